@@ -1,0 +1,1 @@
+"""Markets, dates, random streams and errors: what every other layer shares."""

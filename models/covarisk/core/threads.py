@@ -1,0 +1,45 @@
+"""Running chunks of work on all cores."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_holders: list[Any] = []
+
+
+def thread_count() -> int:
+    """`COVARISK_THREADS`, or else the cores that this process may use."""
+    chosen = os.environ.get("COVARISK_THREADS", "")
+    return int(chosen) if chosen.isdigit() and int(chosen) > 0 else _cores()
+
+
+@cache
+def _cores() -> int:
+    return int(joblib.cpu_count())
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (brings its own BLAS, which the controller must find)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread while our own threads fill the cores. Uses may overlap."""
+    with _lock:
+        _holders.append(None if _holders else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _holders.pop()) is not None:
+                limit.restore_original_limits()

@@ -1,0 +1,83 @@
+"""What all price dynamics offer to payoffs.
+
+Pricing is dimensionless: time runs from 0 to 1 over a contract's remaining life. One surface then serves
+every date, strike and volatility that gives the same `Conditions`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values
+from covarisk.dynamics.draws import Draws
+
+SMALLEST_SPREAD = 1e-7  # stands in for no volatility at all
+
+
+class Conditions(NamedTuple):
+    """The market over a remaining life of τ years."""
+
+    spread: Values  # root of the expected variance of the log price: σ√τ under GBM
+    rate: Values = 0.0  # rτ
+    dividend: Values = 0.0  # qτ
+
+    def undiscounted(self) -> "Conditions":
+        """The same growth at a zero rate, for a payoff at expiry whose discount is applied outside."""
+        return Conditions(self.spread, 0.0, self.dividend - self.rate)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Inner paths for G groups of conditions. A first or second axis of length 1 broadcasts."""
+
+    times: Array  # [steps]: the times asked for, and any that the scheme added
+    observed: Array  # indices of the times asked for
+    log_growth: Array  # [G, paths, steps]: log S(t)/S(0)
+    variance: Array  # [G, paths, steps]: variance of the log price within each step
+    weights: Array  # [G, paths], of sum 1
+    spare: Array  # [G, paths, spare × steps]: further independent normals
+
+
+@dataclass(frozen=True)
+class Dynamics(ABC):
+    """A risk-neutral price process over a life of 1. Equal dynamics share surfaces."""
+
+    lognormal: ClassVar[bool] = False  # whether Black-Scholes formulas hold
+    reach: ClassVar[float] = 6.0  # spreads beyond which the log price's tail is negligible
+    detail: ClassVar[float] = 1.0  # the width of the finest feature in a price curve, in spreads
+
+    @abstractmethod
+    def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:
+        """Paths through `times` under conditions of shape [G], with `spare` further normals a step."""
+
+    @abstractmethod
+    def steps(self, times: Sequence[float]) -> int:
+        """How many steps `paths` takes for these times."""
+
+    def mean_log_growth(
+        self, times: Sequence[float], count: int, conditions: Conditions
+    ) -> tuple[Values, Values] | None:
+        """Mean and deviation of Σ log growth / count over `times`, where that sum is normal."""
+        return None
+
+    def put(self, x: Array, spread: Array) -> Array | None:
+        """E (1 − S)⁺ for a martingale S that starts at exp(x) [G, n], given spread [G, 1], if known."""
+        return None
+
+    def below(self, x: Array, spread: Array) -> Array | None:
+        """P(S < 1) for the same martingale, if known."""
+        return None
+
+
+def controlled(weights: Array, control: Array, mean: Values, draws: Draws) -> Array:
+    """Weights [G, paths] under which `control` has its known mean: a control variate for every payoff."""
+    if draws.plain or draws.paths < 8:
+        return np.ascontiguousarray(np.broadcast_to(weights, control.shape))
+    sampled = np.sum(weights * control, 1, keepdims=True)
+    centred = control - sampled
+    variance = np.sum(weights * centred**2, 1, keepdims=True)
+    adjusted: Array = weights * (1 + centred * ((mean - sampled) / np.maximum(variance, 1e-20)))
+    return adjusted

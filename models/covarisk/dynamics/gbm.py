@@ -1,0 +1,53 @@
+"""Geometric Brownian motion, simulated exactly at any dates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from covarisk.core.arrays import Array, Values
+from covarisk.dynamics.base import Conditions, Dynamics, Paths
+from covarisk.dynamics.draws import Draws
+
+
+@dataclass(frozen=True)
+class Gbm(Dynamics):
+    lognormal = True
+
+    def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:
+        motions, further, weights = draws.brownian(times, spare=spare * len(times))
+        grid = np.array(times)
+        spread = conditions.spread[:, None, None]
+        drift = (conditions.rate - conditions.dividend)[:, None, None] - spread**2 / 2
+        log_growth = spread * motions[:, :, 0]
+        log_growth += drift * grid
+        lengths = grid.copy()
+        lengths[1:] -= grid[:-1]
+        return Paths(grid, np.arange(len(grid)), log_growth, spread**2 * lengths, weights, further)
+
+    def steps(self, times: Sequence[float]) -> int:
+        return len(times)
+
+    def mean_log_growth(
+        self, times: Sequence[float], count: int, conditions: Conditions
+    ) -> tuple[Values, Values]:
+        spread, rate, dividend = conditions
+        total, deviation = _sum_of_motion(tuple(times))
+        return (rate - dividend - spread**2 / 2) * (total / count), spread * (deviation / count)
+
+    def put(self, x: Array, spread: Array) -> Array:
+        value: Array = self.below(x, spread) - np.exp(x) * ndtr(-x / spread - spread / 2)
+        return value
+
+    def below(self, x: Array, spread: Array) -> Array:
+        chance: Array = ndtr(-x / spread + spread / 2)
+        return chance
+
+
+@lru_cache(4096)
+def _sum_of_motion(times: tuple[float, ...]) -> tuple[float, float]:
+    """Σ t, and the deviation of Σ W(t)."""
+    later = np.arange(len(times), 0, -1)
+    return sum(times), float(np.sqrt(np.diff(times, prepend=0.0) @ later**2))

@@ -1,0 +1,1 @@
+"""Estimators: from joint losses to risk measures with their errors."""

@@ -1,0 +1,11 @@
+"""Instruments: one file for each kind, and this registry."""
+
+from typing import TypeAlias
+
+from covarisk.instruments.asian import Asian
+from covarisk.instruments.barrier import Barrier
+from covarisk.instruments.digital import Digital
+from covarisk.instruments.european import European
+from covarisk.instruments.stock import Stock
+
+Instrument: TypeAlias = Stock | European | Digital | Barrier | Asian

@@ -1,0 +1,156 @@
+"""What every kind of position offers."""
+
+import datetime as dt
+import json
+from abc import abstractmethod
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from covarisk.core.arrays import Values
+from covarisk.core.fields import Day, Frozen, Label, Number, Positive, Symbol, Volatility, lower_case
+from covarisk.instruments.claim import Valuation
+from covarisk.instruments.views import Lookup, Past, Path, Snapshot, Watch
+
+State: TypeAlias = dict[str, Values]
+OptionSide = Annotated[Literal["call", "put"], BeforeValidator(lower_case)]
+
+_HOLDING_FIELDS = {"id", "quantity", "multiplier", "booked"}
+
+
+class Position(Frozen):
+    """A signed quantity of one contract. Every method speaks of a single unit."""
+
+    # Fields that change as the contract lives, and leave its surfaces as they are.
+    living_fields: ClassVar[frozenset[str]] = frozenset()
+
+    type: str
+    quantity: Number
+    id: Label | None = None
+    multiplier: Positive = 1.0
+    booked: Day | None = Field(
+        None, description="The close at which these terms held; hits and splits after it are rolled in"
+    )
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _numbered(cls, value: Any) -> Any:
+        return str(value) if type(value) is int else value
+
+    @property
+    def units(self) -> float:
+        return self.quantity * self.multiplier
+
+    @property
+    @abstractmethod
+    def symbols(self) -> tuple[str, ...]: ...
+
+    @property
+    def own_vol(self) -> float | None:
+        return None
+
+    @property
+    def last_day(self) -> dt.date:
+        return dt.date.max
+
+    def contract_key(self) -> str:
+        """Equal for positions in the same contract, whatever their size and state."""
+        terms = self.model_dump(
+            mode="json", exclude=_HOLDING_FIELDS | self.living_fields, exclude_defaults=True
+        )
+        return json.dumps(terms | {"type": self.type}, sort_keys=True)
+
+    def summary(self) -> str:
+        """A few words for messages."""
+        return f"{self.type} on {'/'.join(self.symbols)}"
+
+    def opening(self, past: Past) -> State:
+        """The state at today's close."""
+        return {}
+
+    def watch(self, start: dt.date, end: dt.date) -> Watch:
+        """What `advance` needs of a path over (start, end]."""
+        return Watch((self.last_day,) if start < self.last_day <= end else ())
+
+    def lookup(self, start: dt.date, end: dt.date) -> Lookup | None:
+        """The tabular form over (start, end], or None to be valued scenario by scenario."""
+        return None
+
+    @abstractmethod
+    def advance(self, state: State, path: Path) -> tuple[State, Values]:
+        """The state at the path's end, and the cash paid on the way."""
+
+    @abstractmethod
+    def valuation(self, state: State, at: Snapshot) -> Valuation:
+        """What is still to be paid after `at.date`."""
+
+    def due_today(self, state: State, past: Past) -> float:
+        """Cash that falls due at today's close."""
+        return 0.0
+
+
+class Option(Position):
+    """A contract that is settled in cash at expiry."""
+
+    option: OptionSide
+    expiry: Day
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.option == "call" else -1.0
+
+    @property
+    def last_day(self) -> dt.date:
+        return self.expiry
+
+    def summary(self) -> str:
+        strike = getattr(self, "strike", None)
+        struck = f" {strike:g}" if strike else ""
+        return f"{'/'.join(self.symbols)} {self.expiry}{struck} {self.type} {self.option}"
+
+    def observe(self, state: State, path: Path) -> tuple[State, Values]:
+        """The state after the path, or at expiry if that comes first, and any cash before the payoff."""
+        return state, 0.0
+
+    @abstractmethod
+    def payoff(self, state: State, prices: list[Values]) -> Values:
+        """The cash at expiry, from each symbol's price then."""
+
+    @abstractmethod
+    def unexpired(self, state: State, at: Snapshot) -> Valuation:
+        """The valuation before expiry."""
+
+    def advance(self, state: State, path: Path) -> tuple[State, Values]:
+        if self.expiry <= path.start:
+            return state, 0.0
+        state, cash = self.observe(state, path)
+        if self.expiry <= path.end:
+            prices = [path.price(self.expiry, name) for name in range(len(self.symbols))]
+            cash = cash + self.payoff(state, prices)
+        return state, cash
+
+    def valuation(self, state: State, at: Snapshot) -> Valuation:
+        return self.unexpired(state, at) if at.date < self.expiry else Valuation()
+
+    def due_today(self, state: State, past: Past) -> float:
+        if self.expiry != past.today:
+            return 0.0
+        return float(self.payoff(state, [past.close(past.today, name) for name in range(len(self.symbols))]))
+
+
+class SingleNameOption(Option):
+    living_fields = frozenset({"vol"})
+
+    underlying: Symbol
+    vol: Volatility | None = Field(None, description="Its own implied volatility (the skew)")
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return (self.underlying,)
+
+    @property
+    def own_vol(self) -> float | None:
+        return self.vol
+
+    def lookup(self, start: dt.date, end: dt.date) -> Lookup | None:
+        return Lookup(((min(self.expiry, end), 1.0),))

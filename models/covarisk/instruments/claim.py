@@ -1,0 +1,83 @@
+"""Claims: the dimensionless payoffs that surfaces learn.
+
+A contract's value is an exact part plus a few legs, each `scale × claim(x, conditions)`. Strikes, past
+fixings and barrier hits go into `x` and `scale`, so a claim's surface outlives them.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values
+from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.dynamics.draws import Draws
+
+
+@dataclass(frozen=True)
+class Claim(ABC):
+    """A discounted payoff over a life of 1. Its `repr` names its surfaces in stored models."""
+
+    # Whether the curve keeps its shape in x / spread, as it does around a lone strike.
+    scales_with_spread: ClassVar[bool] = True
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """When it looks at the price."""
+        return (1.0,)
+
+    @abstractmethod
+    def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
+        """Mean payoffs [G, n] from log moneyness x [G, n], under conditions [G].
+
+        The n starts of a group share its paths. `draws` has one set, or one for each group.
+        """
+
+    def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
+        """The same values by closed form or lattice, if there is one."""
+        return None
+
+    def default_paths(self, dynamics: Dynamics) -> int:
+        """Paths for each design point and replicate when the user sets no budget."""
+        return 256 if dynamics.steps(self.times) == 1 else 2048
+
+    def knots(self, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
+        """Rising spline knots, `gap` spreads apart where the curve bends most.
+
+        They are in x / spread if `scales_with_spread`, else in x. Beyond them the value is linear in exp(x).
+        """
+        reach = dynamics.reach + spreads[1] / 2
+        return spaced(-reach, reach, [(0.0, dynamics.detail)], gap)
+
+
+class Leg(NamedTuple):
+    """`scale` units of a claim, in each scenario."""
+
+    claim: Claim
+    dynamics: Dynamics
+    conditions: Conditions
+    x: Values
+    scale: Values
+
+
+class Valuation(NamedTuple):
+    """One unit's value: `exact` plus the legs, and at least `floor`."""
+
+    exact: Values = 0.0
+    legs: tuple[Leg, ...] = ()
+    floor: Values | None = None
+
+    def total(self, claim_values: list[Values]) -> Values:
+        value = self.exact
+        for leg, claim_value in zip(self.legs, claim_values, strict=True):
+            value = value + leg.scale * claim_value
+        return value if self.floor is None else np.maximum(value, self.floor)
+
+
+def spaced(low: float, high: float, bends: list[tuple[float, float]], gap: float) -> Array:
+    """Points from low to high, `gap × width` apart at each (place, width) of `bends` and wider away."""
+    fine = np.linspace(low, high, 2049)
+    density = np.max([1 / np.hypot(width, (fine - place) / 2.5) for place, width in bends], axis=0) / gap
+    count = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(fine))])
+    return np.interp(np.linspace(0, count[-1], int(np.clip(np.ceil(count[-1]) + 1, 4, 400))), count, fine)

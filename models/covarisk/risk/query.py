@@ -1,0 +1,48 @@
+"""What is asked at the close."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from covarisk.core.fields import Frozen, Number, Seed
+
+MOST_SCENARIOS = 2 * 10**9
+
+
+def _upper_tail(level: float) -> float:
+    if 0.5 <= level <= 0.9999:
+        return level
+    hint = ""
+    if 0.0001 <= level < 0.5:
+        hint = f"; levels count from the bottom of the losses, so the worst {level:.4g} is {1 - level:.6g}"
+    elif 50 <= level <= 99.99:
+        hint = f"; it is a decimal, so {level:g}% is {level / 100:g}"
+    raise ValueError(f"{level:g} is outside 0.5 to 0.9999{hint}")
+
+
+Level = Annotated[Number, AfterValidator(_upper_tail)]
+_Count = Annotated[int, Field(ge=1, le=MOST_SCENARIOS)]
+
+
+class Query(Frozen):
+    alpha: Level = Field(0.95, description="The level of the given book")
+    beta: Level = Field(0.95, description="The level of the portfolio")
+    budget_seconds: Annotated[Number, Field(gt=0, le=900)] = 60.0
+    tolerance: Annotated[Number, Field(ge=0, le=1)] = 0.001
+    scenarios: _Count | None = None
+    estimator: Literal["auto", "batching"] = "auto"
+    batches: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    batch_size: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    scenario_model: Literal["gaussian", "student_t", "historical"] = "gaussian"
+    dof: Annotated[Number, Field(gt=2, le=1000)] = 5.0
+    seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _batches_agree(self) -> Self:
+        if (self.batches or self.batch_size) and self.estimator != "batching":
+            raise ValueError("batches and batch_size go with estimator=batching")
+        if self.batches and self.batch_size:
+            product = self.batches * self.batch_size
+            if self.scenarios not in (None, product):
+                raise ValueError(f"scenarios must equal batches × batch_size, which is {product}")
+        return self

@@ -1,0 +1,1 @@
+"""Scenarios: random shocks to prices and volatilities up to the horizon."""

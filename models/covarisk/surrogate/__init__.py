@@ -1,0 +1,1 @@
+"""Surrogates: fitted surfaces, their fast online form and the artifact format."""

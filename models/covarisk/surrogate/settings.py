@@ -1,0 +1,62 @@
+"""How a model is trained."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, JsonValue, model_validator
+
+from covarisk.core.fields import Frozen, Number, Seed, decimal_between
+
+MOST_INNER_PATHS = 10**8
+_ORDINARY_YIELD_MOVE = 0.01
+
+Pricing = Literal["auto", "simulate"]
+InnerPaths = Annotated[int, Field(ge=1, le=MOST_INNER_PATHS)]
+
+
+class Cover(Frozen):
+    """The later closes that a model must serve without refitting."""
+
+    days: Annotated[int, Field(ge=0, le=31)] = 4
+    spot_move: Annotated[Number, decimal_between(0, 0.9)] = 0.15
+    vol_factor: Annotated[Number, Field(ge=1, le=5)] = 1.5
+    yield_move: Annotated[Number, decimal_between(0, 0.05)] | None = Field(
+        None, description="Change in the rate and in dividend yields: 0.01, or 0 for this close only"
+    )
+
+    @property
+    def yield_reach(self) -> float:
+        if self.yield_move is not None:
+            return self.yield_move
+        return _ORDINARY_YIELD_MOVE if self.days or self.spot_move or self.vol_factor > 1 else 0.0
+
+
+THIS_CLOSE = Cover(days=0, spot_move=0, vol_factor=1)
+
+
+class TrainSettings(Frozen):
+    horizon_days: Annotated[int, Field(ge=1, le=366)] = 14
+    pricing: Pricing = "auto"
+    inner_paths: InnerPaths | None = Field(None, description="Γ = m · l: payoffs for one contract's surfaces")
+    design_points: Annotated[int, Field(ge=4, le=10**6)] | None = Field(None, description="m")
+    paths_per_point: Annotated[int, Field(ge=1, le=10**6)] | None = Field(None, description="l")
+    smoother: Literal["auto", "spline", "linear", "kernel", "krr", "mlp"] = "auto"
+    layout: Literal["per_contract", "joint"] = "per_contract"
+    hyperparameters: dict[str, JsonValue] = Field(default_factory=dict, description="Fixed, and not tuned")
+    tuning_seconds: Annotated[Number, Field(gt=0, le=86400)] | None = None
+    cover: Cover = Cover()
+    max_error: Annotated[Number, Field(gt=0, le=10)] = Field(
+        0.05, description="The validation gate: tail error as a share of the loss's standard deviation"
+    )
+    seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _budget_agrees(self) -> Self:
+        if self.design_points and self.paths_per_point:
+            product = self.design_points * self.paths_per_point
+            if product > MOST_INNER_PATHS:
+                raise ValueError(f"design_points × paths_per_point is {product}, above {MOST_INNER_PATHS}")
+            if self.inner_paths not in (None, product):
+                raise ValueError(
+                    f"inner_paths must equal design_points × paths_per_point, which is {product}"
+                )
+        return self

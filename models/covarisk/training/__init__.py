@@ -1,0 +1,1 @@
+"""Training: design points, labels, fits and the validation report."""

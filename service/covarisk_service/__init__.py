@@ -1,0 +1,1 @@
+"""The covarisk service: HTTP API, worker, storage and command line."""
