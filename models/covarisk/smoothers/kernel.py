@@ -25,7 +25,10 @@ class Kernel(Trended):
     @classmethod
     def candidates(cls, points: int, dimensions: int) -> list[Choice]:
         if dimensions > FEW_DIMENSIONS:
-            return [{"bandwidth": width, "trend": trend} for trend in (2, 1) for width in (0.3, 0.2, 0.5)]
+            widths = (0.3, 0.2, 0.5, 0.12)
+            return [
+                {"bandwidth": width, "trend": trend, "centres": 512} for width in widths for trend in (2, 1)
+            ]
         gap = min(points, cls().centres) ** (-1 / (dimensions + 1))
         return [
             {"bandwidth": float(f"{gap * factor:.3g}"), "trend": trend, "stretch": stretch}
@@ -42,7 +45,7 @@ class Kernel(Trended):
         ]
 
     def solve_rest(self, u: Array, rest: Array, seed: int) -> tuple[Arrays, Choice]:
-        counts = np.ones(len(u))
+        counts: Array = np.ones(len(u))
         if len(u) > self.centres:
             seeds = u[np.random.default_rng(seed).choice(len(u), self.centres, replace=False)]
             cell = np.concatenate([squared_distances(u[rows], seeds).argmin(1) for rows in blocks(len(u))])

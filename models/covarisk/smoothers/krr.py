@@ -25,7 +25,7 @@ class Krr(Trended):
     @classmethod
     def candidates(cls, points: int, dimensions: int) -> list[Choice]:
         if dimensions > FEW_DIMENSIONS:
-            shapes = [("gaussian", 2.0), ("matern52", 2.0), ("gaussian", 1.0), ("gaussian", 4.0)]
+            shapes = [("gaussian", 4.0), ("matern52", 4.0), ("gaussian", 1.5), ("gaussian", 10.0)]
             return [
                 {"kernel": kernel, "length_scale": length, "trend": trend, "centres": 512}
                 for kernel, length in shapes
@@ -42,7 +42,7 @@ class Krr(Trended):
     def solve_rest(self, u: Array, rest: Array, seed: int) -> tuple[Arrays, Choice]:
         centres = u[np.random.default_rng(seed).choice(len(u), min(self.centres, len(u)), replace=False)]
         values, vectors = eigh(self._kernels(centres.astype(float), centres.astype(float)), driver="evd")
-        clear = values > 100 * np.finfo(u.dtype).eps * values[-1]
+        clear = values > 4 * np.finfo(u.dtype).eps * values[-1]
         # In these coordinates the norm of the kernel's Hilbert space is the plain one.
         whitening = (vectors[:, clear] / np.sqrt(values[clear])).astype(u.dtype)
         solved, penalty = ridge(lambda rows: self._kernels(rows, centres) @ whitening, u, rest, self.penalty)

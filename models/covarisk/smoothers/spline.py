@@ -1,6 +1,6 @@
 """Penalised cubic B-splines (Eilers and Marx, 1996) for scattered points."""
 
-from functools import reduce
+import math
 from typing import Annotated, Literal
 
 import numpy as np
@@ -42,7 +42,7 @@ class Spline(Smoother):
 
     def _terms(self, dimensions: int) -> int:
         sizes = self._sizes(dimensions)
-        return int(np.prod(sizes)) if dimensions <= _MOST_TENSOR_DIMENSIONS else sum(sizes)
+        return math.prod(sizes) if dimensions <= _MOST_TENSOR_DIMENSIONS else sum(sizes)
 
     def solve(self, z: Array, y: Array, seed: int) -> tuple[Arrays, Choice]:
         check_terms(self._terms(z.shape[1]))
@@ -61,10 +61,10 @@ class Spline(Smoother):
         if dimensions > _MOST_TENSOR_DIMENSIONS:
             total = block_diag(*bends)
         else:
-            total = sum(
-                reduce(np.kron, [bend if k == axis else np.eye(size) for k, size in enumerate(sizes)])
-                for axis, bend in enumerate(bends)
-            )
+            total = 0.0
+            for axis, bend in enumerate(bends):
+                before, after = (np.eye(math.prod(part)) for part in (sizes[:axis], sizes[axis + 1 :]))
+                total = total + np.kron(np.kron(before, bend), after)
         roughness: Array = total + 1e-4 * np.eye(len(total))
         return roughness
 
