@@ -5,11 +5,19 @@ from covarisk.core.errors import ArtifactError, CovariskError, DeadlineError, In
 from covarisk.core.market import Market
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.risk.answers import CovarAnswer, Prices
+from covarisk.risk.covar import covar
+from covarisk.risk.prepare import prepare
+from covarisk.risk.pricing import price
 from covarisk.risk.query import Query
+from covarisk.risk.what_if import WhatIf, WhatIfAnswer, what_if
+from covarisk.surrogate.book import Book
+from covarisk.surrogate.model import Model
 from covarisk.surrogate.settings import Cover, TrainSettings
+from covarisk.training.train import train
 
 __all__ = [
     "ArtifactError",
+    "Book",
     "Closes",
     "CovarAnswer",
     "CovariskError",
@@ -17,9 +25,17 @@ __all__ = [
     "DeadlineError",
     "InputError",
     "Market",
+    "Model",
     "Portfolio",
     "Prices",
     "Query",
     "StateError",
     "TrainSettings",
+    "WhatIf",
+    "WhatIfAnswer",
+    "covar",
+    "prepare",
+    "price",
+    "train",
+    "what_if",
 ]

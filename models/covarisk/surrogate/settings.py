@@ -49,6 +49,12 @@ class TrainSettings(Frozen):
     )
     seed: Seed | None = None
 
+    def for_refits(self) -> "TrainSettings":
+        """For contracts fitted during a request: the quickest smoother at its own budget, for one close."""
+        return TrainSettings(
+            horizon_days=self.horizon_days, pricing=self.pricing, cover=THIS_CLOSE, seed=self.seed
+        )
+
     @model_validator(mode="after")
     def _budget_agrees(self) -> Self:
         if self.design_points and self.paths_per_point:

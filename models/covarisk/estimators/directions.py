@@ -1,0 +1,64 @@
+"""Finding the direction of the latent normals along which a loss changes most."""
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+
+_DEGREE = 4
+
+
+def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
+    """The unit vector d for which a curve in d · z best explains the losses; zero if they are constant.
+
+    The gradient misses a book that loses on both sides, so the most curved direction and `hint` compete.
+    """
+    losses = np.clip(losses, *np.quantile(losses, [0.001, 0.999]))
+    if not len(latent) or np.ptp(losses) == 0:
+        return np.zeros(len(latent))
+    losses = ((losses - losses.mean()) / losses.std()).astype(np.float32)
+    gradient = unit(least_squares(latent, losses))
+    curved = unit(gradient + unit(hint) / 2)
+    for _ in range(6):  # power iteration on E[loss · z zᵀ]
+        curved = unit(latent @ (losses * (curved.astype(np.float32) @ latent)))
+    fits = [(*_curve(latent, losses, each), each) for each in (gradient, curved, unit(hint)) if each.any()]
+    residuals, slopes, direction = min(fits, key=lambda fit: float(fit[0] @ fit[0]))
+    for _ in range(3):  # Gauss-Newton
+        better = unit(direction + least_squares(latent, residuals, slopes))
+        new_residuals, new_slopes = _curve(latent, losses, better)
+        if new_residuals @ new_residuals > 0.95 * (residuals @ residuals):
+            break
+        residuals, slopes, direction = new_residuals, new_slopes, better
+    return direction
+
+
+def _curve(latent: Array, losses: Array, direction: Array) -> tuple[Array, Array]:
+    """Residuals of a polynomial in the projection, and its slopes."""
+    powers = np.vander(
+        np.clip(direction.astype(np.float32) @ latent, -3.5, 3.5).astype(float), _DEGREE + 1, True
+    )
+    coefficients = np.linalg.lstsq(powers.T @ powers, powers.T @ losses)[0]
+    slopes = powers[:, :-1] @ (coefficients[1:] * np.arange(1, _DEGREE + 1))
+    return (losses - powers @ coefficients).astype(np.float32), slopes.astype(np.float32)
+
+
+def least_squares(latent: Array, targets: Array, scales: Array | None = None) -> Array:
+    """The c that best gives targets ≈ scales · (c · z) + constant. Few conjugate gradient steps suffice,
+    because the normals are uncorrelated."""
+    scales = np.ones(len(targets), np.float32) if scales is None else scales
+    solution = np.zeros(len(latent), np.float32)
+    residual = latent @ (scales * (targets - targets.mean())).astype(np.float32)
+    step = residual.copy()
+    for _ in range(6):
+        size, moved = float(residual @ residual), scales * (step @ latent)
+        image = latent @ (scales * (moved - moved.mean()))
+        if size < 1e-12 or (curvature := float(step @ image)) <= 0:
+            break
+        solution += size / curvature * step
+        residual -= size / curvature * image
+        step = residual + float(residual @ residual) / size * step
+    return solution.astype(float)
+
+
+def unit(vector: Array) -> Array:
+    length = float(np.linalg.norm(vector))
+    return vector.astype(float) / length if length > 1e-30 else np.zeros(len(vector))

@@ -1,0 +1,96 @@
+"""Today's value of each position."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.core.closes import Closes
+from covarisk.core.market import Market
+from covarisk.core.seeds import fresh_seed
+from covarisk.instruments.claim import Leg
+from covarisk.instruments.portfolio import Portfolio
+from covarisk.risk.answers import PositionPrice, Prices
+from covarisk.surrogate.fitted import is_void
+from covarisk.surrogate.holding import Holding
+from covarisk.surrogate.ledger import Ledger
+from covarisk.surrogate.settings import Pricing, TrainSettings
+from covarisk.training.jobs import in_parallel
+from covarisk.training.labels import Labeller, leg_formula
+
+_REPLICATES = 16
+
+
+def price(
+    market: Market,
+    portfolio: Portfolio,
+    *,
+    pricing: Pricing = "auto",
+    inner_paths: int | None = None,
+    seed: int | None = None,
+    closes: Closes | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Prices:
+    """Values each position directly, with no surface. `inner_paths` is the count for each contract."""
+    settings = TrainSettings.parse(
+        {"pricing": pricing, "inner_paths": inner_paths, "seed": fresh_seed() if seed is None else seed}
+    )
+    ledger = Ledger(market, portfolio, closes)
+    values = np.empty((len(portfolio.positions), _REPLICATES))
+    orders = [(holding, settings) for holding in ledger.holdings]
+    for done, (holding, value) in enumerate(
+        zip(ledger.holdings, in_parallel(_unit_values, orders), strict=True)
+    ):
+        values[holding.places] = value
+        if progress:
+            progress((done + 1) / len(orders))
+    positions = [
+        PositionPrice(
+            id=name,
+            summary=position.summary(),
+            quantity=position.quantity,
+            unit_value=value.mean(),
+            standard_error=_standard_error(value),
+            value=position.units * value.mean(),
+        )
+        for name, position, value in zip(portfolio.ids(), portfolio.positions, values, strict=True)
+    ]
+    total = np.array([position.units for position in portfolio.positions]) @ values
+    return Prices(
+        value=total.mean(),
+        standard_error=_standard_error(total),
+        positions=positions,
+        warnings=ledger.warnings,
+    )
+
+
+def _unit_values(orders: Sequence[tuple[Holding, TrainSettings]]) -> list[Array]:
+    values = []
+    for holding, settings in orders:
+        value = holding.due
+        if holding.position.last_day > holding.today:
+            valuation, labeller = (
+                holding.valuation_today(),
+                Labeller(settings.seed or 0, "price", holding.position.symbols),
+            )
+            value += valuation.total([_leg_values(leg, labeller, settings) for leg in valuation.legs])
+        values.append(np.asarray(value))
+    return values
+
+
+def _leg_values(leg: Leg, labeller: Labeller, settings: TrainSettings) -> Array | float:
+    if is_void(leg):
+        return 0.0
+    if settings.pricing == "auto" and (exact := leg_formula(leg)) is not None:
+        return exact
+    paths = (
+        max(settings.inner_paths // _REPLICATES, 1)
+        if settings.inner_paths
+        else max(leg.claim.default_paths(leg.dynamics), 4096)
+    )
+    return np.concatenate([labeller.leg_values(leg, paths, replicate) for replicate in range(_REPLICATES)])
+
+
+def _standard_error(replicates: Array) -> float:
+    return float(np.std(replicates - replicates[0], ddof=1)) / math.sqrt(len(replicates))

@@ -1,0 +1,91 @@
+"""Turning independent normals into correlated ones."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.core.kernels import kernel
+
+_FEWEST_NAMES_FOR_FACTORS = 64  # below this the dense product is cheap
+_MOST_FACTORS = 48
+_ROUNDING = 1e-4  # matrices are usually stored to four decimals
+
+
+@dataclass(frozen=True)
+class Mixer:
+    """correlation = loadings · loadingsᵀ + diag(own²)."""
+
+    loadings: Array
+    own: Array | None = None
+
+    @property
+    def dimensions(self) -> int:
+        """How many independent normals a scenario takes."""
+        return int(self.loadings.shape[1]) + (0 if self.own is None else len(self.own))
+
+    def mix(self, normals: Array) -> Array:
+        """[dimensions, n] to [names, n]."""
+        factors = self.loadings.shape[1]
+        mixed: Array = self.loadings @ normals[:factors]
+        if self.own is not None:
+            _add_own(mixed, self.own, normals[factors:])
+        return mixed
+
+    def all_together(self) -> Array:
+        """The direction of the normals in which every name rises."""
+        common: Array = self.loadings.sum(0)
+        return common if self.own is None else np.concatenate([common, self.own])
+
+
+def mixer_for(correlation: Array) -> Mixer:
+    return _mixer(np.ascontiguousarray(correlation, float).tobytes(), len(correlation))
+
+
+@lru_cache(8)
+def _mixer(data: bytes, size: int) -> Mixer:
+    correlation = np.frombuffer(data).reshape(size, size)
+    if size >= _FEWEST_NAMES_FOR_FACTORS and (mixer := _factor_form(correlation)):
+        return mixer
+    try:
+        root = np.linalg.cholesky(correlation)
+    except np.linalg.LinAlgError:  # singular
+        values, vectors = np.linalg.eigh(correlation)
+        kept = values > 1e-10
+        root = vectors[:, kept] * np.sqrt(values[kept])
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+    return Mixer(np.ascontiguousarray(root, np.float32))
+
+
+def _factor_form(correlation: Array) -> Mixer | None:
+    """A few factors plus own noise, if that gives every entry to its rounding. By principal factors."""
+    size = len(correlation)
+    basis = correlation[:, np.linspace(0, size - 1, min(_MOST_FACTORS, size // 5)).astype(int)]
+    common, own_variance, last_error = correlation.copy(), np.full(size, 0.5), np.inf
+    for iteration in range(60):
+        np.fill_diagonal(common, 1 - own_variance)
+        basis = np.linalg.qr(common @ basis)[0]
+        values, vectors = np.linalg.eigh(basis.T @ common @ basis)
+        # Eigenvalues no larger than the diagonal's uncertainty are not factors.
+        kept = values > (1.0 if iteration < 20 else 0.02)
+        loadings = basis @ vectors[:, kept] * np.sqrt(values[kept])
+        own_variance = np.maximum(1 - np.sum(loadings**2, 1), 0)
+        if iteration % 5 == 4:
+            error = np.abs(loadings @ loadings.T + np.diag(own_variance) - correlation).max()
+            if error <= _ROUNDING:
+                return Mixer(
+                    np.ascontiguousarray(loadings, np.float32), np.sqrt(own_variance).astype(np.float32)
+                )
+            if iteration > 20 and error > 0.8 * last_error:
+                break
+            last_error = error
+    return None
+
+
+@kernel
+def _add_own(mixed: Array, own: Array, normals: Array) -> None:
+    for name in range(len(own)):
+        row, noise, weight = mixed[name], normals[name], own[name]
+        for scenario in range(len(row)):
+            row[scenario] += weight * noise[scenario]

@@ -1,0 +1,30 @@
+"""How far an underlying's price and volatility go over a horizon."""
+
+import math
+
+from covarisk.core.market import Underlying
+
+_VOL_DEVIATIONS = 5.0
+
+
+def has_vol_risk(underlying: Underlying) -> bool:
+    return underlying.heston is not None or (underlying.vol_of_vol > 0 and underlying.pricing_vol > 0)
+
+
+def vol_range(underlying: Underlying, vol: float, horizon: float) -> tuple[float, float]:
+    """The volatilities (√v under Heston) that `vol` may reach after `horizon` years."""
+    if heston := underlying.heston:
+        settled = math.sqrt(heston.theta + (vol**2 - heston.theta) * math.exp(-heston.kappa * horizon))
+        move = _VOL_DEVIATIONS * heston.sigma * math.sqrt(horizon) / 2 + 1e-4  # √v diffuses at sigma / 2
+        return max(settled - move, 0.0), settled + move
+    deviation = underlying.vol_of_vol * math.sqrt(horizon)
+    middle = vol * math.exp(-(deviation**2) / 2)
+    return middle * math.exp(-_VOL_DEVIATIONS * deviation), middle * math.exp(_VOL_DEVIATIONS * deviation)
+
+
+def price_deviation(underlying: Underlying, horizon: float) -> float:
+    """The size of a typical log return over `horizon` years."""
+    vol = underlying.scenario_vol
+    if heston := underlying.heston:
+        vol = math.sqrt(max(heston.v0, heston.theta * min(heston.kappa * horizon, 1)))
+    return max(vol * math.sqrt(horizon), abs(underlying.drift) * horizon, 1e-4)

@@ -1,0 +1,97 @@
+"""A book that is ready to answer: marked at one market, with its losses a look-up away."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Protocol, Self
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.core.dates import after
+from covarisk.scenarios.layout import Layout
+from covarisk.scenarios.simulator import Scenarios
+from covarisk.surrogate.fitted import FittedHolding
+from covarisk.surrogate.ledger import Ledger
+from covarisk.surrogate.lookups import PackedTables
+from covarisk.surrogate.tables import TableBuilder
+
+if TYPE_CHECKING:
+    from covarisk.surrogate.model import Model
+
+
+class LossReader(Protocol):
+    def losses(self, scenarios: Scenarios, beyond: Array) -> Array:
+        """The book's loss [n]. Marks extrapolated scenarios in `beyond`."""
+
+    def departures(self, scenarios: Scenarios) -> Array:
+        """Each replicate's loss less the fit's, by underlying: [REPLICATES, names, n]."""
+
+
+class Book:
+    """Made by `covarisk.prepare`. `value`, `refitted`, `warnings` and `nbytes` are its public face."""
+
+    model: "Model"
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        horizon_days: int,
+        fitted: Sequence[FittedHolding],
+        keep_time: Callable[[], None],
+    ) -> None:
+        """`keep_time` is called between contracts, and may raise."""
+        self.ledger, self.horizon_days, self.fitted = ledger, horizon_days, fitted
+        self.needs = ledger.needs(horizon_days)
+        self.refitted, self.warnings = 0, ledger.warnings
+
+        builder = TableBuilder(after(ledger.market.as_of, horizon_days))
+        self._untabulated = []
+        for each in fitted:
+            keep_time()
+            if each.holding.units and not builder.add(each):
+                self._untabulated.append(each)
+        self._tables = PackedTables(builder.finished())
+
+        self.value = sum(holding.units * holding.due for holding in ledger.holdings)
+        self.value += sum(each.holding.units * float(each.value_today[0, 0]) for each in fitted)
+        self.notional = sum(abs(holding.units) * holding.spots[0] for holding in ledger.live())
+        bias, scatter = (
+            np.array([np.multiply(each.misfit, each.holding.units) for each in fitted]).reshape(-1, 2).T
+        )
+        self.misfit = float(np.sqrt(bias.sum() ** 2 + scatter @ scatter))  # error that replicates do not show
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds, beside its model."""
+        return int(self._tables.values.nbytes + self.ledger.correlation.matrix.nbytes) + 3000 * len(
+            self.fitted
+        )
+
+    def reused(self) -> Self:
+        """The same book for a later request, which has nothing to refit."""
+        book = copy.copy(self)
+        book.refitted = 0
+        return book
+
+    def on(self, layout: Layout) -> LossReader:
+        """Its losses in scenarios of this layout."""
+        return _Reader(self._tables.on(layout), self._untabulated)
+
+
+class _Reader:
+    def __init__(self, tables: LossReader, untabulated: Sequence[FittedHolding]) -> None:
+        self._tables, self._untabulated = tables, untabulated
+
+    def losses(self, scenarios: Scenarios, beyond: Array) -> Array:
+        total = self._tables.losses(scenarios, beyond)
+        for each in self._untabulated:
+            total += each.holding.units * each.loss_in(scenarios, beyond=beyond)[0]
+        return total
+
+    def departures(self, scenarios: Scenarios) -> Array:
+        parts = self._tables.departures(scenarios)
+        for each in self._untabulated:
+            if len(loss := each.loss_in(scenarios, replicates=True)) > 1:
+                row = scenarios.layout.rows[each.holding.position.symbols[0]]
+                parts[:, row] += each.holding.units * (loss[1:] - loss[0])
+        return parts

@@ -1,0 +1,85 @@
+"""A holding joined to the sheets that value it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values
+from covarisk.instruments.claim import Leg, Valuation
+from covarisk.scenarios.simulator import Scenarios
+from covarisk.surrogate.holding import Holding
+from covarisk.surrogate.sheet import Sheet, SheetPlan, signature
+
+
+class Misfit(NamedTuple):
+    """The error of one unit's loss that replicates do not show, as validation found it."""
+
+    bias: float = 0.0
+    scatter: float = 0.0
+
+
+@dataclass
+class FittedHolding:
+    """Values and losses have one row, or with `replicates` possibly a further one for each replicate."""
+
+    holding: Holding
+    today_sheets: dict[str, Sheet]  # by signature
+    horizon_sheets: dict[str, Sheet]
+    misfit: Misfit = field(default_factory=Misfit)
+
+    def __post_init__(self) -> None:
+        valuation = self.holding.valuation_today()
+        self.value_today: Array = np.atleast_2d(_total(valuation, self.today_sheets, True))
+        if held_out := max((sheet.misfit for sheet in self.horizon_sheets.values()), default=0.0):
+            scatter = held_out * sum(abs(float(np.mean(leg.scale))) for leg in valuation.legs)
+            self.misfit = self.misfit if any(self.misfit) else Misfit(0.0, scatter)
+
+    def loss(self, valuation: Valuation, cash: Values, replicates: bool = False) -> Array:
+        """One unit's loss, from `Holding.valuation_after`."""
+        today = self.value_today if replicates else self.value_today[:1]
+        loss: Array = today - (_total(valuation, self.horizon_sheets, replicates) + cash)
+        return loss
+
+    def loss_in(self, scenarios: Scenarios, replicates: bool = False, beyond: Array | None = None) -> Array:
+        """One unit's loss [rows, n]. Marks extrapolated scenarios in `beyond`."""
+        valuation, cash = self.holding.valuation_in(scenarios)
+        if beyond is not None:
+            for leg in valuation.legs:
+                if sheet := self.horizon_sheets.get(signature(leg.claim, leg.dynamics)):
+                    beyond |= sheet.beyond(leg)
+        loss = self.loss(valuation, cash, replicates)
+        return np.broadcast_to(loss, (len(loss), len(scenarios)))
+
+
+def fitted_with(
+    holding: Holding,
+    plans: Sequence[SheetPlan],
+    today: Sequence[Sheet],
+    horizon: Sequence[Sheet],
+    misfit: Misfit | None = None,
+) -> FittedHolding | None:
+    """The holding on the first sheets that cover its plans, or None if one is not covered."""
+    chosen: dict[bool, dict[str, Sheet]] = {True: {}, False: {}}
+    for plan in plans:
+        name, sheets = plan.signature, today if plan.for_today else horizon
+        found = next((sheet for sheet in sheets if sheet.signature == name and sheet.covers(plan)), None)
+        if found is None:
+            return None
+        chosen[plan.for_today][name] = found
+    return FittedHolding(holding, chosen[True], chosen[False], misfit or Misfit())
+
+
+def is_void(leg: Leg) -> bool:
+    """Whether no scenario holds any of it, as with a barrier option that is out."""
+    return not (leg.scale.any() if isinstance(leg.scale, np.ndarray) else leg.scale)
+
+
+def _total(valuation: Valuation, sheets: dict[str, Sheet], replicates: bool) -> Values:
+    return valuation.total(
+        [
+            0.0 if is_void(leg) else sheets[signature(leg.claim, leg.dynamics)].values(leg, replicates)
+            for leg in valuation.legs
+        ]
+    )

@@ -1,0 +1,131 @@
+"""A portfolio rolled forward to a market: its holdings, and what the user should know of them."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+from covarisk.core.closes import Closes
+from covarisk.core.dates import after
+from covarisk.core.errors import InputError, MissingCloseError, listed
+from covarisk.core.market import Market
+from covarisk.instruments.portfolio import Portfolio
+from covarisk.scenarios.layout import Needs
+from covarisk.scenarios.past import StoredPast
+from covarisk.scenarios.reach import has_vol_risk
+from covarisk.surrogate.holding import Holding
+
+_USUAL_SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100)
+
+
+class Ledger:
+    """`trained` gives, for holdings that a model knows, the date since which they have been held."""
+
+    def __init__(
+        self,
+        market: Market,
+        portfolio: Portfolio,
+        closes: Closes | None = None,
+        *,
+        trained_on: Market | None = None,
+        trained: Mapping[tuple[str, float | None], dt.date] | None = None,
+    ) -> None:
+        self.market, self.portfolio = market, portfolio
+        self.correlation = market.resolved_correlation()
+        closes = closes or Closes()
+        if trained_on and trained_on.as_of < market.as_of:  # stored closes may have been corrected since
+            known = Closes().with_markets([trained_on])
+            prices = {name: by_day | closes.prices.get(name, {}) for name, by_day in known.prices.items()}
+            closes = Closes.model_construct(
+                prices=closes.prices | prices, splits=known.splits | closes.splits
+            )
+        self.closes = closes.with_markets([market])
+        self._strict_after = trained_on.as_of if trained_on else market.as_of
+        self._notes: dict[str, list[str]] = defaultdict(list)
+
+        merged: dict[tuple[object, ...], Holding] = {}
+        for place, position in enumerate(portfolio.positions):
+            key = position.contract_key()
+            held = (trained or {}).get((key, position.units if position.last_day == dt.date.max else None))
+            holding = self._open(
+                place, key, min(position.booked or market.as_of, held or market.as_of, market.as_of)
+            )
+            same = key, position.own_vol, holding.spots, holding.due, holding.booked, *holding.state.values()
+            holding = merged.setdefault(same, holding)
+            holding.units += position.units
+            holding.places.append(place)
+        self.holdings = list(merged.values())
+        for symbol in portfolio.symbols:
+            self._look_for_split(symbol)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.correlation.warnings + [text.format(listed(names)) for text, names in self._notes.items()]
+
+    def live(self) -> list[Holding]:
+        """The holdings that can still gain or lose."""
+        return [holding for holding in self.holdings if holding.position.last_day > self.market.as_of]
+
+    def needs(self, horizon_days: int) -> Needs:
+        needs, end = Needs(), after(self.market.as_of, horizon_days)
+        for holding in self.live():
+            symbols = holding.position.symbols
+            needs.add(symbols, holding.position.watch(holding.today, end), end)
+            if holding.has_vol_risk(end):
+                needs.vols.update(name for name in symbols if has_vol_risk(self.market.underlyings[name]))
+        return needs
+
+    def _open(self, place: int, key: str, booked: dt.date) -> Holding:
+        market, position, label = self.market, self.portfolio.positions[place], self.portfolio.label(place)
+        symbols = position.symbols
+        if position.last_day < market.as_of:
+            self._notes["Expired, and counted as settled: {}."].append(label)
+            return Holding(position, key, label, market.as_of, market.rate, (), (), None, {}, 0.0, booked)
+        if unknown := [symbol for symbol in symbols if symbol not in market.underlyings]:
+            raise InputError(f"{label}: the market of {market.as_of} has no symbol {listed(unknown)}")
+        underlyings = tuple(market.underlyings[symbol] for symbol in symbols)
+        if position.own_vol is not None and underlyings[0].heston:
+            raise InputError(f"{label}: a position's own vol does not go with a Heston underlying")
+
+        past = StoredPast(self.closes, symbols, booked, market.as_of, self._strict_after)
+        try:
+            state = position.opening(past)
+            due = position.due_today(state, replace(past, unseen=[]))
+        except MissingCloseError as error:
+            hint = ", or give it in past_fixings" if "past_fixings" in position.living_fields else ""
+            raise MissingCloseError(f"{label}: {error}. Store that day's market or prices{hint}") from None
+        if past.unseen:
+            text = "Hits and extremes are taken from the terms on days with no stored close: {}."
+            self._notes[text].append(f"{label} from {past.unseen[0]}")
+        ratios = [past.split_ratio(market.as_of, name) for name in range(len(symbols))]
+        if any(ratio != 1 for ratio in ratios):
+            self._notes["Adjusted for a split since they were booked: {}."].append(label)
+        elif booked == market.as_of and not position.booked and set(symbols) & set(market.splits or ()):
+            self._notes["Taken as already stated after today's split: {}."].append(label)
+        spots = tuple(each.spot * ratio for each, ratio in zip(underlyings, ratios, strict=True))
+        correlation = self.correlation.among(symbols) if len(symbols) > 1 else None
+        return Holding(
+            position,
+            key,
+            label,
+            market.as_of,
+            market.rate,
+            underlyings,
+            spots,
+            correlation,
+            state,
+            due,
+            booked,
+        )
+
+    def _look_for_split(self, symbol: str) -> None:
+        prices, today = self.closes.prices.get(symbol, {}), self.market.as_of
+        last = max((day for day in prices if day < today), default=None)
+        if last is None or today not in prices or (today - last).days > 10:
+            return
+        declared = StoredPast(self.closes, [symbol], last, today, today).split_ratio(today)
+        jump = abs(math.log(prices[today] * declared / prices[last]))
+        if any(abs(jump - math.log(ratio)) < (0.03 if ratio < 2 else 0.1) for ratio in _USUAL_SPLITS):
+            text = 'This looks like a split that the market does not declare in "splits": {}.'
+            self._notes[text].append(f"{symbol} went from {prices[last]:g} to {prices[today]:g}")

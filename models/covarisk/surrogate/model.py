@@ -1,0 +1,96 @@
+"""A trained model: one portfolio's surfaces, with their inputs and their report."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from covarisk.core.errors import ArtifactError
+from covarisk.core.market import Market
+from covarisk.instruments.portfolio import Portfolio, holding_key
+from covarisk.surrogate import artifact
+from covarisk.surrogate.fitted import Misfit
+from covarisk.surrogate.report import Report
+from covarisk.surrogate.settings import TrainSettings
+from covarisk.surrogate.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class ContractFit:
+    """The sheets of one contract: indices into `Model.sheets`."""
+
+    today: list[int]
+    horizon: list[int]
+    misfit: Misfit = field(default_factory=Misfit)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Made by `covarisk.train`. Public: the first five fields, `nbytes`, and saving and loading."""
+
+    market: Market
+    portfolio: Portfolio
+    settings: TrainSettings
+    timings: dict[str, float]  # seconds
+    report: Report
+    sheets: list[Sheet] = field(repr=False)
+    contracts: dict[str, ContractFit] = field(repr=False)  # by contract key
+    # Sheets fitted during requests. Each follows from its key alone, so they change no answer.
+    refits: dict[Any, Sheet] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def held_since(self) -> dict[tuple[str, float | None], dt.date]:
+        as_of = self.market.as_of
+        return {holding_key(each): min(each.booked or as_of, as_of) for each in self.portfolio.positions}
+
+    @cached_property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds."""
+        arrays = sum(array.nbytes + 500 for sheet in self.sheets for array in sheet.stored()[1].values())
+        return arrays + 32 * len(self.market.underlyings) ** 2 + 2000 * len(self.portfolio.positions)
+
+    def to_files(self) -> dict[str, bytes]:
+        """The artifact's files by name. Write them in this order: the manifest marks it complete."""
+        manifest = {
+            "market": self.market.to_json(),
+            "portfolio": self.portfolio.to_json(),
+            "settings": self.settings.to_json(),
+            "timings": self.timings,
+            "report": self.report.to_json(),
+            "contracts": {key: [fit.today, fit.horizon, *fit.misfit] for key, fit in self.contracts.items()},
+        }
+        return artifact.packed(manifest, self.sheets)
+
+    @classmethod
+    def from_files(cls, files: dict[str, bytes]) -> "Model":
+        """Raises `ArtifactError` if they are damaged or of a later format."""
+        manifest, sheets = artifact.unpacked(files)
+        contracts = {
+            key: ContractFit(today, horizon, Misfit(*misfit))
+            for key, (today, horizon, *misfit) in manifest["contracts"].items()
+        }
+        return cls(
+            Market.parse(manifest["market"]),
+            Portfolio.parse(manifest["portfolio"]),
+            TrainSettings.parse(manifest["settings"]),
+            manifest["timings"],
+            Report.parse(manifest["report"]),
+            sheets,
+            contracts,
+        )
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Never overwrites: raises `FileExistsError` if the folder holds a model."""
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        for name, content in self.to_files().items():
+            with Path(folder, name).open("xb") as file:
+                file.write(content)
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> "Model":
+        try:
+            return cls.from_files({name: Path(folder, name).read_bytes() for name in artifact.FILES})
+        except OSError as error:
+            raise ArtifactError(f"cannot read the model: {error}") from None

@@ -1,0 +1,110 @@
+"""Fitting the default sheet: labels on a grid of knots and Chebyshev nodes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.instruments.claim import Claim
+from covarisk.surrogate.grid_sheet import GridSheet, chebyshev_nodes
+from covarisk.surrogate.settings import Pricing
+from covarisk.surrogate.sheet import REPLICATES, SheetPlan
+from covarisk.training.labels import Labeller
+
+# From fine to coarse: the gap between knots in spreads, and how many nodes each axis gives up.
+_LEVELS = ((0.25, 0), (0.35, 0), (0.5, 1), (0.8, 2), (1.5, 3), (6.0, 99))
+
+
+@dataclass(frozen=True)
+class GridJob:
+    """Everything that determines one sheet. Equal jobs are run once."""
+
+    plan: SheetPlan
+    level: int
+    paths: int  # for each design point and replicate
+    pricing: Pricing
+    seed: int
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self.plan.symbols
+
+    def run(self, labeller: Labeller) -> GridSheet:
+        plan, grid = self.plan, _Grid(self.plan, self.level)
+        x, conditions = grid.design()
+        exact = plan.claim.formula(x, plan.dynamics, conditions) if self.pricing == "auto" else None
+        if exact is not None:
+            labels, payoffs = [exact], 0
+        else:
+            labels = [
+                labeller.simulate(plan.claim, plan.dynamics, x, conditions, self.paths, r)
+                for r in range(REPLICATES)
+            ]
+            payoffs = grid.size * self.paths * REPLICATES
+        box = np.array([plan.low, plan.high], float).T.copy()
+        shaped = np.array(labels, np.float32).reshape(len(labels), *grid.counts, -1)
+        return GridSheet(
+            plan.signature, payoffs, box, plan.claim.scales_with_spread, grid.log_spread, grid.knots, shaped
+        )
+
+
+def grid_jobs(
+    plans: Sequence[SheetPlan], pricing: Pricing, inner_paths: int | None, seed: int
+) -> list[GridJob]:
+    """One contract's jobs. Its horizon sheets share `inner_paths` payoffs, and today's get as many again."""
+    plans = [replace(plan, x_range=(None, None)) for plan in plans]  # a grid spans every price
+    if inner_paths is None or (pricing == "auto" and all(_has_formula(plan) for plan in plans)):
+        return [GridJob(plan, 0, plan.claim.default_paths(plan.dynamics), pricing, seed) for plan in plans]
+    wanted = max(plan.claim.default_paths(plan.dynamics) for plan in plans)
+    for level in range(len(_LEVELS)):
+        points = max(
+            sum(_Grid(plan, level).size for plan in plans if plan.for_today == side) for side in (True, False)
+        )
+        paths = inner_paths // (REPLICATES * points)
+        # A finer grid pays only while label noise is small; the two coarsest are last resorts.
+        if paths >= (wanted // 4, wanted // 8, wanted // 12, 8, 2, 0)[level]:
+            break
+    return [GridJob(plan, level, max(paths, 1), pricing, seed) for plan in plans]
+
+
+def _has_formula(plan: SheetPlan) -> bool:
+    conditions = Conditions(*(np.array([each]) for each in plan.high))
+    return plan.claim.formula(np.zeros((1, 1)), plan.dynamics, conditions) is not None
+
+
+@lru_cache(4096)
+def _knots(claim: Claim, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
+    return claim.knots(dynamics, spreads, gap)
+
+
+class _Grid:
+    def __init__(self, plan: SheetPlan, level: int) -> None:
+        self._plan, (gap, fewer) = plan, _LEVELS[level]
+        (narrowest, *lows), (widest, *highs) = plan.low, plan.high
+        self.knots = _knots(plan.claim, plan.dynamics, (narrowest, widest), gap)
+        # With no rates, a lognormal curve in x / spread is almost linear in the spread.
+        self.log_spread = not (plan.claim.scales_with_spread and plan.dynamics.lognormal) or any(
+            (*lows, *highs)
+        )
+        stretch = math.log(widest / narrowest)
+        wanted = [3 + math.ceil(3 * stretch) if self.log_spread else 3 + math.ceil(4 * (widest - narrowest))]
+        wanted[0] = 1 if stretch < 1e-12 else 2 if stretch < 0.01 else min(wanted[0], 16)
+        for low, high in zip(lows, highs, strict=True):
+            shift = (high - low) / narrowest
+            wanted.append(1 if shift < 1e-9 else 2 if shift < 0.02 else min(3 + int(1.5 * shift), 7))
+        self.counts = tuple(1 if fewer > 9 else max(count - fewer, min(count, 2)) for count in wanted)
+        self.size = math.prod(self.counts) * len(self.knots)
+
+    def design(self) -> tuple[Array, Conditions]:
+        """x [nodes, knots] and the conditions [nodes]."""
+        axes = [*map(chebyshev_nodes, self._plan.low, self._plan.high, self.counts)]
+        if self.log_spread:
+            ends = math.log(self._plan.low.spread), math.log(self._plan.high.spread)
+            axes[0] = np.exp(chebyshev_nodes(*ends, self.counts[0]))
+        conditions = Conditions(*(axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")))
+        unit = conditions.spread if self._plan.claim.scales_with_spread else np.ones_like(conditions.spread)
+        return np.outer(unit, self.knots), conditions

@@ -1,0 +1,75 @@
+"""Labels: a claim's value at design points, by formula or by inner paths."""
+
+import math
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values
+from covarisk.core.seeds import stream
+from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.dynamics.draws import Draws
+from covarisk.instruments.claim import Claim, Leg
+
+_MOST_STEPS_AT_ONCE = 2**21  # path steps in memory: about 16 MB an array
+_MOST_PATHS_A_SET = 2**16
+
+
+class Labeller:
+    """Simulates claims on one underlying's own streams, so that errors do not line up across names.
+
+    Every call with the same replicate and path count sees the same draws. The noise then varies smoothly
+    between design points, and largely cancels between today's value and the horizon's.
+    """
+
+    def __init__(self, seed: int, purpose: str, symbols: tuple[str, ...]) -> None:
+        self._key = stream(seed, purpose, *symbols)
+        self._draws: dict[tuple[int, int, int], Draws] = {}
+
+    def simulate(
+        self, claim: Claim, dynamics: Dynamics, x: Array, conditions: Conditions, paths: int, replicate: int
+    ) -> Array:
+        """Mean payoffs [G, n] over at most `paths` paths each, for x [G, n] and conditions [G]."""
+        steps = dynamics.steps(claim.times)
+        sets = math.ceil(paths / min(_MOST_PATHS_A_SET, max(_MOST_STEPS_AT_ONCE // steps, 256)))
+        paths //= sets
+        groups = max(_MOST_STEPS_AT_ONCE // (steps * paths), 1)
+        total = np.zeros(x.shape[:2])
+        for part in range(sets):
+            draws = self._draws.get((replicate, paths, part)) or Draws(
+                stream(self._key, replicate, part), paths
+            )
+            if steps * paths * sets <= 2**16:
+                self._draws[replicate, paths, part] = draws
+            for first in range(0, len(x), groups):
+                rows = slice(first, first + groups)
+                total[rows] += claim.simulate(
+                    x[rows], dynamics, Conditions(*(each[rows] for each in conditions)), draws
+                )
+        return total / sets
+
+    def leg_values(self, leg: Leg, paths: int, replicate: int) -> Array:
+        """The claim's simulated value [n] in each of the leg's scenarios."""
+        return self.simulate(leg.claim, leg.dynamics, *design_of(leg), paths, replicate).ravel()
+
+
+def leg_formula(leg: Leg) -> Array | None:
+    """The claim's value [n] in each of the leg's scenarios, if it has a formula."""
+    x, conditions = design_of(leg)
+    values = leg.claim.formula(x, leg.dynamics, conditions)
+    return None if values is None else values.ravel()
+
+
+def design_of(leg: Leg) -> tuple[Array, Conditions]:
+    """x [G, n] and conditions [G]: one group, unless conditions vary. Several names add a last axis."""
+    entries = [part for each in leg.conditions for part in (each if isinstance(each, tuple) else (each,))]
+    groups = max(np.size(entry) for entry in entries)
+    count = max(groups, *map(np.size, leg.x if isinstance(leg.x, tuple) else (leg.x,)))
+    x = _spread_over(leg.x, count)
+    conditions = Conditions(*(_spread_over(each, groups) for each in leg.conditions))
+    return x.reshape(groups, count // groups, *x.shape[1:]), conditions
+
+
+def _spread_over(values: Values, count: int) -> Array:
+    if isinstance(values, tuple):
+        return np.stack([_spread_over(each, count) for each in values], axis=-1)
+    return np.full(count, values, float)

@@ -1,0 +1,83 @@
+"""Which sheets a contract needs, so that every close in the cover finds one."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values, largest, smallest
+from covarisk.core.dates import DAYS_A_YEAR, after
+from covarisk.core.market import Underlying
+from covarisk.dynamics.base import Conditions
+from covarisk.instruments.claim import Leg
+from covarisk.scenarios.reach import price_deviation, vol_range
+from covarisk.surrogate.fitted import is_void
+from covarisk.surrogate.holding import Holding
+from covarisk.surrogate.settings import THIS_CLOSE, Cover
+from covarisk.surrogate.sheet import SheetPlan
+
+_PRICE_DEVIATIONS = 5.0
+# Every mix of a low or high spot, volatility, rate and dividend, with a gate crossed or not.
+_SPOT, _VOL, _RATE, _DIVIDEND, _CROSSED = np.array(list(itertools.product((False, True), repeat=5))).T
+
+
+def plan_sheets(holding: Holding, horizon_days: int, cover: Cover = THIS_CLOSE) -> list[SheetPlan]:
+    """Today's plans, then the horizon's. Dates that give the same claim share a sheet."""
+    if not holding.is_option:
+        return []
+    plans = []
+    for ahead in 0, horizon_days:
+        by_claim: dict[tuple[Any, Any], list[Leg]] = {}
+        for days in range(ahead, ahead + cover.days + 1):
+            for leg in _corner_legs(holding, days, ahead / DAYS_A_YEAR, cover):
+                if not is_void(leg):
+                    by_claim.setdefault((leg.claim, leg.dynamics), []).append(leg)
+        plans += [_spanning(holding.position.symbols, legs, not ahead) for legs in by_claim.values()]
+    return plans
+
+
+def _corner_legs(holding: Holding, days: int, horizon: float, cover: Cover) -> tuple[Leg, ...]:
+    if cover is THIS_CLOSE and not days:
+        return holding.valuation_today().legs
+    reach = (
+        _PRICE_DEVIATIONS
+        * cover.vol_factor
+        * max(price_deviation(each, horizon) for each in holding.underlyings)
+    )
+    reach = reach if horizon else 0.0
+    growth = np.where(_SPOT, (1 + cover.spot_move) * np.exp(reach), (1 - cover.spot_move) * np.exp(-reach))
+    vols = [_corner_vols(underlying, horizon, cover.vol_factor) for underlying in holding.underlyings]
+    shifts: Values = (0.0, 0.0)
+    if move := cover.yield_reach:
+        lowest_yield = min(underlying.dividend_yield for underlying in holding.underlyings)
+        shifts = _corner_shifts(_RATE, holding.rate, move), _corner_shifts(_DIVIDEND, lowest_yield, move)
+    path = holding.flat_path(after(holding.today, days), growth, _CROSSED)
+    return holding.valuation_after(path, vols, shifts)[0].legs
+
+
+def _corner_vols(underlying: Underlying, horizon: float, factor: float) -> Array | None:
+    low, high = underlying.pricing_vol / factor, underlying.pricing_vol * factor
+    if horizon:
+        low, high = vol_range(underlying, low, horizon)[0], vol_range(underlying, high, horizon)[1]
+    return None if low == high else np.where(_VOL, high, low)
+
+
+def _corner_shifts(upper: Array, level: float, move: float) -> Array:
+    """Early exercise has a kink at a zero rate or yield, which a sheet must not straddle needlessly."""
+    return np.where(upper, move, -min(move, level) if level >= 0 else -move)
+
+
+def _spanning(symbols: tuple[str, ...], legs: list[Leg], for_today: bool) -> SheetPlan:
+    spans = [_span([leg.conditions[axis] for leg in legs]) for axis in range(3)]
+    low, high = (Conditions(*ends) for ends in zip(*spans, strict=True))
+    return SheetPlan(
+        symbols, legs[0].claim, legs[0].dynamics, low, high, _span([leg.x for leg in legs]), for_today
+    )
+
+
+def _span(values: list[Values]) -> tuple[Any, Any]:
+    """The lowest and highest; of each name, where a value is a tuple with one entry for each."""
+    if isinstance(values[0], tuple):
+        lows, highs = zip(*(_span(list(column)) for column in zip(*values, strict=True)), strict=True)
+        return lows, highs
+    return min(map(smallest, values)), max(map(largest, values))
