@@ -30,18 +30,20 @@ def prepare(
     *,
     closes: Closes | None = None,
     deadline: float | None = None,
+    refit: bool = True,
 ) -> Book:
     """Marks a portfolio at a market; both default to those that the model was trained on.
 
     Contracts that are new, or whose market has left the cover, are fitted now and cached in `model`.
     `deadline` is a `time.monotonic()` instant: `StateError` says that those fits could not meet it.
+    With `refit` off, a book that needs such fits raises `StateError` at once.
     """
     market, portfolio = market or model.market, portfolio or model.portfolio
     ledger = Ledger(market, portfolio, closes, trained_on=model.market, trained=model.held_since)
-    return book_of(model, ledger, deadline or math.inf)
+    return book_of(model, ledger, deadline or math.inf, refit)
 
 
-def book_of(model: Model, ledger: Ledger, deadline: float) -> Book:
+def book_of(model: Model, ledger: Ledger, deadline: float, refit: bool = True) -> Book:
     def keep_time() -> None:
         if time.monotonic() > deadline:
             raise DeadlineError("the budget ran out while the book was being marked; raise budget_seconds")
@@ -61,6 +63,8 @@ def book_of(model: Model, ledger: Ledger, deadline: float) -> Book:
             fitted.append(each)
         else:
             (moved if fit else new).append(holding)
+    if (new or moved) and not refit:
+        raise StateError(f"{len(new + moved)} contracts are new or outside the model's cover")
     with serial_blas():
         refitted, count = _refit(model, new + moved, deadline)
         book = Book(ledger, horizon_days, fitted + refitted, keep_time)

@@ -45,10 +45,11 @@ class Model:
         as_of = self.market.as_of
         return {holding_key(each): min(each.booked or as_of, as_of) for each in self.portfolio.positions}
 
-    @cached_property
+    @property
     def nbytes(self) -> int:
-        """Roughly the memory that it holds."""
-        arrays = sum(array.nbytes + 500 for sheet in self.sheets for array in sheet.stored()[1].values())
+        """Roughly the memory that it holds, refits included."""
+        sheets = [*self.sheets, *self.refits.copy().values()]  # fits may be under way
+        arrays = sum(array.nbytes + 500 for sheet in sheets for array in sheet.stored()[1].values())
         return arrays + 32 * len(self.market.underlyings) ** 2 + 2000 * len(self.portfolio.positions)
 
     def to_files(self) -> dict[str, bytes]:
