@@ -1,0 +1,83 @@
+"""Answering a question within its budget, and again later from the record."""
+
+import time
+import uuid
+from typing import Any
+
+from covarisk import DeadlineError, Query
+from covarisk.core.seeds import fresh_seed
+from covarisk_service.actions.books import BookRef, Resolved, prepared_book, resolve
+from covarisk_service.actions.callers import Caller
+from covarisk_service.actions.closes import recorded_closes
+from covarisk_service.actions.context import Service
+from covarisk_service.actions.markets import MarketRef
+from covarisk_service.actions.questions import Question, Sitting
+from covarisk_service.actions.run_kinds import RUN_KINDS
+from covarisk_service.actions.runs import get_run, store_run
+from covarisk_service.build import code_version
+
+REPLAY_BUDGET_SECONDS = 900.0
+
+_KIND_NAMES = {question: name for name, question in RUN_KINDS.items()}
+# These tell how an answer was reached, and may differ between two runs that agree.
+_CIRCUMSTANCES = {"run_id", "elapsed_seconds", "stopped_by", "refitted", "warnings"}
+
+
+def answer(service: Service, caller: Caller, question: Question, arrived: float) -> dict[str, Any]:
+    """`arrived` is the `time.monotonic()` instant at which the request came in."""
+    choices = question.choices()
+    caller.require("reader", *(choice.portfolio for choice in choices))
+    resolved = resolve(service, choices, question.as_of)
+    if question.seed is None:
+        question = question.model_copy(update={"seed": fresh_seed()})
+    run_id = uuid.uuid4().hex
+    result = {"run_id": run_id} | _compute(service, question, resolved, arrived)
+    store_run(service, caller, _KIND_NAMES[type(question)], question, resolved, result)
+    return result
+
+
+def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dict[str, Any]:
+    """The run computed again, with `identical` saying whether every figure matches the stored one."""
+    run = get_run(service, caller, run_id)
+    inputs = run.inputs
+    with service.database.read() as connection:
+        known = recorded_closes(service, connection, inputs.closes)
+    books = [BookRef(book.portfolio, book.revision, book.version) for book in inputs.books]
+    resolved = Resolved(MarketRef(inputs.as_of, inputs.market_revision), known, books)
+    stored = run.model_extra or {}
+    repeat = {"budget_seconds": REPLAY_BUDGET_SECONDS}
+    if (
+        stored.get("stopped_by") != "scenarios"
+    ):  # else the question fixes the count itself, perhaps by batches
+        repeat["scenarios"] = stored["scenarios"]
+    result = _compute(service, RUN_KINDS[run.kind].parse(inputs.question | repeat), resolved, arrived)
+    again = _figures(result)
+    return result | {
+        "run_id": run_id,
+        "identical": all(again[name] == value for name, value in _figures(stored).items() if name in again),
+        "code_version": code_version(),
+    }
+
+
+def _reserve(budget: float) -> float:
+    """Seconds kept back for storing the run and replying."""
+    return min(0.05 + 0.06 * budget, 0.5)
+
+
+def _compute(service: Service, question: Question, resolved: Resolved, arrived: float) -> dict[str, Any]:
+    budget = question.budget_seconds - _reserve(question.budget_seconds)
+    if time.monotonic() >= arrived + budget:
+        raise DeadlineError(f"no answer fits in {question.budget_seconds:g} s: raise budget_seconds")
+    prepared = {ref: prepared_book(service, resolved, ref, arrived + budget) for ref in resolved.books}
+    books = {ref: entry.take() for ref, entry in prepared.items()}
+    query = Query.parse(question.model_dump(include=set(Query.model_fields)) | {"budget_seconds": budget})
+    result = question.compute(
+        Sitting(service, resolved, [books[ref] for ref in resolved.books], query, arrived)
+    )
+    return result | {"elapsed_seconds": round(time.monotonic() - arrived, 4)}
+
+
+def _figures(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {name: _figures(value) for name, value in data.items() if name not in _CIRCUMSTANCES}
+    return data

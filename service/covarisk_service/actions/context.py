@@ -1,0 +1,31 @@
+"""What every action works with."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from covarisk_service.actions.cache import Cache
+from covarisk_service.settings import Settings
+from covarisk_service.storage.artifacts import ArtifactStore
+from covarisk_service.storage.database import Database
+from covarisk_service.storage.schema import migrate
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    database: Database
+    artifacts: ArtifactStore
+    cache: Cache
+
+
+@contextmanager
+def open_service(settings: Settings | None = None) -> Iterator[Service]:
+    """Connect and migrate. Settings come from the environment unless they are given."""
+    settings = settings or Settings.from_environment()
+    database = Database(settings)
+    try:
+        migrate(database)
+        yield Service(settings, database, ArtifactStore(settings), Cache(settings.cache_bytes))
+    finally:
+        database.engine.dispose()

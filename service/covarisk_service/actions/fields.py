@@ -1,0 +1,36 @@
+"""Types that the actions' requests and replies share."""
+
+import datetime as dt
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from covarisk.core.fields import Frozen
+
+
+def _addressable(name: str) -> str:
+    if not name.isprintable() or name != name.strip() or not name.strip(".") or set(name) & set(",/\\"):
+        raise ValueError(
+            f"{name!r} cannot be a name: use printable text with no comma, slash or surrounding space"
+        )
+    return name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_addressable)]
+Ordinal = Annotated[int, Field(ge=1, le=2**31 - 1)]
+
+
+class Page(Frozen):
+    limit: Annotated[int, Field(ge=1, le=1000)] = 100
+    offset: Annotated[int, Field(ge=0, le=2**31 - 1)] = 0
+
+
+class View(BaseModel):
+    """A reply, which can be read straight from a row."""
+
+    model_config = ConfigDict(frozen=True, from_attributes=True)
+
+
+class Authored(View):
+    created_at: dt.datetime
+    created_by: str

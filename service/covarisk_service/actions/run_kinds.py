@@ -1,0 +1,9 @@
+"""The kinds of answer, by the name that their runs are stored under."""
+
+from covarisk_service.actions.covar import CovarQuestion, WhatIfQuestion
+from covarisk_service.actions.questions import Question
+
+RUN_KINDS: dict[str, type[Question]] = {
+    "covar": CovarQuestion,
+    "what_if": WhatIfQuestion,
+}

@@ -1,0 +1,36 @@
+"""The state of the install, for readiness and metrics."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import func, select
+
+from covarisk_service.actions.context import Service
+from covarisk_service.storage.clock import Now
+from covarisk_service.storage.queue import ACTIVE
+from covarisk_service.storage.tables import jobs, portfolios, versions
+
+
+@dataclass(frozen=True)
+class Status:
+    active_jobs: dict[str, int]  # by status
+    model_ages: dict[str, float]  # seconds, by portfolio
+
+
+def check_ready(service: Service) -> None:
+    """Raises `UnavailableError`, naming the part that is down."""
+    with service.database.read() as connection:
+        connection.execute(select(portfolios.c.id).limit(1))
+    service.artifacts.check()
+
+
+def read_status(service: Service) -> Status:
+    counts = select(jobs.c.status, func.count()).where(ACTIVE).group_by(jobs.c.status)
+    ages = select(versions.c.portfolio, Now() - versions.c.created_at).join_from(versions, portfolios)
+    with service.database.read() as connection:
+        return Status(
+            {"queued": 0, "running": 0} | {row[0]: row[1] for row in connection.execute(counts)},
+            {
+                row[0]: row[1]
+                for row in connection.execute(ages.where(versions.c.version == portfolios.c.live_version))
+            },
+        )

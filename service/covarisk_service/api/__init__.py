@@ -1,0 +1,1 @@
+"""The HTTP API: routes parse, call an action and present."""

@@ -1,0 +1,80 @@
+"""Running answers on threads of their own, so that no other request can make them queue."""
+
+import asyncio
+import contextvars
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+
+from covarisk import DeadlineError
+from covarisk_service.actions import answers
+from covarisk_service.actions.questions import Question
+from covarisk_service.api.metrics import Metrics
+from covarisk_service.api.routing import CurrentCaller, CurrentService
+from covarisk_service.errors import UnavailableError
+
+_REPLY_SECONDS = 0.015
+
+
+class AnswerPool:
+    def __init__(self, size: int, metrics: Metrics) -> None:
+        self._size = size
+        self._metrics = metrics
+        self._free = threading.Semaphore(size)
+        self.threads = ThreadPoolExecutor(size, "answer")
+
+    async def run(self, work: Callable[[], dict[str, Any]], arrived: float, budget: float) -> dict[str, Any]:
+        """`work` keeps to the budget itself. The timeout is for the unforeseen, such as a slow disk."""
+        if not self._free.acquire(blocking=False):
+            raise UnavailableError(f"{self._size} answers are being computed, which is the limit: ask again")
+
+        def occupy() -> dict[str, Any]:
+            try:
+                return work()
+            finally:
+                self._free.release()
+
+        pending = asyncio.wrap_future(self.threads.submit(contextvars.copy_context().run, occupy))
+        pending.add_done_callback(
+            lambda done: done.cancelled() or done.exception()
+        )  # abandoned is not unread
+        await asyncio.wait(
+            [pending], timeout=max(arrived + budget - _REPLY_SECONDS - time.monotonic(), 0.005)
+        )
+        if not pending.done():
+            self._metrics.deadline_misses.inc()
+            raise DeadlineError(
+                f"no answer was ready within {budget:g} s: ask again, or raise budget_seconds"
+            )
+        if isinstance(pending.exception(), DeadlineError):
+            self._metrics.deadline_refusals.inc()
+        return pending.result()
+
+
+class _Answerer:
+    def __init__(self, request: Request, service: CurrentService, caller: CurrentCaller) -> None:
+        self._pool: AnswerPool = request.app.state.answer_pool
+        self._arrived: float = request.state.arrived
+        self._service = service
+        self._caller = caller
+
+    async def answer(self, question: Question) -> dict[str, Any]:
+        work = partial(answers.answer, self._service, self._caller, question, self._arrived)
+        return await self._pool.run(work, self._arrived, question.budget_seconds)
+
+    async def replay(self, run_id: str) -> dict[str, Any]:
+        work = partial(answers.replay, self._service, self._caller, run_id, self._arrived)
+        return await self._pool.run(work, self._arrived, answers.REPLAY_BUDGET_SECONDS)
+
+
+async def _answerer(request: Request, service: CurrentService, caller: CurrentCaller) -> _Answerer:
+    """Async, as FastAPI would send a plain callable to the shared threads."""
+    return _Answerer(request, service, caller)
+
+
+Answerer = Annotated[_Answerer, Depends(_answerer)]

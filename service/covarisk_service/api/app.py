@@ -1,0 +1,57 @@
+"""The application."""
+
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from anyio import to_thread
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from covarisk.risk import warm_up
+from covarisk_service.actions.context import Service
+from covarisk_service.actions.preload import keep_loaded
+from covarisk_service.api.answering import AnswerPool
+from covarisk_service.api.gate import Gate
+from covarisk_service.api.metrics import Metrics
+from covarisk_service.api.problems import add_problem_handlers
+from covarisk_service.api.routes import ROUTERS
+from covarisk_service.build import code_version
+
+_LONGEST_PRELOAD_WAIT = 5.0  # seconds; the rest loads while the server answers
+
+
+def create_app(service: Service) -> FastAPI:
+    metrics = Metrics(service)
+    pool = AnswerPool(service.settings.max_concurrent_answers, metrics)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        """No request is taken until the kernels are warm."""
+        warm_up()
+        code_version()
+        stop, caught_up = threading.Event(), threading.Event()
+        loader = threading.Thread(target=keep_loaded, args=(service, stop, caught_up), daemon=True)
+        loader.start()
+        await to_thread.run_sync(caught_up.wait, _LONGEST_PRELOAD_WAIT)
+        yield
+        stop.set()
+        loader.join(_LONGEST_PRELOAD_WAIT)
+        pool.threads.shutdown(wait=False)
+
+    app = FastAPIOffline(
+        title="covarisk",
+        summary="CoVaR for derivative portfolios",
+        version=version("covarisk"),
+        redoc_url=None,  # it loads a remote logo
+        lifespan=lifespan,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service, app.state.metrics, app.state.answer_pool = service, metrics, pool
+    app.add_middleware(Gate, service=service, metrics=metrics)
+    add_problem_handlers(app)
+    for router in ROUTERS:
+        app.include_router(router)
+    return app

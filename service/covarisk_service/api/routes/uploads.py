@@ -1,0 +1,72 @@
+from typing import Annotated
+
+from fastapi import Query, Request, Response, UploadFile
+
+from covarisk.readers.source import Source
+from covarisk_service.actions import histories, uploads
+from covarisk_service.actions.calibrate import Calibrated, CalibrateRequest, calibrate_market
+from covarisk_service.actions.fields import Name, View
+from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
+
+router = api_router("files")
+
+
+class HistoryList(View):
+    revision: int
+    symbols: list[histories.SymbolHistory]
+
+
+@router.post("/portfolios/{id}/upload")
+def upload_portfolio(
+    service: CurrentService,
+    caller: CurrentCaller,
+    id: Name,
+    file: UploadFile,
+    options: Annotated[uploads.PortfolioOptions, Query()],
+) -> uploads.PortfolioUpload:
+    """Store a book from a broker's export, a table or JSON. Marks imply vols against the latest market."""
+    return uploads.upload_portfolio(service, caller, id, _source(file), options)
+
+
+@router.post("/prices/upload")
+def upload_prices(
+    service: CurrentService,
+    caller: CurrentCaller,
+    file: list[UploadFile],
+    options: Annotated[uploads.PriceOptions, Query()],
+) -> uploads.PriceUpload:
+    """Add price histories to the stored ones. `rows` lists only the rows that were not read."""
+    return uploads.upload_prices(service, caller, list(map(_source, file)), options)
+
+
+@router.get("/prices", response_model=HistoryList, responses=NOT_MODIFIED)
+def list_prices(
+    request: Request, service: CurrentService, _: CurrentCaller, kind: histories.HistoryKind = "closes"
+) -> Response:
+    """The symbols that have a stored history, and its span."""
+    revision, symbols = histories.list_histories(service, kind)
+    return tagged(request, HistoryList(revision=revision, symbols=symbols))
+
+
+@router.post("/markets/upload")
+def upload_market(
+    service: CurrentService,
+    caller: CurrentCaller,
+    file: list[UploadFile],
+    options: Annotated[uploads.MarketOptions, Query()],
+) -> uploads.MarketUpload:
+    """Store a market from JSON, or from a table of underlyings and a table of correlations."""
+    return uploads.upload_market(service, caller, list(map(_source, file)), options)
+
+
+@router.post("/markets/calibrate")
+def calibrate(
+    service: CurrentService, caller: CurrentCaller, body: CalibrateRequest | None = None
+) -> Calibrated:
+    """Estimate a market from the stored price histories, and store it."""
+    return calibrate_market(service, caller, body or CalibrateRequest())
+
+
+def _source(file: UploadFile) -> Source:
+    name = "".join(filter(str.isprintable, file.filename or "upload"))
+    return Source(name[-200:], file.file.read())

@@ -1,0 +1,53 @@
+"""Serving the application over a socket."""
+
+import gc
+import logging
+import signal
+import socket
+import sys
+
+import uvicorn
+
+from covarisk import InputError
+from covarisk_service.actions.context import Service
+from covarisk_service.actions.tokens import tokens_are_on
+from covarisk_service.api.access import is_loopback
+from covarisk_service.api.app import create_app
+
+_log = logging.getLogger(__name__)
+
+
+def bind(service: Service, host: str, port: int) -> socket.socket:
+    """Take the port now, so that a taken one is reported before the warm-up. It listens only after."""
+    if not (is_loopback(host) or tokens_are_on(service)):
+        raise InputError(
+            f"refusing to serve on {host} with no token set up, as anyone could read and change the books: "
+            "run `covarisk token create NAME --role admin` first"
+        )
+    # With the protocol named, asyncio turns off Nagle's algorithm, which would hold replies back by 40 ms.
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise InputError(f"cannot serve on {host}, port {port}: {error.strerror}") from None
+    return listener
+
+
+class _Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        gc.freeze()  # a full collection of what imports leave behind would take a tenth of a second
+        for listener in sockets or ():
+            host, port = listener.getsockname()[:2]
+            url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+            _log.info("serving at %s", url, extra={"fields": {"url": url}})
+
+
+def run_server(service: Service, listener: socket.socket) -> None:
+    """Returns, or exits with 0, after SIGTERM or Ctrl-C, once the requests in hand are answered."""
+    sys.setswitchinterval(0.001)  # a reply must not wait long for the GIL behind other answers
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again when it has stopped
+    config = uvicorn.Config(create_app(service), log_config=None, access_log=False, server_header=False)
+    _Server(config).run([listener])

@@ -1,0 +1,39 @@
+"""The `covarisk` command: one module for each subcommand, each with its heavy imports inside the function."""
+
+import sys
+
+import typer
+
+from covarisk_service.cli import demo, price, run, serve, token, upkeep, worker
+from covarisk_service.cli.output import print_error
+
+app = typer.Typer(
+    help="CoVaR for derivative portfolios.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(demo.demo)
+app.command()(run.run)
+app.command()(price.price)
+app.command()(serve.serve)
+app.command()(worker.worker)
+app.command()(upkeep.migrate)
+app.command()(upkeep.backup)
+app.command()(upkeep.restore)
+app.command()(upkeep.prune)
+app.add_typer(token.app, name="token")
+
+
+def main() -> None:
+    """Exits with 2 if the input must change, and with 1 if the same command may work later."""
+    try:
+        app(prog_name="covarisk")
+    except Exception as error:
+        from covarisk import CovariskError, DeadlineError
+        from covarisk_service.errors import UnavailableError
+
+        if not isinstance(error, CovariskError | OSError):
+            raise
+        print_error(str(error))
+        sys.exit(1 if isinstance(error, UnavailableError | DeadlineError) else 2)

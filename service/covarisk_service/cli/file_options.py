@@ -1,0 +1,62 @@
+"""Flags of the commands that read users' files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+from typer.core import TyperCommand
+
+if TYPE_CHECKING:
+    from covarisk.readers.source import ReadOptions
+
+_TAKE_SEVERAL = ("--market", "--prices", "--implied-vols")
+
+
+def _market(help_text: str, *names: str) -> Any:
+    return Option(*names, help=help_text, rich_help_panel="Market")
+
+
+def _reading(help_text: str, *names: str) -> Any:
+    return Option(*names, help=help_text, rich_help_panel="Reading files")
+
+
+Market = Annotated[list[Path] | None, _market("JSON, or tables of underlyings and of correlations.")]
+Prices = Annotated[
+    list[Path] | None, _market("Price histories: they give fixings, and the market if there is no --market.")
+]
+ImpliedVols = Annotated[list[Path] | None, _market("Histories of implied vols, laid out like prices.")]
+AsOf = Annotated[str | None, _market("The market's date; by default the last one in the files.")]
+Rate = Annotated[float | None, _market("The interest rate, as a decimal; 0.04 if it is estimated.")]
+Decay = Annotated[float | None, _market("Of the volatilities' weights, for each close; default 0.97.")]
+Repair = Annotated[bool, _market("Use the nearest valid correlation matrix.", "--repair")]
+
+Marks = Annotated[bool, _reading("Give each marked option the vol that its mark implies.")]
+DateOrder = Annotated[str | None, _reading("dmy or mdy, if the dates leave it open.")]
+Decimal = Annotated[str | None, _reading("point or comma, if the numbers leave it open.")]
+Sheet = Annotated[str | None, _reading("The sheet of a workbook.")]
+Currency = Annotated[str | None, _reading("Read the positions in this currency, and skip the others.")]
+Symbol = Annotated[str | None, _reading("The symbol of a price file that names none.")]
+SkipUnknown = Annotated[bool, _reading("Go on without rows that are not understood.", "--skip-unknown")]
+
+
+def read_options(**flags: Any) -> "ReadOptions":
+    from covarisk.readers.source import ReadOptions
+
+    return ReadOptions.parse(flags)
+
+
+class SeveralFiles(TyperCommand):
+    """Lets `--prices a.csv b.csv` stand for `--prices a.csv --prices b.csv`, as a shell's `*.csv` needs."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        flag = None
+        for place, word in enumerate(args):
+            if word == "--":
+                return super().parse_args(ctx, spread + args[place:])
+            if word.startswith("-"):
+                flag = name if (name := word.partition("=")[0]) in _TAKE_SEVERAL else None
+            elif flag and spread[-1] != flag:
+                spread.append(flag)
+            spread.append(word)
+        return super().parse_args(ctx, spread)

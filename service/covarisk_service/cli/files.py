@@ -1,0 +1,99 @@
+"""The files that commands are given: a market, stated or estimated from prices, and books."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from covarisk import Closes, InputError, Market, PriceHistory
+from covarisk.core.errors import listed
+from covarisk.core.fields import Day, Frozen, Rate
+from covarisk.readers.markets import read_market
+from covarisk.readers.marks import respelled, with_implied_vols
+from covarisk.readers.positions import Holdings, read_positions
+from covarisk.readers.prices import accepted, scan_prices
+from covarisk.readers.source import ReadOptions
+from covarisk.scenarios.calibration import VOL_DECAY, Calibration, calibration
+from covarisk_service.cli.output import print_notes
+
+
+class MarketFlags(Frozen):
+    as_of: Day | None = None
+    rate: Rate | None = None
+    decay: float = VOL_DECAY
+    repair: bool = False
+
+
+@dataclass(frozen=True)
+class Inputs:
+    market: Market
+    history: PriceHistory | None  # nothing in it is later than the market
+    closes: Closes
+    books: dict[Path, Holdings]
+    notes: list[str]
+
+
+def load_history(paths: Sequence[Path], options: ReadOptions, *, vols: bool = False) -> PriceHistory:
+    return accepted(scan_prices(paths, options, vols=vols), options)
+
+
+def estimate_market(
+    history: PriceHistory, implied: Sequence[Path] | None, flags: MarketFlags, options: ReadOptions
+) -> Calibration:
+    vols = load_history(implied, options, vols=True) if implied else None
+    market, notes = calibration(history, as_of=flags.as_of, rate=flags.rate, implied=vols, decay=flags.decay)
+    return Calibration(market, [*(vols.warnings if vols else ()), *notes])
+
+
+def load_inputs(
+    book_paths: Sequence[Path],
+    market_paths: Sequence[Path] | None,
+    price_paths: Sequence[Path] | None,
+    implied_paths: Sequence[Path] | None,
+    flags: MarketFlags,
+    options: ReadOptions,
+    *,
+    marks: bool,
+) -> Inputs:
+    """Prints what was assumed. Beside a stated market, prices give only the past."""
+    history = load_history(price_paths, options) if price_paths else None
+    books = {path: read_positions(path, **options.model_dump()) for path in book_paths}
+    if len({book.currency for book in books.values()} - {None}) > 1:
+        currencies = listed(f"{path} is in {book.currency}" for path, book in books.items())
+        raise InputError(f"currencies cannot be mixed: {currencies}")
+    if market_paths:
+        if implied_paths:
+            raise InputError("--implied-vols goes with an estimated market, not with --market")
+        market, notes = read_market(
+            market_paths, options, as_of=flags.as_of, rate=flags.rate, repair=flags.repair
+        )
+    elif history:
+        books = {path: respelled(book, history.symbols) for path, book in books.items()}
+        needed = _held(history, books, flags.as_of)
+        market, notes = estimate_market(needed, implied_paths, flags, options)
+    else:
+        raise InputError("give a market with --market, or price histories to estimate one with --prices")
+    past = history.until(market.as_of) if history else None
+    closes = past.closes() if past else Closes()
+    notes = [*(history.warnings if history else ()), *notes]
+    for path, book in books.items():
+        fitted = respelled(book, market.underlyings)
+        books[path] = fitted = with_implied_vols(fitted, market, closes) if marks else fitted
+        notes += [note if note.startswith(str(path)) else f"{path}: {note}" for note in fitted.notes]
+    print_notes(notes)
+    return Inputs(market, past, closes, books, notes)
+
+
+def _held(history: PriceHistory, books: dict[Path, Holdings], as_of: dt.date | None) -> PriceHistory:
+    """Only the symbols that are held, so that a short history of some other cannot stop the run."""
+    today = as_of or history.dates[-1]
+    held = set()
+    for path, book in books.items():
+        live = {symbol for one in book.portfolio.positions if one.last_day >= today for symbol in one.symbols}
+        if absent := sorted(live - set(history.symbols)):
+            raise InputError(
+                f"{path} holds {listed(absent)}, but the price files have only {listed(history.symbols, 12)}; "
+                "add a history for each. A file with one history takes its symbol from its name"
+            )
+        held |= live
+    return history.select(sorted(held)) if held else history

@@ -1,0 +1,79 @@
+"""Results go to standard output; progress, warnings and errors to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2))
+
+
+def print_error(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """Columns after the first `text_columns` are numbers. Markup in users' text is not interpreted."""
+    columns = [
+        Column(header, justify="left" if place < text_columns else "right", overflow="fold")
+        for place, header in enumerate(headers)
+    ]
+    table = Table(*columns, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 500).print(
+        table
+    )
+
+
+def print_facts(facts: Mapping[str, str]) -> None:
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        print(f"{name:<{width}}  {value}")
+
+
+def amount(value: float) -> str:
+    """At least five significant digits, and never an exponent."""
+    magnitude = math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:,.{min(max(4 - magnitude, 2), 8)}f}"
+
+
+def covar_facts(answer: Mapping[str, Any]) -> dict[str, str]:
+    low, high = answer["interval"]
+    return {
+        "CoVaR": f"{amount(answer['covar'])}  (alpha {answer['alpha']:g}, beta {answer['beta']:g}, "
+        f"{answer['horizon_days']} days from {answer['as_of']})",
+        "95% interval": f"{amount(low)} to {amount(high)}",
+        "Standard error": amount(answer["standard_error"]),
+        "Model error": amount(answer["model_error"]),
+        "VaR of the given book": amount(answer["given_var"]),
+        "Scenarios": f"{answer['scenarios']:,}  (stopped by {answer['stopped_by']}, seed {answer['seed']})",
+    }
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the fraction done. Off a terminal, one line stands for the bar."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        print(f"{description}...", file=sys.stderr)
+        yield lambda _: None
+        return
+    text = TextColumn("{task.description}", markup=False)
+    columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(description, total=None)
+        yield lambda fraction: progress.update(task, total=1, completed=fraction)

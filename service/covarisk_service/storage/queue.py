@@ -1,0 +1,67 @@
+"""The job queue: a table with leases.
+
+    queued ──claim──> running ──> succeeded | failed
+       ^─────────────────┘  a retry, a graceful stop or a lapsed lease
+    queued | running ──> cancelled
+
+Each claim raises `attempt`, and each later write by a worker is guarded by it. So a worker that has lost
+its lease can change nothing, however late it wakes.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, case, select, update
+
+from covarisk_service.storage.clock import Now
+from covarisk_service.storage.tables import jobs
+
+ACTIVE = jobs.c.status.in_(("queued", "running"))
+_DUE = select(jobs.c.id).where(ACTIVE, jobs.c.due_at <= Now()).limit(1)
+
+
+@dataclass(frozen=True)
+class Lease:
+    job_id: str
+    attempt: int
+
+
+def has_work(connection: Connection) -> bool:
+    return connection.scalar(_DUE) is not None
+
+
+def claim(connection: Connection, *, worker: str, lease_seconds: float, max_attempts: int) -> Row[Any] | None:
+    """Take the oldest job that is queued, or whose worker has gone silent."""
+    lapsed = (jobs.c.status == "running") & (jobs.c.due_at <= Now())
+    spent = select(jobs.c.id).where(lapsed, jobs.c.failures + 1 >= max_attempts)
+    connection.execute(
+        update(jobs)
+        .where(jobs.c.id.in_(spent.with_for_update(skip_locked=True)))
+        .values(
+            status="failed",
+            failures=jobs.c.failures + 1,
+            finished_at=Now(),
+            error=f"gave up after {max_attempts} attempts: the last worker stopped answering",
+        )
+    )
+    oldest = _DUE.order_by(jobs.c.created_at).with_for_update(skip_locked=True).scalar_subquery()
+    return connection.execute(
+        update(jobs)
+        .where(jobs.c.id == oldest)
+        .values(
+            status="running",
+            attempt=jobs.c.attempt + 1,
+            failures=jobs.c.failures + case((jobs.c.status == "running", 1), else_=0),
+            progress=0.0,
+            worker=worker,
+            started_at=Now(),
+            due_at=Now() + lease_seconds,
+        )
+        .returning(jobs)
+    ).first()
+
+
+def update_held(connection: Connection, lease: Lease, **values: Any) -> bool:
+    """Change a job if the lease still holds it; says whether it does."""
+    held = (jobs.c.id == lease.job_id, jobs.c.attempt == lease.attempt, jobs.c.status == "running")
+    return connection.execute(update(jobs).where(*held).values(values)).rowcount == 1

@@ -1,0 +1,185 @@
+"""The schema. Instants are seconds since 1970 by the database's clock, as SQLite keeps no time zones."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+from covarisk_service.storage.clock import Now
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(referred_table_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def required(name: str, *parts: Any, **options: Any) -> Column[Any]:
+    return Column(name, *parts, nullable=False, **options)
+
+
+def authorship() -> list[Column[Any]]:
+    return [required("created_at", Double, default=Now()), required("created_by", Text)]
+
+
+def _market_and_closes() -> list[Any]:
+    return [
+        required("as_of", Date),
+        required("market_revision", Integer),
+        required("closes", Text, ForeignKey("snapshots.digest")),
+        ForeignKeyConstraint(["as_of", "market_revision"], ["markets.as_of", "markets.revision"]),
+    ]
+
+
+markets = Table(
+    "markets",
+    metadata,
+    required("as_of", Date, primary_key=True),
+    required("revision", Integer, primary_key=True),
+    required("underlyings", Integer),
+    *authorship(),
+    required("spots", JSON),  # spots and splits repeat the body's, to give closes without its matrix
+    required("splits", JSON),
+    required("body", Text),
+)
+
+portfolios = Table(
+    "portfolios",
+    metadata,
+    required("id", Text, primary_key=True),
+    required("revision", Integer, default=0),  # the current one
+    required("last_version", Integer, default=0),  # outlives pruning, so no number is used twice
+    Column("live_version", Integer),
+    required("pinned", Boolean, default=False),
+)
+
+portfolio_revisions = Table(
+    "portfolio_revisions",
+    metadata,
+    required("portfolio", Text, ForeignKey("portfolios.id"), primary_key=True),
+    required("revision", Integer, primary_key=True),
+    required("positions", Integer),
+    *authorship(),
+    required("body", Text),  # as it was sent
+    required("stamped", Text),  # with each position's booking date
+)
+
+# Inputs that have no revision of their own, kept by content for jobs and replays.
+snapshots = Table(
+    "snapshots", metadata, required("digest", Text, primary_key=True), required("body", LargeBinary)
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    required("id", Text, primary_key=True),
+    required("portfolio", Text, ForeignKey("portfolios.id")),
+    required("portfolio_revision", Integer),
+    *_market_and_closes(),
+    required("settings", JSON),
+    required("status", Text, default="queued"),
+    required("progress", Double, default=0.0),
+    required("attempt", Integer, default=0),  # the fencing token
+    required("failures", Integer, default=0),
+    required("due_at", Double, default=Now()),  # queued: the earliest start; running: the lease's end
+    Column("worker", Text),
+    Column("version", Integer),
+    Column("error", Text),
+    Column("idempotency_key", Text),
+    Column("request_digest", Text),
+    *authorship(),
+    Column("started_at", Double),
+    Column("finished_at", Double),
+    UniqueConstraint("created_by", "idempotency_key"),
+    Index(None, "status", "due_at"),
+    Index(None, "created_at"),
+)
+
+versions = Table(
+    "versions",
+    metadata,
+    required("portfolio", Text, ForeignKey("portfolios.id"), primary_key=True),
+    required("version", Integer, primary_key=True),
+    required("job_id", Text, ForeignKey("jobs.id"), unique=True),
+    required("portfolio_revision", Integer),
+    required("as_of", Date),
+    required("market_revision", Integer),
+    required("horizon_days", Integer),
+    required("passed", Boolean),
+    Column("reason", Text),
+    required("artifact", Text),  # its folder in the store
+    required("artifact_bytes", BigInteger),
+    required("code_version", Text),
+    *authorship(),
+    required("checksums", JSON),  # SHA-256 by file name
+    required("settings", JSON),
+    required("timings", JSON),
+    required("report", JSON),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    required("id", Text, primary_key=True),
+    required("kind", Text),
+    *_market_and_closes(),
+    required("code_version", Text),
+    *authorship(),
+    required("question", JSON),
+    required("answer", JSON),
+    Index(None, "created_at"),
+)
+
+run_books = Table(
+    "run_books",
+    metadata,
+    required("run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    required("place", Integer, primary_key=True),  # of a pair: 0 is the portfolio, 1 the given book
+    required("portfolio", Text),
+    required("revision", Integer),
+    required("version", Integer),
+    ForeignKeyConstraint(["portfolio", "version"], ["versions.portfolio", "versions.version"]),
+    Index(None, "portfolio", "version"),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    required("name", Text, primary_key=True),
+    required("digest", Text, unique=True),
+    required("role", Text),
+    Column("books", JSON(none_as_null=True)),  # null for every book
+    *authorship(),
+    Column("revoked_at", Double),
+)
+
+changes = Table(
+    "changes",
+    metadata,
+    required("id", Integer, primary_key=True),
+    required("action", Text),
+    Column("portfolio", Text),
+    required("detail", JSON),
+    *authorship(),
+)
+
+# The scheduled times already served. The key lets one worker alone serve each.
+firings = Table("firings", metadata, required("due_at", BigInteger, primary_key=True, autoincrement=False))

@@ -1,0 +1,1 @@
+"""The training worker: a parent that holds the lease, and a child that trains."""
