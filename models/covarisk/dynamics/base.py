@@ -39,6 +39,7 @@ class Paths:
     variance: Array  # [G, paths, steps]: variance of the log price within each step
     weights: Array  # [G, paths], of sum 1
     spare: Array  # [G, paths, spare × steps]: further independent normals
+    volatility: Array | None = None  # [G, paths, steps]: √v after each step, where it moves
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,11 @@
 
 from typing import TypeAlias
 
+from covarisk.instruments.american import American
 from covarisk.instruments.asian import Asian
 from covarisk.instruments.barrier import Barrier
 from covarisk.instruments.digital import Digital
 from covarisk.instruments.european import European
 from covarisk.instruments.stock import Stock
 
-Instrument: TypeAlias = Stock | European | Digital | Barrier | Asian
+Instrument: TypeAlias = Stock | European | American | Digital | Barrier | Asian

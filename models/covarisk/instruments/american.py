@@ -1,0 +1,45 @@
+"""American calls and puts."""
+
+from typing import Literal
+
+import numpy as np
+
+from covarisk.core.arrays import Values
+from covarisk.core.fields import Positive
+from covarisk.instruments.american_claim import AmericanClaim
+from covarisk.instruments.base import SingleNameOption, State
+from covarisk.instruments.claim import Leg, Valuation
+from covarisk.instruments.european import vanilla
+from covarisk.instruments.views import Snapshot
+
+_FAR_FORWARD = 4.0  # spreads
+
+
+class American(SingleNameOption):
+    """Held to the horizon, and worth at least its exercise value there."""
+
+    type: Literal["american"] = "american"
+    strike: Positive
+
+    def payoff(self, state: State, prices: list[Values]) -> Values:
+        return np.maximum(self.sign * (prices[0] - self.strike), 0)
+
+    def unexpired(self, state: State, at: Snapshot) -> Valuation:
+        dynamics, conditions = at.until(self.expiry)
+        spread, rate, dividend = conditions
+        earned, forgone = (dividend, rate) if self.sign > 0 else (rate, dividend)  # by exercising
+        # The three forms are told apart by their scales, since one cover may hold markets of each.
+        european = (earned <= 0) & (forgone >= earned)
+        on_forward = (1 - european) * (forgone - earned > _FAR_FORWARD * spread)
+        on_spot = 1 - european - on_forward
+
+        x = np.log(at.spot / self.strike)
+        held = vanilla(
+            self.sign, x + (rate - dividend), european * self.strike * np.exp(-rate), dynamics, spread
+        )
+        legs, unit = list(held.legs), at.spot if self.sign > 0 else self.strike
+        for forward, share in (False, on_spot), (True, on_forward):
+            if np.any(share):
+                place = forward * (earned - forgone) - self.sign * x
+                legs.append(Leg(AmericanClaim(self.sign, forward), dynamics, conditions, place, share * unit))
+        return Valuation(held.exact, tuple(legs), self.payoff(state, [at.spot]))
