@@ -2,14 +2,18 @@
 
 from covarisk.core.closes import Closes
 from covarisk.core.errors import ArtifactError, CovariskError, DeadlineError, InputError, StateError
+from covarisk.core.history import PriceHistory
 from covarisk.core.market import Market
 from covarisk.instruments.portfolio import Portfolio
+from covarisk.readers.positions import read_positions
+from covarisk.readers.prices import read_prices
 from covarisk.risk.answers import CovarAnswer, Prices
 from covarisk.risk.covar import covar
 from covarisk.risk.prepare import prepare
 from covarisk.risk.pricing import price
 from covarisk.risk.query import Query
 from covarisk.risk.what_if import WhatIf, WhatIfAnswer, what_if
+from covarisk.scenarios.calibration import calibrate
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.model import Model
 from covarisk.surrogate.settings import Cover, TrainSettings
@@ -27,15 +31,19 @@ __all__ = [
     "Market",
     "Model",
     "Portfolio",
+    "PriceHistory",
     "Prices",
     "Query",
     "StateError",
     "TrainSettings",
     "WhatIf",
     "WhatIfAnswer",
+    "calibrate",
     "covar",
     "prepare",
     "price",
+    "read_positions",
+    "read_prices",
     "train",
     "what_if",
 ]

@@ -14,8 +14,8 @@ from covarisk.core.market import Market
 DEFAULT_RATE = 0.04
 VOL_DECAY = 0.97  # for each close: a half-life of 23
 SLOW_DECAY = 0.995  # correlations and vol of vol need more data: a half-life of 138
+WINDOW = 1000  # dates; older ones would weigh under 1% even at the slow decay
 
-_WINDOW = 1000  # dates; older ones would weigh under 1% even at the slow decay
 _WEEKDAYS_A_YEAR = DAYS_A_YEAR * 5 / 7
 _FEWEST_RETURNS = 4
 _FEW_RETURNS = 60
@@ -58,13 +58,13 @@ def calibration(
     if not 0.5 <= decay <= 1:
         raise InputError(f"decay: {decay:g} is outside 0.5 to 1")
     day = as_of or history.dates[-1]
-    past = history.until(day, _WINDOW)
+    past = history.until(day, WINDOW)
     notes = [
         f"Market of {day} estimated from closes: volatilities are realised (decay {decay:g}); "
         "drifts and dividend yields are 0."
     ]
     if rate is None:
-        notes.append(f"The rate is assumed to be {DEFAULT_RATE:g}; set it with the option rate.")
+        notes.append(f"The rate is assumed to be {DEFAULT_RATE:g}; set it with the option rate (--rate).")
     spots = _latest(past, day, "close", notes)
     underlyings: dict[str, dict[str, Any]] = {
         symbol: {"spot": spot, "vol": vol}
@@ -72,7 +72,7 @@ def calibration(
     }
     matrix = _correlation(past, notes)
     if implied is not None:
-        _add_implied(underlyings, past, implied.until(day, _WINDOW), day, notes)
+        _add_implied(underlyings, past, implied.until(day, WINDOW), day, notes)
     market = {
         "as_of": day,
         "rate": DEFAULT_RATE if rate is None else rate,

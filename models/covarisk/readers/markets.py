@@ -1,0 +1,228 @@
+"""A market from JSON, or from a table of underlyings and a table of correlations."""
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from covarisk.core.errors import InputError, listed
+from covarisk.core.market import Market, Underlying
+from covarisk.readers.json_files import is_json, json_market
+from covarisk.readers.source import (
+    AmbiguousError,
+    File,
+    ReadOptions,
+    RowReport,
+    UnreadableError,
+    opened,
+    option,
+    settled,
+)
+from covarisk.readers.spelling import currency_of, is_blank, is_number
+from covarisk.readers.symbols import is_ticker, ticker
+from covarisk.readers.tables import Row, Table, columns_of, meanings, tables, words
+from covarisk.readers.terms import field_columns, in_percent, nested, schema_of, typed
+
+_COLUMNS = meanings(
+    {
+        "symbol": "symbol, underlying, ticker, name",
+        "spot": "spot, spot price, close, last, last price, price",
+        "vol": "vol, implied vol, implied volatility, volatility, iv",
+        "dividend_yield": "dividend yield, div yield, yield",
+        "as_of": "as of, date",
+        "rate": "rate, interest rate, risk free rate",
+        "currency": "currency, ccy",
+        "correlation": "correlation, corr",
+    }
+)
+
+
+class MarketScan(NamedTuple):
+    market: Market | None  # None if refused rows block it
+    rows: list[RowReport]
+    notes: list[str]
+
+
+def read_market(files: Iterable[File], options: ReadOptions, **stated: Any) -> tuple[Market, list[str]]:
+    """The market and the notes on it. `stated` are the keywords of `scan_market`."""
+    scan = scan_market(files, options, **stated)
+    notes = settled(scan.rows, options)
+    assert scan.market is not None  # or `settled` has raised
+    return scan.market, [*scan.notes, *notes]
+
+
+def scan_market(
+    files: Iterable[File],
+    options: ReadOptions,
+    *,
+    as_of: dt.date | None = None,
+    rate: float | None = None,
+    repair: bool = False,
+) -> MarketScan:
+    """The tables may be files, sheets, or one below the other. Refused rows are only listed."""
+    sources = [opened(file) for file in files]
+    stated = {name: value for name, value in (("as_of", as_of), ("rate", rate)) if value is not None}
+    if len(sources) == 1 and is_json(sources[0]):
+        market = json_market(sources[0], options, stated, repair=repair)
+        _check_stated(market, stated, sources[0].name)
+        return MarketScan(market, [], market.resolved_correlation().warnings if repair else [])
+    scan = _Scan()
+    for source in sources:
+        for table in tables(source, options):
+            scan.read(table)
+    names = ", ".join(source.name for source in sources)
+    refused = any(report.status == "refused" for report in scan.reports)
+    if refused and not options.skip_unknown:
+        return MarketScan(None, scan.reports, scan.notes)
+    try:
+        market = Market.parse(scan.market(stated, repair))
+    except InputError as error:
+        hint = str(error).replace('Add "repair": true', f"Set {option('repair')}")
+        raise InputError(f"{names}: {hint}") from None
+    _check_stated(market, stated, names)
+    repaired = market.resolved_correlation().warnings if repair else []
+    return MarketScan(market, scan.reports, [*scan.notes, *repaired])
+
+
+def _check_stated(market: Market, stated: dict[str, Any], files: str) -> None:
+    for name, value in stated.items():
+        if getattr(market, name) != value:
+            raise InputError(f"{files}: its {name} is {getattr(market, name)}, but {option(name)} is {value}")
+
+
+class _Scan:
+    def __init__(self) -> None:
+        self.underlyings: dict[str, Underlying] = {}
+        self.pairs: dict[tuple[str, str], float] = {}
+        self.shared: dict[str, Any] = {}  # as_of, rate and currency
+        self.reports: list[RowReport] = []
+        self.notes: list[str] = []
+
+    def read(self, table: Table) -> None:
+        header: Row | None = None
+        for row, following in zip(table.rows, [*table.rows[1:], None], strict=False):
+            try:
+                if self._is_header(row, following):
+                    header = row
+                elif len(row.filled) == 2 and (name := _shared_name(row.filled[0])):
+                    self._share(name, row.filled[1], table)
+                    self.reports.append(table.report(row, "read", name))
+                elif header is None or not _holds_figures(row, header):
+                    if header and "%" in row.filled:  # a row of units
+                        units = [
+                            f"{name} {row.at(place)}" if row.at(place) == "%" else name
+                            for place, name in enumerate(header.cells)
+                        ]
+                        header = header._replace(cells=units)
+                    self.reports.append(table.report(row, "skipped", "text"))
+                elif any(words(cell) in ("total", "sum", "average") for cell in row.filled):
+                    self.reports.append(table.report(row, "skipped", "totals"))
+                elif row.overflows(header):
+                    raise UnreadableError("it has more cells than the header")
+                else:
+                    read = self._underlying if "spot" in columns_of(header, _COLUMNS) else self._correlations
+                    self.reports.append(table.report(row, "read", read(table, header, row)))
+            except (UnreadableError, InputError) as error:
+                self.reports.append(table.report(row, "refused", str(error)))
+            except AmbiguousError as error:
+                raise table.source.error(str(error), row.number) from None
+
+    def _is_header(self, row: Row, following: Row | None) -> bool:
+        columns = columns_of(row, _COLUMNS)
+        if any(map(is_number, row.filled)) or following is None:
+            return False
+        if {"symbol", "spot"} <= set(columns) or ("correlation" in columns and len(row.filled) == 3):
+            return True
+        names = set(map(ticker, row.filled))  # a matrix: the next row starts with one of these names
+        return len(names) > 1 and any(
+            ticker(cell) in names for cell in following.filled if not is_number(cell)
+        )
+
+    def _share(self, name: str, text: str, table: Table) -> None:
+        value: Any = text
+        if name != "currency":
+            value = typed(text, schema_of(Market)["properties"][name], table.spelling, name)
+        if self.shared.setdefault(name, value) != value:
+            raise AmbiguousError(f"a market has one {name}, but there are {self.shared[name]} and {value}")
+
+    def _underlying(self, table: Table, header: Row, row: Row) -> str:
+        columns = columns_of(header, _COLUMNS)
+        fields = {place: (name,) for name, place in columns.items() if name in Underlying.model_fields}
+        fields |= field_columns(header.cells, [Underlying])
+        used = {*fields, *columns.values()}
+        if unused := [name for place, name in enumerate(header.cells) if name and place not in used]:
+            note = f"{table.source.name}: these columns are not used: {listed(unused, 12)}."
+            self.notes += [note] * (note not in self.notes)
+        cells = {
+            place: in_percent(row.at(place), header.at(place))
+            for place in used
+            if not is_blank(row.at(place))
+        }
+        if not (symbol := ticker(row.at(columns["symbol"]))):
+            raise UnreadableError("it has no symbol")
+        if symbol in self.underlyings:
+            raise UnreadableError(f"{symbol} is listed twice")
+        for name in ("as_of", "rate", "currency"):
+            if columns.get(name) in cells:
+                self._share(name, cells[columns[name]], table)
+        if "currency" not in columns and (currency := currency_of(row.at(columns["spot"]))):
+            self._share("currency", currency, table)
+        terms = nested({path: cells[place] for place, path in fields.items() if place in cells})
+        self.underlyings[symbol] = Underlying.parse(typed(terms, schema_of(Underlying), table.spelling))
+        return symbol
+
+    def _correlations(self, table: Table, header: Row, row: Row) -> str:
+        """A row of a matrix, which may be one triangle, or one pair with its correlation."""
+        labels = [place for place, cell in enumerate(row.cells) if cell and not is_number(cell)]
+        column = columns_of(header, _COLUMNS).get("correlation")
+        if column is not None and len(labels) == 2 and column not in labels:
+            symbol, cells = ticker(row.at(labels[0])), {ticker(row.at(labels[1])): row.at(column)}
+        else:
+            names = set(map(ticker, header.filled))
+            own = next((place for place in labels if ticker(row.at(place)) in names), None)
+            if own is None:
+                raise UnreadableError("it names none of the matrix's columns")
+            symbol = ticker(row.at(own))
+            rows_named = {ticker(other.at(own)) for other in table.rows if other.number > header.number}
+            cells = {
+                ticker(name): row.at(place)
+                for place, name in enumerate(header.cells)
+                if name and place != own and not is_blank(row.at(place))
+                if ticker(name) in rows_named or is_number(row.at(place))
+            }
+        for other, text in cells.items():
+            value = table.spelling.number(text, percent=True)
+            if self.pairs.setdefault((symbol, other), value) != value:
+                raise UnreadableError(f"{symbol} with {other} is given twice")
+        return f"correlations of {symbol}"
+
+    def market(self, stated: dict[str, Any], repair: bool) -> dict[str, Any]:
+        if not self.underlyings:
+            raise InputError("no table of underlyings was found: it needs the columns symbol, spot and vol")
+        market = {name: self.shared.get(name, stated.get(name)) for name in ("as_of", "rate")}
+        for name, value in market.items():
+            if value is None:
+                raise InputError(f"{name} is not given; add it as a column, or set {option(name)}")
+        symbols = sorted(self.underlyings)
+        market["underlyings"] = {symbol: self.underlyings[symbol] for symbol in symbols}
+        if len(symbols) > 1:
+            if not self.pairs:
+                raise InputError("no correlation table was found; more than one underlying needs one")
+            matrix = [[self._pair(first, second) for second in symbols] for first in symbols]
+            market["correlation"] = {"symbols": symbols, "matrix": matrix, "repair": repair or None}
+        return market
+
+    def _pair(self, first: str, second: str) -> float:
+        value = self.pairs.get((first, second), self.pairs.get((second, first)))
+        if value is None and first != second:
+            raise InputError(f"the correlation of {first} with {second} is not given")
+        return 1.0 if value is None else value
+
+
+def _shared_name(label: str) -> str | None:
+    name = _COLUMNS.get(words(label), ("",))[0]
+    return name if name in ("as_of", "rate") else None
+
+
+def _holds_figures(row: Row, header: Row) -> bool:
+    symbol = row.at(columns_of(header, _COLUMNS).get("symbol", 0))
+    return any(map(is_number, row.filled)) or (is_ticker(symbol) and symbol.isupper())

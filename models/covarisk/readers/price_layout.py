@@ -1,0 +1,197 @@
+"""Where a price file keeps its dates, symbols and closes."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from pathlib import PureWindowsPath
+from typing import NamedTuple
+
+from covarisk.readers.source import ReadOptions, option
+from covarisk.readers.spelling import CURRENCIES, date_readings, is_missing, is_number
+from covarisk.readers.symbols import is_ticker, ticker
+from covarisk.readers.tables import Row, Table, columns_of, meanings, words
+
+_KEYS = meanings(
+    {
+        "date": "date, dates, trade date, price date, datum, data, fecha, as of, datetime,"
+        "timestamp, time, day",
+        "symbol": "symbol, ticker, underlying, symbols, tickers, stock, security, instrument, name",
+        "currency": "currency, ccy, währung",
+    }
+)
+_FIELDS = meanings(
+    {
+        "plain": "close, close last, closing price, close price, close close price adjusted for splits,"
+        "schlusskurs, schluss, zamknięcie, clôture, cierre, chiusura, slotkoers, px last, last, last price,"
+        "zuletzt, dernier, último, price, kurs, prc, nav, implied vol, implied volatility, iv",
+        "adjusted": "adj close, adjusted close, adjusted, close adj, adj price, adjusted price,"
+        "adjusted closing price, adj close adjusted close price adjusted for splits and dividend and or "
+        "capital gain distributions, bereinigter schlusskurs",
+        "other": "open, high, low, volume, vol, change, dividends, stock splits, capital gains, adj open,"
+        "adj high, adj low, adj volume, eröffnung, hoch, tief, volumen, repaired",
+    }
+)
+_FILE_WORDS = re.compile(
+    r"stocks?|prices?|history|historical(data|quotes|prices)?|data|daily|quotes?|download|export|closes?|copy"
+    r"|yahoo|nasdaq|nyse|xnas|xnys|bats|stooq|table|sheet\d*|book\d*|etf|us|1d|iv|\d+|upload|file",
+    re.IGNORECASE,
+)
+
+
+class Series(NamedTuple):
+    """The columns of one symbol; where a file has one kind of close, both are the same."""
+
+    symbol: str | None  # None if each row names its own
+    plain: int
+    adjusted: int
+
+
+class PriceLayout(NamedTuple):
+    header: Row
+    rows: list[Row]
+    keys: dict[str, int]  # the date column, and those of symbol and currency if any
+    series: list[Series]
+    notes: list[str]
+
+
+def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> PriceLayout | None:
+    """None if the table has no column of dates. `by_sheet` lets the sheet's name give the symbol."""
+    if not (start := _first_dated(table)):
+        return None
+    first, dates = start
+    rows = table.rows[first:]
+    headers = [row for row in table.rows[max(first - 3, 0) : first] if _labels(row, dates)]
+    if stacked := _stacked(headers, dates):
+        return PriceLayout(headers[-1], rows, {"date": dates}, stacked, [])
+    named = [row for row in headers if _KEYS.get(words(row.at(dates)), ("",))[0] == "date"]
+    if not headers and len(rows[0].filled) == 2:
+        headers = [Row(0, ["close" if cell else "" for cell in rows[0].cells])]
+    if not headers:
+        raise table.source.error("the prices have no header that names their columns", rows[0].number)
+    header = (named or headers)[-1]
+    labels = _labels(header, dates)
+    fields = columns_of(header._replace(cells=[labels.get(n, "") for n in range(len(header.cells))]), _FIELDS)
+    keys = columns_of(header, _KEYS) | {"date": dates}
+    if "symbol" in keys and is_number(rows[0].at(keys["symbol"])) and not fields:
+        del keys["symbol"]
+    numeric = [place for place in labels if place not in keys.values() and _holds_prices(rows, place)]
+    if "symbol" in keys and not fields and len(numeric) == 1:
+        fields = {"plain": numeric[0]}
+    if one := _series(None, fields):
+        if [label.casefold() for label in labels.values()].count(labels[one.plain].casefold()) > 1:
+            raise table.source.error(f"several columns are called {labels[one.plain]!r}", header.number)
+        if "symbol" in keys:
+            return PriceLayout(header, rows, keys, [one], [])
+        symbol = _file_symbol(table, options, by_sheet)
+        plainly = symbol == PureWindowsPath(table.source.name).stem.upper() or options.symbol
+        notes = [] if plainly else [f"read as the prices of {symbol}, after its name"]
+        return PriceLayout(header, rows, keys, [one._replace(symbol=symbol)], notes)
+    if "symbol" in keys or {"open", "high"} <= set(map(words, labels.values())):
+        raise table.source.error("no column holds the close; call it Close", header.number)
+    wide = _wide(table, header, {place: labels[place] for place in numeric})
+    unused = [label for place, label in labels.items() if place not in numeric and place not in keys.values()]
+    return PriceLayout(
+        header, rows, keys, wide, [f"the column {name!r} has no prices" for name in unused[:20]]
+    )
+
+
+def _first_dated(table: Table) -> tuple[int, int] | None:
+    """The place of the first row of prices, and the column of dates."""
+    top = table.rows[:60]
+    for place, row in enumerate(top[:-1]):
+        column = columns_of(row, _KEYS).get("date")
+        if column is not None and not any(map(date_readings, row.filled)):
+            for below in range(place + 1, min(place + 5, len(top))):
+                if re.search(r"\d", top[below].at(column)):
+                    return below, column
+    dated = [
+        (place, column)
+        for place, row in enumerate(top)
+        for column, cell in enumerate(row.cells[:20])
+        if date_readings(cell) and not cell.isdigit() and any(map(is_number, row.filled))
+    ]
+    if not dated:
+        return None
+    column = Counter(column for _, column in dated).most_common(1)[0][0]
+    return next(pair for pair in dated if pair[1] == column)
+
+
+def _labels(row: Row, dates: int) -> dict[int, str]:
+    return {place: cell for place, cell in enumerate(row.cells) if cell and place != dates}
+
+
+def _holds_prices(rows: list[Row], column: int) -> bool:
+    cells = [cell for row in rows[:: len(rows) // 200 + 1] if not is_missing(cell := row.at(column))]
+    return any(map(is_number, cells or (row.at(column) for row in rows)))
+
+
+def _series(symbol: str | None, fields: dict[str, int]) -> Series | None:
+    plain = fields.get("plain", fields.get("adjusted"))
+    return None if plain is None else Series(symbol, plain, fields.get("adjusted", plain))
+
+
+def _by_symbol(columns: dict[int, tuple[str, str]]) -> list[Series]:
+    """From {column: (symbol, field name)}."""
+    fields: dict[str, dict[str, int]] = {}
+    for place, (symbol, name) in sorted(columns.items(), key=lambda item: -_FIELDS[words(item[1][1])][1]):
+        fields.setdefault(ticker(symbol), {})[_FIELDS[words(name)][0]] = place
+    return [one for symbol, found in fields.items() if (one := _series(symbol, found))]
+
+
+def _stacked(headers: list[Row], dates: int) -> list[Series]:
+    """yfinance's two header rows: fields over tickers, or tickers over fields. Merged cells are filled in."""
+    for upper, lower in pairwise(headers):
+        below, above, last = _labels(lower, dates), {}, ""
+        for place in below:
+            above[place] = last = upper.at(place) or last
+        for names, symbols in (above, below), (below, above):
+            pairs = {place: (symbols[place], names[place]) for place in below}
+            if not all(words(name) in _FIELDS and _is_name(symbol) for symbol, name in pairs.values()):
+                continue
+            # A title or group names above one symbol's columns are not tickers.
+            marked = any(words(row.at(dates)) in ("ticker", "symbols", "symbol") for row in (upper, lower))
+            repeats = len(set(names.values())) < len(names)
+            if (marked or repeats) and (series := _by_symbol(pairs)):
+                return series
+    return []
+
+
+def _is_name(label: str) -> bool:
+    return bool(re.fullmatch(r"[\w^$.][\w .&=/:^-]{0,63}", label))
+
+
+def _wide(table: Table, header: Row, labels: dict[int, str]) -> list[Series]:
+    """Columns named `AAPL`, or with a field: `AAPL Close`, `Close_AAPL`, `AAPL.Adjusted`."""
+    columns: dict[int, tuple[str, str]] = {}
+    for place, label in labels.items():
+        if re.fullmatch(r"unnamed\d+|index", words(label)):
+            continue
+        name = re.sub(rf" ?[(\[]({CURRENCIES.replace(' ', '|')}|[$€£%])[)\]]$", "", label, flags=re.I)
+        name = re.sub(r"[()']", "", name)
+        cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ _.,:-]+", name[:80])]
+        pairs = [
+            pair for pair in [*cuts, *(cut[::-1] for cut in reversed(cuts))] if words(pair[1]) in _FIELDS
+        ]
+        pair = min(pairs, key=lambda pair: len(pair[0]), default=(name, "close"))
+        if not _is_name(pair[0]):
+            raise table.source.error(f"the column {label!r:.40} does not name a symbol", header.number)
+        columns[place] = (ticker(pair[0]), pair[1])
+    if repeated := [pair[0] for pair, count in Counter(columns.values()).items() if count > 1]:
+        raise table.source.error(f"there are two columns for {repeated[0]}", header.number)
+    return _by_symbol(columns)
+
+
+def _file_symbol(table: Table, options: ReadOptions, by_sheet: bool) -> str:
+    """`AAPL.csv`, `aapl_us_d.csv`, `AAPL Stock Price History (1).csv`, `BRK-B_2026.csv`."""
+    if options.symbol:
+        return ticker(options.symbol)
+    name = table.sheet if by_sheet and table.sheet else PureWindowsPath(table.source.name).name
+    stem = re.sub(r"(_us)?_[dwm]$|[._]us$", "", re.sub(r"(?i)\.(csv|tsv|txt|xls[xm]?)\b.*", "", name))
+    if is_ticker(stem) and not _FILE_WORDS.fullmatch(stem):
+        return ticker(stem)
+    parts = [part for part in re.split(r"[\s_,()-]+", stem) if part and not _FILE_WORDS.fullmatch(part)]
+    if is_ticker(" ".join(parts)):
+        return ticker(" ".join(parts))
+    raise table.source.error(
+        f"neither its columns nor its name give the symbol; name it like AAPL.csv, or set {option('symbol')}"
+    )

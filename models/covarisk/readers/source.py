@@ -1,0 +1,144 @@
+"""A user's file, the options that settle its ambiguities, and the account of what became of its rows."""
+
+import codecs
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, TypeAlias
+
+from pydantic import BeforeValidator, Field
+
+from covarisk.core.errors import InputError, listed
+from covarisk.core.fields import Frozen, Label, Symbol, lower_case
+
+MOST_BYTES = 64 * 2**20
+MOST_NESTING = 32
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+_MARKS = (  # UTF-32's marks start with UTF-16's, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class ReadOptions(Frozen):
+    """Needed only where a message asks for one."""
+
+    date_order: Annotated[Literal["dmy", "mdy"], BeforeValidator(lower_case)] | None = Field(
+        None, description="Whether 03/04/2027 is 3 April (dmy) or 4 March (mdy)"
+    )
+    decimal: Annotated[Literal["point", "comma"], BeforeValidator(lower_case)] | None = Field(
+        None, description="The decimal mark: with point, 1,234 is over a thousand"
+    )
+    sheet: Label | None = Field(None, description="The sheet of a workbook to read")
+    currency: Label | None = Field(None, description="Read the positions in this currency; skip the others")
+    symbol: Symbol | None = Field(None, description="The symbol of a price file that names none")
+    skip_unknown: bool = Field(False, description="Go on without the rows that are not understood")
+
+
+def option(name: str) -> str:
+    """An option's name in messages, for both the API and the command line."""
+    return f"the option {name} (--{name.replace('_', '-')})"
+
+
+class Source(NamedTuple):
+    name: str
+    data: bytes
+
+    def error(self, cause: str, row: int | None = None) -> InputError:
+        return InputError(f"{self.name}, row {row}: {cause}" if row else f"{self.name}: {cause}")
+
+    def text(self) -> str:
+        """Decoded, with Unix line ends and without the fence that a copy from a web page brings."""
+        text = self._decoded().lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        if text.lstrip().startswith("```"):
+            text = "\n".join("" if line.startswith("```") else line for line in text.split("\n"))
+        if not text.strip():
+            raise self.error("the file is empty")
+        return text
+
+    def _decoded(self) -> str:
+        if self.data.startswith(b"%PDF"):
+            raise self.error("this is a PDF; export the table as CSV or xlsx")
+        if self.data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise self.error("this is an old or password-protected workbook; save it as xlsx or CSV")
+        start = self.data[:400]
+        encodings = [encoding for mark, encoding in _MARKS if start.startswith(mark)][:1]
+        if not encodings and start.count(0) > len(start) / 3:
+            encodings = ["utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"]
+        for encoding in encodings or ("utf-8", "cp1252", "latin-1"):
+            try:
+                return self.data.decode(encoding)
+            except UnicodeDecodeError:
+                continue
+        raise self.error(f"the file starts as {encodings[0].upper()} text, but is damaged or cut short")
+
+
+File: TypeAlias = str | os.PathLike[str] | Source
+
+
+def opened(file: File) -> Source:
+    if not isinstance(file, Source):
+        try:
+            with Path(file).open("rb") as stream:
+                file = Source(str(file), stream.read(MOST_BYTES + 1))
+        except OSError as error:
+            raise InputError(f"{file}: {error.strerror}") from None
+    if len(file.data) > MOST_BYTES:
+        raise file.error(f"the file is larger than the limit of {MOST_BYTES // 2**20} MB")
+    return file
+
+
+def unfolded(files: File | Iterable[File]) -> Iterator[File]:
+    """Each file, and the tables in each folder."""
+    for file in [files] if isinstance(files, str | os.PathLike | Source) else files:
+        if isinstance(file, Source) or not os.path.isdir(file):  # noqa: PTH112 (this one never raises)
+            yield file
+            continue
+        inside = sorted(one for one in Path(file).glob("[!.~]*") if one.suffix.lower() in _TABLE_SUFFIXES)
+        if not inside:
+            raise InputError(f"{file}: the folder has no {listed(_TABLE_SUFFIXES)} file")
+        yield from inside
+
+
+class UnreadableError(ValueError):
+    """One row is not understood. It blocks the file, unless the user says to skip it."""
+
+
+class AmbiguousError(Exception):
+    """A value has two readings, and only an option can choose. It cannot be skipped."""
+
+
+Status: TypeAlias = Literal["read", "skipped", "refused"]
+
+
+class RowReport(NamedTuple):
+    file: str
+    row: int
+    status: Status
+    text: str
+    detail: str  # what it was read as, or why it was not
+
+    def __str__(self) -> str:
+        return f"{self.file}, row {self.row} ({self.text}): {self.detail}"
+
+
+def settled(rows: Iterable[RowReport], options: ReadOptions) -> list[str]:
+    """Raise if a refused row blocks the file; otherwise a note on every row that was left out."""
+    refused, skipped = [], defaultdict(list)
+    for row in rows:
+        if row.status == "refused":
+            refused.append(str(row))
+        elif row.status == "skipped":
+            skipped[row.file, row.detail].append(str(row.row))
+    if refused and not options.skip_unknown:
+        more = [f"and {len(refused) - 10} more rows"] if len(refused) > 10 else []
+        advice = f"Correct the file, or leave such rows out with {option('skip_unknown')}."
+        raise InputError("\n".join([*refused[:10], *more, advice]))
+    return [
+        f"{file}: skipped {'row' if len(numbers) == 1 else 'rows'} {listed(numbers, 8)}: {reason}."
+        for (file, reason), numbers in skipped.items()
+    ] + [f"LEFT OUT on request: {row}." for row in refused]

@@ -1,0 +1,212 @@
+"""Numbers and dates as people spell them. What one cell leaves open, the rest of its file may settle."""
+
+import datetime as dt
+import math
+import re
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+from covarisk.readers.source import AmbiguousError, ReadOptions, UnreadableError, option
+
+
+class Exact(str):
+    """A number that a workbook stored as a number: its point is a decimal point."""
+
+
+_BLANKS = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "n.a.", "null", "none"})
+_NOT_A_NUMBER = frozenset({"nan", "#n/a", "#n/a n/a", "#nv", "."})
+CURRENCIES = "USD EUR GBP CHF JPY CAD AUD HKD SGD NZD SEK NOK DKK PLN CNY INR"
+_SIGNS = {"US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "HK$": "HKD", "$": "USD"} | {
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY",
+    "₹": "INR",
+}
+_CURRENCY = re.compile("|".join([*map(re.escape, _SIGNS), *CURRENCIES.split()]), re.IGNORECASE)
+_PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
+_SIGNED = re.compile(r"([-+]?) ?([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]{1,3})? ?(-?) ?(%?)")
+_DIGITS = {
+    "point": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
+    "comma": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?"),
+}
+_TYPOGRAPHY = str.maketrans("−–—’", "---'")
+
+_TIME = re.compile(r"[T ;,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|[-+]\d\d(:?\d\d)?|[A-Z]{2,4})?$", re.I)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(\d{4})(\d\d)(\d\d)(?:;\d{6})?")
+_YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.-])")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_NAMED_MONTH = re.compile(
+    r"(?P<y1>\d{4})\W*(?P<m1>[^\W\d]+)\W*(?P<d1>\d\d?)"
+    r"|(?P<d2>\d\d?)(?:st|nd|rd|th)?\W*(?P<m2>[^\W\d]+)\W*(?P<y2>\d{4}|\d\d)"
+    r"|(?P<m3>[^\W\d]+)\W*(?P<d3>\d\d?)(?:st|nd|rd|th)?\W+(?P<y3>\d{4}|\d\d)"
+)
+_MONTH_NAMES = (  # English, German, French and Spanish; any start of three letters or more will do
+    "january januar janvier enero",
+    "february februar février febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet julio",
+    "august août agosto",
+    "september septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+
+
+def is_blank(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
+def is_missing(text: str) -> bool:
+    """Blank, or a data vendor's mark for a day without a value."""
+    return is_blank(text) or text.lower() in _NOT_A_NUMBER
+
+
+def currency_of(text: str) -> str | None:
+    found = _CURRENCY.search(text)
+    return _SIGNS.get(found[0].upper(), found[0].upper()) if found else None
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value under each decimal mark that fits."""
+    bare = _CURRENCY.sub("", text, count=1).translate(_TYPOGRAPHY).strip()
+    bracketed = bare.startswith("(") and bare.endswith(")")
+    match = _SIGNED.fullmatch(bare[1:-1].strip() if bracketed else bare) if len(bare) < 64 else None
+    if not match or not re.search(r"\d", match[2]) or bool(match[1]) + bool(match[4]) + bracketed > 1:
+        return {}
+    sign = "-" if bracketed or "-" in (match[1], match[4]) else ""
+    exponent = int((match[3] or "e0")[1:]) - 2 * bool(match[5])
+    readings = {}
+    for name, mark in ("point", "."), ("comma", ","):
+        if _DIGITS[name].fullmatch(match[2]):
+            digits = re.sub(rf"[^\d{mark}]", "", match[2]).replace(",", ".")
+            readings[name] = float(f"{sign}{digits}e{exponent}")
+    if match[3] and len(readings) > 1:  # 1.234e5 has no thousands mark
+        del readings["point" if "," in match[2] else "comma"]
+    return readings
+
+
+def is_number(text: str) -> bool:
+    return bool(_PLAIN.fullmatch(text) or _readings(text))
+
+
+def _day(year: str, month: int, day: int) -> dt.date | None:
+    full = int(year) if len(year) == 4 else int(year) + (2000 if int(year) < 70 else 1900)
+    try:
+        return dt.date(full, month, day) if 1900 <= full <= 2200 else None
+    except ValueError:
+        return None
+
+
+def _month(name: str) -> int:
+    """0 if it names no month, or more than one."""
+    months = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, 1)
+        if len(name) >= 3 and any(known.startswith(name) for known in names.split())
+    ]
+    return months[0] if len(months) == 1 else 0
+
+
+def date_readings(text: str) -> dict[str, dt.date]:
+    """The date under each order that fits; "any" where the spelling leaves no choice. Times are dropped."""
+    if len(text) > 64:
+        return {}
+    text = _TIME.sub("", text)
+    found: dict[str, dt.date | None] = {}
+    if match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = (part for part in match.groups() if part)
+        found = {"any": _day(year, int(month), int(day))}
+    elif match := _YEAR_LAST.fullmatch(text):
+        first, second = int(match[1]), int(match[3])
+        found = {"dmy": _day(match[4], second, first), "mdy": _day(match[4], first, second)}
+    elif match := _NAMED_MONTH.fullmatch(_WEEKDAY.sub("", text.lower())):
+        parts = {name[0]: part for name, part in match.groupdict().items() if part}
+        found = {"any": _day(parts["y"], _month(parts["m"]), int(parts["d"]))}
+    return {order: day for order, day in found.items() if day}
+
+
+def _counted_date(text: str) -> dt.date | None:
+    """A spreadsheet's serial number, or Unix time in seconds or milliseconds."""
+    if not re.fullmatch(r"[0-9]{5}([.,][0-9]+)?|[0-9]{9,10}|[0-9]{12,13}", text):
+        return None
+    count = int(re.split("[.,]", text)[0])
+    if count < 10**5:
+        return dt.date(1899, 12, 30) + dt.timedelta(count) if 20_000 < count < 80_000 else None
+    return dt.date(1970, 1, 1) + dt.timedelta(seconds=count // 1000 if count >= 10**11 else count)
+
+
+class Spelling:
+    """Reads the cells of one table. `cells` is searched for clues only if some cell is ambiguous."""
+
+    def __init__(self, cells: Callable[[], Iterable[str]], options: ReadOptions, *, points: bool) -> None:
+        """`points` says that the format makes a decimal point likely, as commas between fields do."""
+        self._cells, self._options, self._points = cells, options, points
+
+    def number(self, text: str, *, percent: bool = False) -> float:
+        """`percent` lets 25% stand for 0.25."""
+        if isinstance(text, Exact) or (self._options.decimal != "comma" and _PLAIN.fullmatch(text)):
+            readings = {"point": float(text)}
+        else:
+            readings = _readings(text) if percent or "%" not in text else {}
+        values = set(readings.values())
+        if not values or not all(map(math.isfinite, values)):
+            raise UnreadableError(f"{text!r:.40} is not a number")
+        if len(values) == 1:
+            return values.pop()
+        if mark := self._options.decimal or self._decimal_mark:
+            return readings[mark]
+        raise AmbiguousError(
+            f"{text!r} may be {readings['point']:g} or {readings['comma']:g}; "
+            f"set {option('decimal')} to point or comma"
+        )
+
+    def date(self, text: str) -> dt.date:
+        readings = date_readings(text)
+        if not readings:
+            if day := _counted_date(text):
+                return day
+            raise UnreadableError(f"{text!r:.40} is not a date")
+        if "any" in readings:
+            return readings["any"]
+        if order := self._options.date_order:
+            if order not in readings:
+                raise UnreadableError(f"{text!r} is not a date in the order {order}")
+            return readings[order]
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        orders = self._date_orders or ({"dmy"} if "." in text else set())
+        if len(orders) == 1:
+            return readings[next(iter(orders))]
+        raise AmbiguousError(
+            f"{text!r} may be {readings['dmy']} or {readings['mdy']}; "
+            f"set {option('date_order')} to dmy or mdy"
+        )
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        marks: set[str] = set()
+        dollars = False
+        for text in self._cells():
+            if ("," in text or "." in text) and not isinstance(text, Exact):
+                dollars |= text.startswith(("$", "-$"))
+                readings = {"point": 0.0} if _PLAIN.fullmatch(text) else _readings(text)
+                if len(readings) == 1:
+                    marks.update(readings)
+        if not marks and (self._points or dollars):
+            return "point"
+        return marks.pop() if len(marks) == 1 else None
+
+    @cached_property
+    def _date_orders(self) -> set[str]:
+        """The orders that some date demands. Dates among words, as in option symbols, follow other rules."""
+        orders: set[str] = set()
+        for text in self._cells():
+            for match in _YEAR_LAST.finditer(text) if len(text) >= 6 else ():
+                readings = date_readings(match[0])
+                if len(readings) == 1 and not re.search("[A-Za-z]", _TIME.sub("", text)):
+                    orders.update(readings)
+        return orders
