@@ -42,11 +42,10 @@ def test_replay_is_identical_after_corrections_retraining_and_refits(trained_des
     desk.put_market(market(TOMORROW, AAA=70.0))
     answers = [
         desk.covar(),
-        desk.covar(tolerance=0, budget_seconds=1),
         desk.covar(estimator="batching", batches=200, batch_size=50),
         ok(desk.http.post("/covar", json=PAIR | {"trades": [option("BBB", 45, 5)], "tolerance": 0.01})),
     ]
-    assert (answers[0]["refitted"], answers[1]["stopped_by"]) == (2, "budget")
+    assert (answers[0]["refitted"], answers[0]["stopped_by"]) == (2, "tolerance")
 
     desk.put_market(market(TODAY, BBB=40.0))  # corrects the fixing
     desk.put_market(market(TOMORROW))

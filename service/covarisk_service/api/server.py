@@ -17,13 +17,17 @@ from covarisk_service.api.app import create_app
 _log = logging.getLogger(__name__)
 
 
-def bind(service: Service, host: str, port: int) -> socket.socket:
-    """Take the port now, so that a taken one is reported before the warm-up. It listens only after."""
+def require_safe_host(service: Service, host: str) -> None:
     if not (is_loopback(host) or tokens_are_on(service)):
         raise InputError(
             f"refusing to serve on {host} with no token set up, as anyone could read and change the books: "
             "run `covarisk token create NAME --role admin` first"
         )
+
+
+def bind(service: Service, host: str, port: int) -> socket.socket:
+    """Take the port now, so that a taken one is reported before the warm-up. It listens only after."""
+    require_safe_host(service, host)
     # With the protocol named, asyncio turns off Nagle's algorithm, which would hold replies back by 40 ms.
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
     try:
