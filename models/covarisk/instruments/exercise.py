@@ -22,6 +22,7 @@ _RULE_DRAWS = Draws(key=0, paths=4096)
 _LEVELS, _LEVEL_GAP = 7, 0.5  # of volatility, in spreads
 _RULE_ROUNDING = 0.04  # near conditions share a rule: a boundary's error costs only its square
 _NEVER = 1e9
+_INTEREST, _DIVIDENDS, _GROWTH, _VARIANCE = range(4)  # rows of a schedule
 
 
 def early_premiums(
@@ -35,11 +36,10 @@ def early_premiums(
     for group, (spread, rate, dividend) in enumerate(zip(*conditions, strict=True)):
         rules = _rules(sign, dynamics, _rounded(spread), _rounded(rate), _rounded(dividend))
         order = np.argsort(-sign * log_price[group])
-        starts, carry = log_price[group, order], _carry(rate, dividend)
-        for row, rule in enumerate(rules):
-            premiums[row, group, order] = _mean_premium(
-                sign, starts, log_growth[group], volatility[group], weights[group], rule, carry, row + 1
-            )
+        own = log_growth[group], volatility[group], weights[group]
+        premiums[:, group, order] = _mean_premiums(
+            sign, log_price[group, order], *own, rules, _schedule(spread, rate, dividend)
+        )
     return premiums * np.exp(-conditions.rate)[:, None]
 
 
@@ -57,10 +57,11 @@ def _on_dates(paths: Paths, spread: Array) -> tuple[Array, Array]:
     return paths.log_growth.take(dates, 2), paths.volatility.take(dates, 2) / spread[:, None, None]
 
 
-def _carry(rate: float, dividend: float) -> Array:
-    """[2, dates]: the interest on 1, and the dividends on a price of 1, from each date and as of expiry."""
+def _schedule(spread: float, rate: float, dividend: float) -> Array:
+    """[4, dates]: what is still to come on each date. Interest and dividends on 1 are as of expiry."""
     left = 1 - np.array(EXERCISE_TIMES)
-    return np.array([np.expm1(rate * left), -np.exp(rate * left) * np.expm1(-dividend * left)])
+    dividends = -np.exp(rate * left) * np.expm1(-dividend * left)
+    return np.array([np.expm1(rate * left), dividends, (rate - dividend) * left, spread**2 * left])
 
 
 @lru_cache(16)
@@ -72,19 +73,23 @@ def _rule_paths(dynamics: Dynamics, spread: float) -> tuple[Array, Array, Array]
 
 
 @lru_cache(4096)
-def _rules(sign: float, dynamics: Dynamics, spread: float, rate: float, dividend: float) -> list[Array]:
-    """Boundaries [dates, levels] for exercise on every date, and on every second."""
+def _rules(sign: float, dynamics: Dynamics, spread: float, rate: float, dividend: float) -> Array:
+    """Boundaries [2, dates, levels] for exercise on every date, and on every second."""
     earned, forgone = (dividend, rate) if sign > 0 else (rate, dividend)
     if earned <= 0 and forgone >= earned:
-        return [np.full((_DATES, _LEVELS), _NEVER)] * 2
+        return np.full((2, _DATES, _LEVELS), _NEVER)
     at_expiry = math.log(forgone / earned) if forgone > earned else 0.0
     log_growth, volatility, weights = _rule_paths(dynamics, spread)
-    times, carry = np.array(EXERCISE_TIMES), _carry(rate, dividend)
-    log_growth = log_growth + (rate - dividend) * times
-    return [
-        _fit_rule(sign, log_growth, volatility, weights, spread**2 * times, carry, at_expiry, stride)
-        for stride in (1, 2)
-    ]
+    paths = log_growth + (rate - dividend) * np.array(EXERCISE_TIMES), volatility, weights
+    schedule = _schedule(spread, rate, dividend)
+    return np.array([_fit_rule(sign, *paths, schedule, at_expiry, stride) for stride in (1, 2)])
+
+
+@inline
+def _earned(sign: float, price: float, schedule: Array, date: int) -> float:
+    """By exercising on a date, before the opposite option that it gives up."""
+    earned: float = sign * (price * schedule[_DIVIDENDS, date] - schedule[_INTEREST, date])
+    return earned
 
 
 @inline
@@ -100,14 +105,19 @@ def _boundary(rule: Array, date: int, volatility: float) -> float:
     return boundary
 
 
+@inline
+def _width(volatility: float) -> float:
+    """Between a path's two restarts, in deviations of a step."""
+    return 0.7 * max(volatility, 0.3)
+
+
 @kernel
 def _fit_rule(
     sign: float,
     log_growth: Array,
     volatility: Array,
     weights: Array,
-    clock: Array,
-    carry: Array,
+    schedule: Array,
     at_expiry: float,
     stride: int,
 ) -> Array:
@@ -118,71 +128,106 @@ def _fit_rule(
     """
     rule, last = np.full((_DATES, _LEVELS), at_expiry), _DATES - 1
     needed = np.empty(log_growth.shape)  # the depth at time 0 from which a path is exercised on a date
-    sums, widths = np.empty((_LEVELS, 3)), np.empty(_LEVELS)
+    sums = np.empty((_LEVELS, 3))  # gains from the deeper start and the shallower, and the weight
     for date in range(last - stride, -1, -stride):
-        step = math.sqrt(clock[date + stride] - clock[date])
+        step = math.sqrt(schedule[_VARIANCE, date] - schedule[_VARIANCE, date + stride])
         for level in range(_LEVELS):
-            sums[level, 0] = sums[level, 1] = sums[level, 2] = 0.0
-            widths[level] = step * max(level * _LEVEL_GAP, 0.3)
-        for path in range(len(log_growth)):
-            own = volatility[min(path, len(volatility) - 1), date]
-            level, share = _between_levels(own)
-            width = widths[level] + share * (widths[level + 1] - widths[level])
-            middle, later = _boundary(rule, date + stride, own), date + stride
-            for side in range(2):  # the deeper start first, as it stops first
-                depth = middle + (0.5 - side) * width
-                start = depth - sign * log_growth[path, date]
-                while later < last and start < needed[path, later]:
-                    later += stride
-                price = math.exp(sign * start + log_growth[path, later])
-                if later == last:
-                    gain = max(sign * (1 - price), 0.0)
-                else:
-                    gain = sign * (price * carry[1, later] - carry[0, later])
-                gain -= sign * (math.exp(sign * depth) * carry[1, date] - carry[0, date])
-                sums[level, side] += (1 - share) * weights[path] * gain
-                sums[level + 1, side] += share * weights[path] * gain
-            sums[level, 2] += (1 - share) * weights[path]
-            sums[level + 1, 2] += share * weights[path]
-        for level in range(_LEVELS):
-            gain, fall = (sums[level, 0] + sums[level, 1]) / 2, sums[level, 1] - sums[level, 0]
-            root = min(max(gain / max(fall, 1e-300), -1.0), 1.5)
-            trust = sums[level, 2] / (sums[level, 2] + 0.01)
-            rule[date, level] = max(rule[date + stride, level] + trust * root * widths[level], at_expiry)
+            rule[date, level] = rule[date + stride, level]
+        # Near expiry the boundary moves fast. Far from it, it hardly moves and the gains are noisy.
+        rounds, pace = max(4 - (last - date) // stride, 1), min(0.45 * stride + date / last, 1.0)
+        for _ in range(rounds):
+            sums.fill(0.0)
+            for path in range(len(log_growth)):
+                own, later = volatility[min(path, len(volatility) - 1), date], date + stride
+                level, share = _between_levels(own)
+                for side in range(2):  # the deeper start first, as it stops first
+                    depth = _boundary(rule, date, own) + (0.5 - side) * step * _width(own)
+                    start = depth - sign * log_growth[path, date]
+                    while later < last and start < needed[path, later]:
+                        later += stride
+                    price = math.exp(sign * start + log_growth[path, later])
+                    gain = (
+                        max(sign * (1 - price), 0.0)
+                        if later == last
+                        else _earned(sign, price, schedule, later)
+                    )
+                    gain -= _earned(sign, math.exp(sign * depth), schedule, date)
+                    sums[level, side] += (1 - share) * weights[path] * gain
+                    sums[level + 1, side] += share * weights[path] * gain
+                sums[level, 2] += (1 - share) * weights[path]
+                sums[level + 1, 2] += share * weights[path]
+            for level in range(_LEVELS):
+                gain, fall = (sums[level, 0] + sums[level, 1]) / 2, sums[level, 1] - sums[level, 0]
+                root = min(max(gain / max(fall, 1e-300), -1.0), 1.5) * step * _width(level * _LEVEL_GAP)
+                trust = pace * sums[level, 2] / (sums[level, 2] + 0.01)
+                rule[date, level] = max(rule[date, level] + trust * root, at_expiry)
         for path in range(len(log_growth)):
             own = volatility[min(path, len(volatility) - 1), date]
             needed[path, date] = _boundary(rule, date, own) - sign * log_growth[path, date]
     return rule
 
 
+@inline
+def _rough_normal_cdf(score: float) -> float:
+    t = score / 2.85
+    t = t if t < 1.0 else 1.0
+    t = t if t > -1.0 else -1.0
+    return 0.5 + t * (35 / 32 + t * t * (-35 / 32 + t * t * (21 / 32 - t * t * (5 / 32))))
+
+
 @kernel
-def _mean_premium(
+def _mean_premiums(
     sign: float,
     starts: Array,
     log_growth: Array,
     volatility: Array,
     weights: Array,
-    rule: Array,
-    carry: Array,
-    stride: int,
+    rules: Array,
+    schedule: Array,
 ) -> Array:
     """As of expiry, for log prices sorted deepest first, so that one pass over a path stops them all.
 
-    By parity, exercise earns the carry and gives up the opposite option: both vary far less than the payoff.
+    By parity, exercise earns the carry and gives up the opposite option. That option's payoff is hedged
+    with the forward from then on, which has no mean and removes most of the noise.
     """
-    premiums, prices = np.zeros(len(starts)), np.empty(len(starts))
-    for point in range(len(starts)):
+    count, last = len(starts), _DATES - 1
+    premiums, prices, given_up = np.zeros((2, count)), np.empty(count), np.empty(count)
+    stopped = np.zeros((2, _DATES), np.int64)  # how many starts are exercised before each date
+    for point in range(count):
         prices[point] = math.exp(starts[point])
     for path in range(len(log_growth)):
-        point, row, final = 0, min(path, len(volatility) - 1), math.exp(log_growth[path, -1])
-        for date in range(stride - 1, _DATES - 1, stride):
-            needed = _boundary(rule, date, volatility[row, date]) - sign * log_growth[path, date]
-            if point == len(starts) or sign * starts[point] < needed:
-                continue
-            dividends = math.exp(log_growth[path, date]) * carry[1, date]
-            while point < len(starts) and sign * starts[point] >= needed:
-                earned = sign * (prices[point] * dividends - carry[0, date])
-                if earned > 0:  # under negative rates it pays to wait again when deep enough
-                    premiums[point] += weights[path] * (earned - max(sign * (1 - prices[point] * final), 0.0))
-                point += 1
+        logs, vols = log_growth[path], volatility[min(path, len(volatility) - 1)]
+        for row in range(2):
+            point, rule = 0, rules[row]
+            for date in range(last):
+                if date % (row + 1) == row:
+                    needed = _boundary(rule, date, vols[date]) - sign * logs[date]
+                    while point < count and sign * starts[point] >= needed:
+                        point += 1
+                stopped[row, date + 1] = point
+        later = math.exp(logs[last])
+        for point in range(count):
+            given_up[point] = max(sign * (1 - prices[point] * later), 0.0)
+        for date in range(last - 1, -1, -1):
+            hedged = max(stopped[0, date + 1], stopped[1, date + 1])
+            if hedged == 0:
+                break
+            log_forward = logs[date] + schedule[_GROWTH, date]
+            forward, variance = (
+                math.exp(log_forward),
+                schedule[_VARIANCE, date] * (0.15 + 0.85 * vols[date] ** 2),
+            )
+            centre, slope, move = (
+                log_forward + variance / 2,
+                -sign / math.sqrt(variance),
+                sign * (later - forward),
+            )
+            for point in range(hedged):
+                given_up[point] += _rough_normal_cdf(slope * (starts[point] + centre)) * prices[point] * move
+            later = forward
+            for row in range(2):
+                for point in range(stopped[row, date], stopped[row, date + 1]):
+                    earned = _earned(sign, prices[point] * math.exp(logs[date]), schedule, date)
+                    if earned > 0:  # under negative rates it pays to wait again when deep enough
+                        premiums[row, point] += weights[path] * (earned - given_up[point])
     return premiums
