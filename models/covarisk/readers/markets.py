@@ -119,7 +119,7 @@ class _Scan:
                 elif row.overflows(header):
                     raise UnreadableError("it has more cells than the header")
                 else:
-                    read = self._underlying if "spot" in columns_of(header, _COLUMNS) else self._correlations
+                    read = self._underlying if _lists_underlyings(header) else self._correlations
                     self.reports.append(table.report(row, "read", read(table, header, row)))
             except (UnreadableError, InputError) as error:
                 self.reports.append(table.report(row, "refused", str(error)))
@@ -130,7 +130,7 @@ class _Scan:
         columns = columns_of(row, _COLUMNS)
         if any(map(is_number, row.filled)) or following is None:
             return False
-        if {"symbol", "spot"} <= set(columns) or ("correlation" in columns and len(row.filled) == 3):
+        if _lists_underlyings(row) or ("correlation" in columns and len(row.filled) == 3):
             return True
         names = set(map(ticker, row.filled))  # a matrix: the next row starts with one of these names
         return len(names) > 1 and any(
@@ -216,6 +216,10 @@ class _Scan:
         if value is None and first != second:
             raise InputError(f"the correlation of {first} with {second} is not given")
         return 1.0 if value is None else value
+
+
+def _lists_underlyings(header: Row) -> bool:
+    return {"symbol", "spot"} <= set(columns_of(header, _COLUMNS))
 
 
 def _shared_name(label: str) -> str | None:

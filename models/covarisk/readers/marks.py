@@ -1,4 +1,4 @@
-"""Fitting a file's positions to a market: its spellings of symbols, and implied vols from the file's marks."""
+"""Fitting a file's positions to a market: its spelling of symbols, and implied vols from the marks."""
 
 import datetime as dt
 from collections import Counter

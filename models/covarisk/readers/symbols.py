@@ -17,8 +17,8 @@ EUROPEAN_ROOTS = {index: index for index in ("SPX", "XSP", "NDX", "XND", "RUT", 
     "XEO": "OEX",
 }
 _INDICES = {*EUROPEAN_ROOTS.values(), "GSPC"}
-# Option roots have no room for the dot of a share class.
-_CLASS_ROOTS = {"BRKB": "BRK.B", "BFA": "BF.A", "BFB": "BF.B", "HEIA": "HEI.A", "MOGA": "MOG.A"}
+# Option roots, and Fidelity's symbols, leave out the dot of a share class.
+_UNDOTTED = {"BRKA": "BRK.A", "BRKB": "BRK.B", "BFA": "BF.A", "BFB": "BF.B"}
 _EXCHANGES = {
     code: currency
     for currency, codes in {
@@ -71,7 +71,7 @@ def ticker(text: str) -> str:
     index = name.lstrip("^$.").removesuffix(".X").removesuffix(" INDEX")
     if index in _INDICES:
         return "SPX" if index == "GSPC" else index
-    return re.sub(r"^([A-Z]{1,5})[-/ ]([A-Z])$", r"\1.\2", name.removesuffix(".US"))
+    return re.sub(r"^([A-Z]{1,5})[-/ ]([A-Z])$", r"\1.\2", _UNDOTTED.get(name, name).removesuffix(".US"))
 
 
 def loosely(symbol: str) -> str:
@@ -131,5 +131,4 @@ def underlying_of(root: str, stated: str) -> str:
             f"the root {root} marks an adjusted option, which does not deliver 100 shares; "
             "state it in covarisk's own columns, with its true strike and multiplier"
         )
-    name = ticker(stated) if stated else root
-    return _CLASS_ROOTS.get(name, name)
+    return ticker(stated) if stated else root

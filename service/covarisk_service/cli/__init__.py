@@ -4,7 +4,8 @@ import sys
 
 import typer
 
-from covarisk_service.cli import demo, price, run, serve, token, upkeep, worker
+from covarisk_service.cli import demo, price, read, remote, run, serve, token, upkeep, worker
+from covarisk_service.cli.file_options import SeveralFiles
 from covarisk_service.cli.output import print_error
 
 app = typer.Typer(
@@ -14,14 +15,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(demo.demo)
-app.command()(run.run)
-app.command()(price.price)
+app.command(cls=SeveralFiles)(run.run)
+app.command(cls=SeveralFiles)(price.price)
+app.command(cls=SeveralFiles)(read.calibrate)
 app.command()(serve.serve)
 app.command()(worker.worker)
 app.command()(upkeep.migrate)
 app.command()(upkeep.backup)
 app.command()(upkeep.restore)
 app.command()(upkeep.prune)
+app.add_typer(read.app, name="read")
+app.add_typer(remote.app, name="client")
 app.add_typer(token.app, name="token")
 
 

@@ -92,8 +92,9 @@ def _held(history: PriceHistory, books: dict[Path, Holdings], as_of: dt.date | N
         live = {symbol for one in book.portfolio.positions if one.last_day >= today for symbol in one.symbols}
         if absent := sorted(live - set(history.symbols)):
             raise InputError(
-                f"{path} holds {listed(absent)}, but the price files have only {listed(history.symbols, 12)}; "
-                "add a history for each. A file with one history takes its symbol from its name"
+                f"{path} holds {listed(absent)}, but the price files have only "
+                f"{listed(history.symbols, 12)}; add a history for each. A file with one history takes "
+                "its symbol from its name"
             )
         held |= live
     return history.select(sorted(held)) if held else history

@@ -1,11 +1,9 @@
 """Flags that several commands share. One left out takes the library's default."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-MarketFile = Annotated[Path, Option(help="The market, as JSON.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 Pricing = Annotated[str | None, Option(help="auto (default), or simulate: no formula for an option's price.")]

@@ -25,6 +25,28 @@ def print_warnings(warnings: Iterable[str]) -> None:
         print(f"warning: {warning}", file=sys.stderr)
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    """What was assumed about the user's files."""
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def print_marks(marks: Sequence[Mapping[str, Any]]) -> None:
+    """Our unit values beside a file's marks."""
+    rows = [
+        (
+            one["summary"],
+            amount(one["mark"]),
+            amount(one["unit_value"]),
+            f"{one['vol']:.1%}" if one["vol"] else "",
+        )
+        for one in marks
+    ]
+    if rows:
+        print_table(("Contract", "Mark", "Our value", "Implied vol"), rows)
+        print()
+
+
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
     """Columns after the first `text_columns` are numbers. Markup in users' text is not interpreted."""
     columns = [

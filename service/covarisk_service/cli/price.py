@@ -5,42 +5,80 @@ from typing import Annotated
 
 from typer import Option
 
+from covarisk_service.cli import file_options as flag
 from covarisk_service.cli import options
+from covarisk_service.cli.options import given_flags
 from covarisk_service.cli.output import amount, print_json, print_table, print_warnings, progress_bar
 
 
 def price(
-    market: options.MarketFile,
     portfolio: Annotated[Path, Option(help="The book to value.")],
+    market: flag.Market = None,
+    prices: flag.Prices = None,
+    implied_vols: flag.ImpliedVols = None,
+    as_of: flag.AsOf = None,
+    rate: flag.Rate = None,
+    decay: flag.Decay = None,
+    repair: flag.Repair = False,
+    marks: flag.Marks = True,
+    date_order: flag.DateOrder = None,
+    decimal: flag.Decimal = None,
+    sheet: flag.Sheet = None,
+    currency: flag.Currency = None,
+    skip_unknown: flag.SkipUnknown = False,
     pricing: options.Pricing = None,
     inner_paths: options.InnerPaths = None,
     seed: options.Seed = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Value each position of a book at today's close."""
+    """Value each position of a book at today's close, beside its mark if the file has one."""
     import covarisk
-    from covarisk_service.cli.files import load_market, load_portfolio
+    from covarisk_service.cli.files import MarketFlags, load_inputs
 
-    flags = covarisk.TrainSettings.parse(
-        options.given_flags(pricing=pricing, inner_paths=inner_paths, seed=seed)
+    flags = covarisk.TrainSettings.parse(given_flags(pricing=pricing, inner_paths=inner_paths, seed=seed))
+    inputs = load_inputs(
+        [portfolio],
+        market,
+        prices,
+        implied_vols,
+        MarketFlags.parse(given_flags(as_of=as_of, rate=rate, decay=decay, repair=repair)),
+        flag.read_options(
+            date_order=date_order, decimal=decimal, sheet=sheet, currency=currency, skip_unknown=skip_unknown
+        ),
+        marks=marks,
     )
-    close, book = load_market(market), load_portfolio(portfolio)
+    book = inputs.books[portfolio]
     with progress_bar("Pricing") as progress:
-        prices = covarisk.price(
-            close, book, pricing=flags.pricing, inner_paths=inner_paths, seed=seed, progress=progress
+        valued = covarisk.price(
+            inputs.market,
+            book.portfolio,
+            pricing=flags.pricing,
+            inner_paths=inner_paths,
+            seed=seed,
+            closes=inputs.closes,
+            progress=progress,
         )
-    print_warnings(prices.warnings)
+    print_warnings(valued.warnings)
+    vols = [position.own_vol for position in book.portfolio.positions]
     if as_json:
-        print_json(prices.to_json())
+        result = valued.to_json()
+        for place, mark in book.marks.items():
+            result["positions"][place] |= given_flags(mark=mark, vol=vols[place])
+        print_json(result | {"notes": inputs.notes})
         return
+    headers = ["Id", "Contract", "Quantity", "Unit value", "Standard error", "Value"]
     rows = [
-        (
+        [
             one.id,
             one.summary,
             f"{one.quantity:,.10g}",
             *map(amount, (one.unit_value, one.standard_error, one.value)),
-        )
-        for one in prices.positions
+        ]
+        for one in valued.positions
     ]
-    total = ("Total", "", "", "", amount(prices.standard_error), amount(prices.value))
-    print_table(("Id", "Contract", "Quantity", "Unit value", "Standard error", "Value"), [*rows, total], 2)
+    rows.append(["Total", "", "", "", amount(valued.standard_error), amount(valued.value)])
+    if book.marks:
+        headers[3:3] = ["Vol", "Mark"]
+        for place, (row, vol) in enumerate(zip(rows, [*vols, None], strict=True)):
+            row[3:3] = [f"{vol:.1%}" if vol else "", amount(book.marks[place]) if place in book.marks else ""]
+    print_table(headers, rows, 2)

@@ -5,16 +5,35 @@ from typing import Annotated
 
 from typer import Option
 
+from covarisk_service.cli import file_options as flag
 from covarisk_service.cli import options
 from covarisk_service.cli.options import estimating_flag, given_flags, json_flag, training_flag
-from covarisk_service.cli.output import covar_facts, print_facts, print_json, print_warnings, progress_bar
+from covarisk_service.cli.output import (
+    covar_facts,
+    print_facts,
+    print_json,
+    print_marks,
+    print_warnings,
+    progress_bar,
+)
 
 
 def run(
-    market: options.MarketFile,
     portfolio: Annotated[Path, Option(help="Book B, whose CoVaR is wanted.")],
     given: Annotated[Path, Option(help="Book A, which is at its VaR.")],
-    as_of: Annotated[str | None, Option(help="The market's date.")] = None,
+    market: flag.Market = None,
+    prices: flag.Prices = None,
+    implied_vols: flag.ImpliedVols = None,
+    as_of: flag.AsOf = None,
+    rate: flag.Rate = None,
+    decay: flag.Decay = None,
+    repair: flag.Repair = False,
+    marks: flag.Marks = True,
+    date_order: flag.DateOrder = None,
+    decimal: flag.Decimal = None,
+    sheet: flag.Sheet = None,
+    currency: flag.Currency = None,
+    skip_unknown: flag.SkipUnknown = False,
     as_json: options.AsJson = False,
     seed: options.Seed = None,
     pricing: options.Pricing = None,
@@ -42,10 +61,11 @@ def run(
     """Train and estimate CoVaR from files, with no server."""
     import covarisk
     from covarisk.core.seeds import fresh_seed
+    from covarisk.readers.marks import beside_marks
     from covarisk.risk import warm_up
     from covarisk.surrogate.settings import THIS_CLOSE
     from covarisk.training import check_trainable
-    from covarisk_service.cli.files import load_market, load_portfolio
+    from covarisk_service.cli.files import MarketFlags, load_inputs
 
     seed = (
         fresh_seed() if seed is None else seed
@@ -81,26 +101,45 @@ def run(
             seed=seed,
         )
     )
-    close = load_market(market)
-    if as_of not in (None, close.as_of.isoformat()):
-        raise covarisk.InputError(f"--as-of is {as_of}, and {market} is the market of {close.as_of}")
-    portfolios = {path: load_portfolio(path) for path in (portfolio, given)}
+    inputs = load_inputs(
+        [portfolio, given],
+        market,
+        prices,
+        implied_vols,
+        MarketFlags.parse(given_flags(as_of=as_of, rate=rate, decay=decay, repair=repair)),
+        flag.read_options(
+            date_order=date_order, decimal=decimal, sheet=sheet, currency=currency, skip_unknown=skip_unknown
+        ),
+        marks=marks,
+    )
+    close, closes = inputs.market, inputs.closes
+    portfolios = {path: holdings.portfolio for path, holdings in inputs.books.items()}
     for path, positions in portfolios.items():
         try:
-            check_trainable(close, positions, settings)
+            check_trainable(close, positions, settings, closes)
         except covarisk.InputError as error:
             raise covarisk.InputError(f"{path}: {error}") from None
 
     books = {}
     for path, positions in portfolios.items():
         with progress_bar(f"Training {path.name}") as progress:
-            books[path] = covarisk.prepare(covarisk.train(close, positions, settings, progress=progress))
+            model = covarisk.train(close, positions, settings, closes=closes, progress=progress)
+            books[path] = covarisk.prepare(model, closes=closes)
     with progress_bar("Estimating") as progress:
         warm_up()  # compiling must not eat the budget
         answer = covarisk.covar(books[portfolio], books[given], query, progress=progress)
 
     print_warnings(answer.warnings)
+    checks = {
+        str(path): [check.model_dump() for check in beside_marks(holdings, close)]
+        for path, holdings in inputs.books.items()
+        if holdings.marks
+    }
     if as_json:
-        print_json({"run_id": None, "version": None, "given_version": None} | answer.to_json())
+        files = {"notes": inputs.notes, "marks": checks}
+        print_json({"run_id": None, "version": None, "given_version": None} | answer.to_json() | files)
     else:
+        for name, marked in checks.items():
+            print(name)
+            print_marks(marked)
         print_facts(covar_facts(answer.to_json()))

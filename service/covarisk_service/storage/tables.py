@@ -82,6 +82,17 @@ portfolio_revisions = Table(
     required("stamped", Text),  # with each position's booking date
 )
 
+price_uploads = Table(
+    "price_uploads",
+    metadata,
+    required("kind", Text, primary_key=True),  # closes or implied_vols
+    required("revision", Integer, primary_key=True),
+    required("replaces", Boolean),  # whether it drops its symbols' earlier uploads
+    *authorship(),
+    required("symbols", JSON),
+    required("body", LargeBinary),  # safetensors: days (ordinals), adjusted and plain [days, symbols]
+)
+
 # Inputs that have no revision of their own, kept by content for jobs and replays.
 snapshots = Table(
     "snapshots", metadata, required("digest", Text, primary_key=True), required("body", LargeBinary)

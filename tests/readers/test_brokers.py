@@ -1,0 +1,224 @@
+"""One invented book in the layouts of several brokers."""
+
+import datetime as dt
+
+import pytest
+
+from covarisk import InputError, Portfolio, read_positions
+from covarisk.readers.positions import scan_positions
+from covarisk.readers.source import ReadOptions
+from tests.readers.files import text_file
+
+LISTED = {"multiplier": 100, "expiry": "2027-03-19"}
+BOOK = Portfolio.parse(
+    {
+        "positions": [
+            {"type": "stock", "underlying": "BRK.B", "quantity": -1200},
+            {"type": "american", "underlying": "KO", "quantity": 3, "option": "put", "strike": 62.5} | LISTED,
+            {"type": "european", "underlying": "SPX", "quantity": -2, "option": "call", "strike": 6100}
+            | LISTED,
+        ]
+    }
+)
+
+WITH_MARKS = {
+    "schwab, several accounts": """
+"Positions for All-Accounts as of 09:13 PM ET, 01/08/2027","","","","",""
+"","","","","",""
+"Joint ...111","","","","",""
+"Symbol","Description","Quantity","Price","Market Value","Security Type"
+"BRK/B","BERKSHIRE HATHAWAY CLASS B","-1,200","$480.00","-$576,000.00","Equity"
+"SWVXX","SCHWAB VALUE ADVANTAGE","300","$1.00","$300.00","Cash and Money Market"
+"Account Total","--","--","--","-$575,700.00","--"
+
+"IRA"
+"Symbol","Description","Qty (Quantity)","Price","Mkt Val (Market Value)","Asset Type"
+"KO 03/19/2027 62.50 P","PUT COCA COLA $62.5 EXP 03/19/27","3","$1.85","$555.00","Option"
+"SPXW 03/19/2027 6100.00 C","CALL S & P 500 $6100","-2","$140.20","-$28,040.00","Option"
+"Cash & Cash Investments","--","--","--","$12.00","Cash and Money Market"
+"Futures Cash","--","--","--","$0.00","--"
+"Futures Positions Market Value","--","--","--","$0.00","--"
+""",
+    "fidelity": """
+Account number,Account name,Symbol,Description,Quantity,Last price,Current value,Type
+X1,Total Return,FCASH**,HELD IN FCASH,,,$10.00,Cash,
+X1,Total Return,FDRXX,FIDELITY GOVERNMENT CASH RESERVES,25.5,$1.00,$25.50,Cash,
+X1,Total Return,BRKB,BERKSHIRE HATHAWAY,-1200,$480.00,($576000.00),Short,
+X2,Roth,-KO270319P62.5,KO MAR 19 2027 $62.50 PUT,3,$1.85,$555.00,Cash,
+X2,Roth, -SPXW270319C6100,"SPXW MAR 19 2027 $6,100 CALL",-2,$140.20,-$28040.00,Margin,
+X2,Roth,Pending activity,,,,-$3.00,,
+
+"A legal notice, with commas, of 2 lines."
+"Date downloaded Jan-08-2027 6:30 p.m ET"
+""",
+    "activity statement with lots": """
+Statement,Header,Field Name,Field Value
+Statement,Data,Period,"January 4, 2027 - January 8, 2027"
+Short Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Open,Quantity,Mult,Close Price
+Short Open Positions,Data,Summary,Stocks,USD,BRK B,-,"-1,200",1,480
+Short Open Positions,Data,Lot,Stocks,USD,BRK B,"2026-07-07, 15:39:46",-700,,480
+Short Open Positions,Data,Lot,Stocks,USD,BRK B,"2026-08-07, 15:39:46",-500,,480
+Short Open Positions,Total,,Stocks,USD,,,,,
+Open Positions,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,Mult,Close Price,Value
+Open Positions,Data,Summary,Equity and Index Options,USD,KO 19MAR27 62.5 P,3,100,1.85,555
+Open Positions,Data,Summary,Equity and Index Options,USD,SPXW 19MAR27 6100.0 C,-2,100,140.2,-28040
+Open Positions,Total,,Equity and Index Options,USD,,,,,-27485
+Open Positions,Total,,Equity and Index Options,EUR,,,,,-25000
+Forex Balances,Header,Asset Category,Currency,Description,Quantity
+Forex Balances,Data,Forex,USD,EUR,55
+Trades,Header,DataDiscriminator,Asset Category,Currency,Symbol,Quantity,T. Price
+Trades,Data,Order,Stocks,USD,KO,100,61
+""",
+    "flex, several sections and days": """
+"ClientAccountID","CurrencyPrimary","EndingCash"
+"U1","USD","1000"
+"ClientAccountID","AssetClass","Symbol","UnderlyingSymbol","Multiplier","ReportDate","Quantity","MarkPrice"
+"U1","STK","BRK B","","1","20270107","-900","475"
+"U1","STK","BRK B","","1","20270108","-1200","480"
+"U1","OPT","KO    270319P00062500","KO","100","20270108","3","1.85"
+"U1","OPT","SPXW  270319C06100000","SPX","100","20270108","-2","140.2"
+"ClientAccountID","AssetClass","Symbol","TradeDate","Quantity","TradePrice","Buy/Sell"
+"U1","STK","BRK B","20270108","-300","479","SELL"
+""",
+    "flex with section codes": """
+"BOF","U1","Close","1","20270108","20270108"
+"BOS","POST","Position; trade date basis"
+"HEADER","POST","ClientAccountID","AssetClass","Symbol","ReportDate","Quantity","MarkPrice","LevelOfDetail"
+"DATA","POST","U1","STK","BRK B","20270108","-1200","480","LOT"
+"DATA","POST","U1","OPT","KO    270319P00062500","20270108","3","1.85","LOT"
+"DATA","POST","U1","OPT","SPX   270319C06100000","20270108","-2","140.2","LOT"
+"EOS","POST","3"
+"EOF","U1"
+""",
+    "flex xml": """
+<?xml version="1.0" encoding="UTF-8"?>
+<FlexQueryResponse><FlexStatements><FlexStatement><Trades><Trade symbol="KO" quantity="9"/></Trades>
+<OpenPositions>
+<OpenPosition assetCategory="STK" symbol="BRK B" position="-1200" side="Short" markPrice="480" strike=""/>
+<OpenPosition assetCategory="OPT" symbol="KO    270319P00062500" position="3" markPrice="1.85"
+ levelOfDetail="SUMMARY" reportDate="2027-01-08"/>
+<OpenPosition assetCategory="OPT" symbol="KO    270319P00062500" position="3" markPrice="1.85"
+ levelOfDetail="LOT" reportDate="2027-01-08"/>
+<OpenPosition assetCategory="OPT" symbol="P SPX MAR27" underlyingSymbol="SPX" position="-2" markPrice="140.2"
+ strike="6100" expiry="20270319" putCall="C" multiplier="100"/>
+</OpenPositions></FlexStatement></FlexStatements></FlexQueryResponse>
+""",
+}
+WITHOUT_MARKS = {
+    "occ": "Symbol,Qty\nBRK-B,-1200\nKO270319P00062500,3\nO:SPXW270319C06100000,-2",
+    "bloomberg": "Security\tPosition\nBRK/B UN Equity\t-1200\nko us 3/19/27 p62.5 equity\t3\n"
+    "SPX 03/19/27 C6100 Index\t-2",
+    "workstation": "Portfolio\nFinancial Instrument Description,Position,Security Type\nBRK B,-1200,STK\n"
+    "KO Mar19'27 62.5 PUT,3,OPT\nSPX Mar19'27 6100 CALL,-2,OPT",
+    "words": "Symbol,Quantity\nBRK.B,-1200\nKO Mar 19 '27 $62.50 Put,3\n.SPXW270319C6100,-2",
+    "columns and sides": "Ticker,Long/Short,Contracts,Put/Call,Strike Price,Expiration Date\n"
+    "BRK.B,Short,1200,,,\nKO,Long,3,P,62.5,3/19/2027\n^SPX,Short,2,C,6100,3/19/2027",
+    "with transactions below": "Symbol,Shares\nBRK.B,-1200\nKO 19MAR27 62.5 P,3\nSPX 2027-03-19 6100 C,-2\n\n"
+    "Trade Date,Transaction Type,Symbol,Shares\n01/05/2027,Buy,KO,10",
+}
+
+
+@pytest.mark.parametrize("layout", WITH_MARKS)
+def test_export_with_marks(layout):
+    holdings = read_positions(text_file(WITH_MARKS[layout]))
+    assert holdings.portfolio == BOOK
+    assert holdings.marks == {0: 480, 1: 1.85, 2: 140.2}
+    assert holdings.as_of == dt.date(2027, 1, 8)
+
+
+@pytest.mark.parametrize("layout", WITHOUT_MARKS)
+def test_table_of_symbols(layout):
+    assert read_positions(text_file(WITHOUT_MARKS[layout])).portfolio == BOOK
+
+
+def test_every_row_is_accounted_for_and_assumptions_are_said():
+    holdings = read_positions(text_file(WITH_MARKS["fidelity"]))
+    assert [(row.row, row.status) for row in holdings.rows] == [
+        *[(number, "skipped") for number in (2, 3)],
+        *[(number, "read") for number in (4, 5, 6)],
+        *[(number, "skipped") for number in (7, 9, 10)],
+    ]
+    notes = " ".join(holdings.notes)
+    for said in ("rows 2, 3, 7: cash", "multiplier of 100", "American", "European", "X1, X2"):
+        assert said in notes
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("912828YK0,10000,Fixed Income,", "not modelled"),
+        ("912828YK0,10000,,", "neither a ticker"),
+        ("ESH7,2,,", "neither a ticker"),
+        ("/ES,2,,", "neither a ticker"),
+        ("ES,2,Futures,", "not modelled"),
+        ("ES 19MAR27 6000 C,2,Options On Futures,", "not modelled"),
+        ("CLH7 Comdty,2,,", "neither a ticker"),
+        ("KO1   270319P00062500,3,,", "adjusted"),
+        ("KO 19/03/2027 62.50 P,3,,", "no valid expiry"),
+        ("KO,3,Option,", "needs a known option symbol"),
+        ("PEP,,,", "no quantity"),
+        ("PEP", "no quantity"),
+        ("PEP;30", "no symbol|neither"),
+        ("PEP,thirty,,", "not a number"),
+        ("PEP,5%,,", "not a number"),
+        ("PEP,1,000,,,", "cut in two"),
+        ("PEP,30,,-4500", "minus sign"),
+        (",30,,", "no symbol"),
+        ("Total Market Index Pool,30,,", "neither a ticker"),
+        ("Private placement,,,9000", "neither a ticker"),
+    ],
+)
+def test_a_holding_that_is_not_understood_blocks_the_file(row, cause):
+    file = text_file(f"Symbol,Quantity,Asset Type,Value\nKO,100,Equity,\n{row}\nPG,5,Equity,", "desk.csv")
+    with pytest.raises(InputError, match=f"(?s)desk.csv, row 3 .*({cause}).*--skip-unknown"):
+        read_positions(file)
+    holdings = read_positions(file, skip_unknown=True)
+    assert holdings.portfolio.symbols == ["KO", "PG"]
+    assert any("LEFT OUT" in note and "row 3" in note for note in holdings.notes)
+
+
+def test_a_second_table_without_quantities_is_not_dropped():
+    text = "Symbol,Quantity\nKO,1\n\nDescription,Maturity,Market Value\nUS TREASURY,2030-01-15,9800"
+    assert [row.status for row in scan_positions(text_file(text), ReadOptions()).rows] == ["read", "refused"]
+
+
+def test_shares_with_the_names_of_other_things():
+    text = "Symbol,Description,Quantity,Price\nCASH,PATHWARD,1,70\nNA,NANO LABS,1,4\nVTI,TOTAL MARKET,1,300"
+    assert read_positions(text_file(text)).portfolio.symbols == ["CASH", "NA", "VTI"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Quantity,Currency\nKO,1,USD\nSAP,2,EUR\nPG,3,USD",
+        "Symbol,Quantity,Price\nKO,1,$60\nSAP,2,€200\nPG,3,$150",
+        "Ticker,Quantity\nKO US Equity,1\nSAP GY Equity,2\nPG UN Equity,3",
+    ],
+)
+def test_mixed_currencies_are_refused_by_name(text):
+    with pytest.raises(InputError, match=r"file.csv, row 3: SAP.* EUR.* USD.*--currency"):
+        read_positions(text_file(text), skip_unknown=True)
+    assert read_positions(text_file(text), currency="usd").portfolio.symbols == ["KO", "PG"]
+
+
+def test_a_value_that_contradicts_the_multiplier_is_pointed_out():
+    holdings = read_positions(text_file("Symbol,Quantity,Price,Value\nKO 03/19/2027 62.50 P,3,2.00,60.00"))
+    assert not holdings.marks
+    assert any("check its quantity, multiplier" in note for note in holdings.notes)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Run Date,Action,Symbol,Quantity\n01/05/2027,YOU BOUGHT,KO,10", "transactions"),
+        ("Statement,Header,Field Name\nStatement,Data,Title", "no Open Positions"),
+        ("<FlexQueryResponse><Trades/></FlexQueryResponse>", "no OpenPositions"),
+        ("Symbol,Quantity (000s)\nKO,2", "scaled"),
+        ("Symbol,Quantity,Quantity\nKO,2,3", "two columns"),
+        ("Symbol,Quantity\n", "no rows"),
+        ("Date,Close\n2027-01-04,3", "no table of positions"),
+    ],
+)
+def test_files_that_hold_no_book(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_positions(text_file(text))
