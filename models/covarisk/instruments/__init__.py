@@ -4,9 +4,11 @@ from typing import TypeAlias
 
 from covarisk.instruments.american import American
 from covarisk.instruments.asian import Asian
+from covarisk.instruments.autocallable import Autocallable
 from covarisk.instruments.barrier import Barrier
+from covarisk.instruments.basket import Basket
 from covarisk.instruments.digital import Digital
 from covarisk.instruments.european import European
 from covarisk.instruments.stock import Stock
 
-Instrument: TypeAlias = Stock | European | American | Digital | Barrier | Asian
+Instrument: TypeAlias = Stock | European | American | Digital | Barrier | Asian | Basket | Autocallable

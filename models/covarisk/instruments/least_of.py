@@ -1,0 +1,62 @@
+"""The law of the least of correlated normals, roughly: coordinates for worst-of and best-of surfaces."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.core.kernels import kernel
+from covarisk.instruments.multi_name import LEAST_DEVIATION
+
+
+class Least(NamedTuple):
+    mean: Array
+    deviation: Array
+    skew: Array
+    shares: Array  # [n, names]: the chance that each is the least
+
+
+def least_of(means: Array, deviations: Array, correlation: Array) -> Least:
+    """From means and deviations [n, names], by Clark's (1961) recursion: fold in one name at a time."""
+    moments, shares = np.empty((3, len(means))), np.empty(means.shape)
+    _fold(*(np.array(each, float, order="C") for each in (means, deviations, correlation)), moments, shares)
+    deviation = np.sqrt(np.maximum(moments[1], 0) + LEAST_DEVIATION**2)
+    return Least(moments[0], deviation, moments[2] / (deviation * deviation * deviation), shares)
+
+
+@kernel
+def _fold(means: Array, deviations: Array, correlation: Array, moments: Array, shares: Array) -> None:
+    """min(M, Y) = M − D⁺ with D = M − Y, which has exact cumulants if M is taken for a normal."""
+    names = means.shape[1]
+    covariance = np.empty(names)  # of the least so far with each name
+    for point in range(len(means)):
+        mean, variance, third = means[point, 0], deviations[point, 0] ** 2, 0.0
+        shares[point, 0] = 1.0
+        for other in range(1, names):
+            covariance[other] = correlation[0, other] * deviations[point, 0] * deviations[point, other]
+        for name in range(1, names):
+            own = deviations[point, name]
+            width = math.sqrt(max(variance + own * own - 2 * covariance[name], 1e-12))  # D's deviation
+            gap = mean - means[point, name]
+            a = min(max(gap / width, -7.0), 7.0)
+            density = 0.3989422804014327 * math.exp(-a * a / 2)
+            t = 1 / (1 + 0.2316419 * abs(a))  # Abramowitz and Stegun, 26.2.17
+            tail = 0.31938153 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429)))
+            tail *= t * density
+            wins = 1 - tail if a > 0 else tail
+            first = a * wins + density  # moments of D⁺ / width
+            second = a * first + wins
+            skewed = a * second + 2 * first - 3 * first * second + 2 * first**3
+            lean = (variance - covariance[name]) / width**2  # M's slope on D
+            mean -= gap if a >= 7 else width * first
+            variance += width**2 * (second - first * first - 2 * lean * wins)
+            third *= 1 - wins
+            third -= width**3 * (skewed - 6 * lean * first * (1 - wins) + 3 * lean * lean * density)
+            for other in range(name + 1, names):
+                direct = correlation[name, other] * own * deviations[point, other]
+                covariance[other] += wins * (direct - covariance[other])
+            for other in range(name):
+                shares[point, other] *= 1 - wins
+            shares[point, name] = wins
+        moments[0, point], moments[1, point], moments[2, point] = mean, variance, third
