@@ -8,12 +8,16 @@ from covarisk.instruments.portfolio import Portfolio
 from covarisk.readers.positions import read_positions
 from covarisk.readers.prices import read_prices
 from covarisk.risk.answers import CovarAnswer, Prices
+from covarisk.risk.contributions import ContributionsAnswer, contributions
 from covarisk.risk.covar import covar
+from covarisk.risk.matrix import MatrixAnswer, matrix
+from covarisk.risk.measures import MeasuresAnswer, measures
 from covarisk.risk.prepare import prepare
 from covarisk.risk.pricing import price
 from covarisk.risk.query import Query
 from covarisk.risk.what_if import WhatIf, WhatIfAnswer, what_if
 from covarisk.scenarios.calibration import calibrate
+from covarisk.scenarios.uploaded import ScenarioSet
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.model import Model
 from covarisk.surrogate.settings import Cover, TrainSettings
@@ -23,23 +27,30 @@ __all__ = [
     "ArtifactError",
     "Book",
     "Closes",
+    "ContributionsAnswer",
     "CovarAnswer",
     "CovariskError",
     "Cover",
     "DeadlineError",
     "InputError",
     "Market",
+    "MatrixAnswer",
+    "MeasuresAnswer",
     "Model",
     "Portfolio",
     "PriceHistory",
     "Prices",
     "Query",
+    "ScenarioSet",
     "StateError",
     "TrainSettings",
     "WhatIf",
     "WhatIfAnswer",
     "calibrate",
+    "contributions",
     "covar",
+    "matrix",
+    "measures",
     "prepare",
     "price",
     "read_positions",

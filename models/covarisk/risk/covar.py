@@ -24,8 +24,9 @@ from covarisk.risk.answers import CovarAnswer
 from covarisk.risk.joint import JointLosses, one_market
 from covarisk.risk.model_error import Probe, Variance, interval
 from covarisk.risk.query import Query
-from covarisk.risk.run import Chunks, Clock, Outcome, require_enough, run, workers
-from covarisk.scenarios.shocks import Gaussian, ScenarioModel, StudentT
+from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
+from covarisk.risk.run import Chunks, Clock, Outcome, require_enough, workers
+from covarisk.risk.scenario_choice import ScenarioSource, scenario_model
 from covarisk.surrogate.book import Book
 
 # A pair's row of estimates: the windows' CoVaRs, then these.
@@ -37,25 +38,27 @@ def covar(
     given: Book,
     query: Query | None = None,
     *,
+    source: ScenarioSource = None,
     started: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> CovarAnswer:
     """The β-quantile of `portfolio`'s loss where `given`'s loss equals its α-quantile.
 
     The budget counts from `started`, a `time.monotonic()` instant; by default from now.
+    `source` is the `PriceHistory` for historical scenarios, or the `ScenarioSet` for uploaded ones.
     """
     one_market([given, portfolio])
-    return covar_of_pairs([given, portfolio], Clock(query or Query(), started, progress))[0]
+    return covar_of_pairs([given, portfolio], Clock(query or Query(), started, progress), source)[0]
 
 
-def covar_of_pairs(books: Sequence[Book], clock: Clock) -> list[CovarAnswer]:
+def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource = None) -> list[CovarAnswer]:
     """One answer for each (given, portfolio) in turn of `books`, all on the same scenarios."""
     query = clock.query
     with serial_blas():
         if query.estimator == "auto":
             require_enough(query)
         clock.keep_time()
-        joint, proposal = JointLosses(books, scenario_model(query)), Proposal()
+        joint, proposal = JointLosses(books, scenario_model(books, clock, source)), Proposal()
         if query.estimator == "auto":
             proposal = learn(
                 joint, clock.seed, 0, lambda pilot: near_quantile(pilot, 0, query.alpha), (1, query.beta)
@@ -63,14 +66,10 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock) -> list[CovarAnswer]:
             clock.keep_time()
         probe = Probe(joint, Chunks(joint, proposal, clock.seed))
         if query.estimator == "auto":
-            outcome = run(joint, proposal, _PairStatistic(joint, query), clock, spare=0.004 * len(books))
+            outcome = run_joint(joint, proposal, _PairStatistic(joint, query), clock, spare=0.004 * len(books))
         else:
             outcome = _batched(joint, clock)
         return [_answer(joint, probe, pair, outcome, clock) for pair in range(len(books) // 2)]
-
-
-def scenario_model(query: Query) -> ScenarioModel:
-    return StudentT(query.dof) if query.scenario_model == "student_t" else Gaussian()
 
 
 def run_details(
@@ -169,9 +168,9 @@ def _answer(joint: JointLosses, probe: Probe, pair: int, outcome: Outcome, clock
     if not math.isfinite(value + variance):
         raise clock.refuse(2 * outcome.scenarios)
     in_tail = outcome.scenarios * (1 - query.alpha) * (1 - query.beta)
-    sampling = Variance(variance, max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail), 2))
+    sampling = Variance(variance, max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail, source_freedom(joint)), 2))
     surfaces = probe.model_variance(2 * pair, 2 * pair + 1, row[_GIVEN_VAR], value)
-    warnings = []
+    warnings = source_warnings(joint)
     if row[_RISKLESS] == 1:
         warnings.append("The given book has no risk, so covar is the portfolio's own VaR.")
     elif row[_ATOM]:

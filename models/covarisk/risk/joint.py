@@ -27,7 +27,7 @@ class JointLosses:
                 f"the models have different horizons ({' and '.join(map(str, horizons))} days); "
                 "train them with the same horizon_days"
             )
-        self.books = books
+        self.books, self.model = books, model
         needs = reduce(operator.or_, (book.needs for book in books))
         self.layout = Layout(needs, first.ledger.market, first.ledger.correlation, first.horizon_days)
         self._simulators: list[Simulator] = []

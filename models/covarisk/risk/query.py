@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from covarisk.core.fields import Frozen, Number, Seed
+from covarisk.core.fields import Day, Frozen, Number, Seed
 
 MOST_SCENARIOS = 2 * 10**9
 
@@ -33,9 +33,21 @@ class Query(Frozen):
     estimator: Literal["auto", "batching"] = "auto"
     batches: Annotated[int, Field(ge=1, le=10**6)] | None = None
     batch_size: Annotated[int, Field(ge=1, le=10**6)] | None = None
-    scenario_model: Literal["gaussian", "student_t", "historical"] = "gaussian"
+    scenario_model: Literal["gaussian", "student_t", "historical", "uploaded"] = "gaussian"
     dof: Annotated[Number, Field(gt=2, le=1000)] = 5.0
+    stress_start: Day | None = Field(None, description="Historical scenarios take no day before this")
+    stress_end: Day | None = Field(None, description="Historical scenarios take no day after this")
     seed: Seed | None = None
+
+    @model_validator(mode="after")
+    def _scenario_fields_agree(self) -> Self:
+        if (self.stress_start or self.stress_end) and self.scenario_model != "historical":
+            raise ValueError("stress_start and stress_end go with scenario_model=historical")
+        if self.stress_start and self.stress_end and self.stress_start > self.stress_end:
+            raise ValueError(f"stress_start {self.stress_start} is after stress_end {self.stress_end}")
+        if self.estimator == "batching" and self.scenario_model in ("historical", "uploaded"):
+            raise ValueError(f"estimator=batching cannot find the error of {self.scenario_model} scenarios")
+        return self
 
     @model_validator(mode="after")
     def _batches_agree(self) -> Self:

@@ -14,6 +14,7 @@ from covarisk.risk.joint import one_market
 from covarisk.risk.prepare import book_of
 from covarisk.risk.query import Query
 from covarisk.risk.run import Clock
+from covarisk.risk.scenario_choice import ScenarioSource
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.ledger import Ledger
 
@@ -39,7 +40,13 @@ class WhatIfAnswer(Frozen):
 
 
 def what_if(
-    portfolio: Book, given: Book, change: WhatIf, query: Query | None = None, *, started: float | None = None
+    portfolio: Book,
+    given: Book,
+    change: WhatIf,
+    query: Query | None = None,
+    *,
+    source: ScenarioSource = None,
+    started: float | None = None,
 ) -> WhatIfAnswer:
     """Neither book is changed. Shocks move today's close, so they can hit a barrier or set today's fixing."""
     one_market([given, portfolio])
@@ -49,7 +56,7 @@ def what_if(
         _changed(book, market, trades, clock.deadline)
         for book, trades in ((given, change.given_trades), (portfolio, change.trades))
     ]
-    before, after = covar_of_pairs([given, portfolio, *changed], clock)
+    before, after = covar_of_pairs([given, portfolio, *changed], clock, source)
     return WhatIfAnswer(
         before=before,
         after=after,

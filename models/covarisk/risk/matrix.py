@@ -1,0 +1,143 @@
+"""CoVaR and ΔCoVaR of every ordered pair of books, on shared scenarios."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import Field
+
+from covarisk.core.arrays import Array
+from covarisk.core.errors import InputError, listed
+from covarisk.core.threads import serial_blas
+from covarisk.estimators.proposal import learn
+from covarisk.estimators.sample import Estimates, Sample, scenarios_needed
+from covarisk.estimators.window import HALF_WIDTHS, Ranked
+from covarisk.risk.answers import RunDetails
+from covarisk.risk.covar import run_details
+from covarisk.risk.joint import JointLosses
+from covarisk.risk.query import Query
+from covarisk.risk.resampled import run_joint, source_warnings
+from covarisk.risk.run import Clock
+from covarisk.risk.scenario_choice import ScenarioSource, joint_losses
+from covarisk.risk.stress import (
+    Stress,
+    covar_and_delta,
+    deviation,
+    settled_losses,
+    stress_interest,
+)
+from covarisk.surrogate.book import Book
+
+MOST_BOOKS = 100
+_MOST_NEEDED_LOSSES = 5 * 10**6  # books × scenarios needed; a run holds some tens of times as many
+# A segment's estimates are [given, books + 1, 2, widths]. The extra row holds the given book's own facts.
+_AT_ALPHA, _AT_MEDIAN, _VAR, _DEVIATION, _RISKLESS, _CALM = range(6)
+
+Grid = list[list[float]]
+
+
+class MatrixAnswer(RunDetails):
+    """Row i, column j is portfolio i given j. On the diagonal of `covar` is each book's VaR at alpha."""
+
+    portfolios: list[str]
+    covar: Grid
+    standard_error: Grid
+    delta_covar: Grid
+    delta_standard_error: Grid
+    var: list[float] = Field(description="Each book's own VaR at beta")
+    var_standard_error: list[float]
+
+
+def matrix(
+    books: Mapping[str, Book],
+    query: Query | None = None,
+    *,
+    source: ScenarioSource = None,
+    started: float | None = None,
+) -> MatrixAnswer:
+    """`books` by name. `tolerance` must hold for every CoVaR."""
+    query = query or Query()
+    if not 1 <= len(books) <= MOST_BOOKS:
+        raise InputError(f"a matrix takes 1 to {MOST_BOOKS} books, and got {len(books)}")
+    if len(books) > (most := max(_MOST_NEEDED_LOSSES // scenarios_needed(query.alpha, query.beta), 2)):
+        raise InputError(
+            f"at alpha {query.alpha:g} and beta {query.beta:g} a matrix takes at most {most} books"
+        )
+    clock = Clock(query, started)
+    with serial_blas():
+        joint = joint_losses(list(books.values()), clock, source)
+        statistic = _MatrixStatistic(joint, query)
+        proposal = learn(joint, clock.seed, 0, statistic.interest)
+        clock.keep_time()
+        outcome = run_joint(joint, proposal, statistic, clock, spare=1e-4 * len(books) ** 2)
+    figures = statistic.figures(outcome.estimates, outcome.scenarios)
+    if not np.isfinite(figures).all():
+        raise clock.refuse(2 * outcome.scenarios)
+    facts, variances = map(_facts, outcome.estimates)
+    warnings = source_warnings(joint)
+    if riskless := [name for name, flag in zip(books, facts[_RISKLESS], strict=True) if flag == 1]:
+        warnings.append(
+            f"No risk in {listed(riskless)}: given such a book, covar is the portfolio's own VaR."
+        )
+    return MatrixAnswer(
+        portfolios=list(books),
+        covar=figures[..., 0, 0].tolist(),
+        standard_error=np.sqrt(figures[..., 0, 1]).tolist(),
+        delta_covar=figures[..., 1, 0].tolist(),
+        delta_standard_error=np.sqrt(figures[..., 1, 1]).tolist(),
+        var=facts[_VAR].tolist(),
+        var_standard_error=np.sqrt(variances[_VAR]).tolist(),
+        **run_details(joint.books, outcome, clock, warnings),
+    )
+
+
+def _facts(estimates: Array) -> Array:
+    """[fact, book]."""
+    return estimates[:, -1].reshape(len(estimates), -1).T
+
+
+class _MatrixStatistic:
+    def __init__(self, joint: JointLosses, query: Query) -> None:
+        self._joint, self._query, self._size = joint, query, len(joint.books)
+        self.cost = self._size * (2 + 0.5 * self._size)
+
+    def interest(self, pilot: Sample) -> Array:
+        interest: Array = np.sum(
+            [stress_interest(pilot, book, self._query.alpha) for book in range(self._size)], 0
+        )
+        return interest
+
+    def measure(self, sample: Sample) -> Estimates:
+        losses, weights, query = settled_losses(self._joint, sample), sample.weights, self._query
+        figures = np.zeros((2, self._size, self._size + 1, 2, len(HALF_WIDTHS)))
+        for given, own in enumerate(losses):
+            stress = Stress(own, weights, query)
+            for book, other in enumerate(losses):
+                if book != given:
+                    figures[:, given, book] = stress.ladders(other)
+            at_beta = stress.at_var if query.alpha == query.beta else Ranked(own, weights, query.beta)
+            facts = np.zeros((2 * len(HALF_WIDTHS), 2))
+            facts[:_DEVIATION] = [each.quantile() for each in (stress.at_var, stress.at_median, at_beta)]
+            facts[_DEVIATION : _CALM + 1, 0] = deviation(own, weights), not np.ptp(own), stress.is_calm
+            figures[:, given, -1] = facts.T.reshape(2, 2, -1)
+        return Estimates(*figures)
+
+    def figures(self, estimates: Estimates, count: int) -> Array:
+        """[book, given, CoVaR and ΔCoVaR, value and variance]."""
+        facts = np.stack([_facts(each) for each in estimates], axis=-1)
+        figures = np.empty((self._size, self._size, 2, 2))
+        for book, given in np.ndindex(self._size, self._size):
+            ladders = Estimates(*(each[given, book] for each in estimates))
+            if book == given:
+                ladders = Estimates(*facts[[_AT_ALPHA, _AT_MEDIAN], given].T[..., None])
+            figures[book, given] = covar_and_delta(ladders, facts[_CALM, given, 0] == 1, count, self._query)
+            if facts[_RISKLESS, given, 0] == 1:
+                figures[book, given, 0] = facts[_VAR, book]
+        return figures
+
+    def imprecision(self, estimates: Estimates, count: int) -> float:
+        figures, deviations = self.figures(estimates, count), _facts(estimates.values)[_DEVIATION]
+        if not np.isfinite(figures).all():
+            return math.inf
+        scales = np.maximum(np.abs(figures[..., 0, 0]), deviations[:, None] + 1e-300)
+        return float(np.max(np.sqrt(figures[..., 0, 1]) / scales))

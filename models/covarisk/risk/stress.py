@@ -1,0 +1,71 @@
+"""One book at its VaR and at its median: what CoVaR and ΔCoVaR are conditioned on."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from covarisk.core.arrays import Array
+from covarisk.estimators.proposal import near_quantile
+from covarisk.estimators.sample import Estimates, Sample
+from covarisk.estimators.window import Quantile, Ranked, chosen, conditional_quantiles, windows_of
+from covarisk.risk.joint import JointLosses
+from covarisk.risk.query import Query
+
+MEDIAN = 0.5
+
+
+def settled_losses(joint: JointLosses, sample: Sample) -> list[Array]:
+    """Each book's losses, with those of a riskless book freed of rounding noise."""
+    return [
+        np.full(len(own), own[0]) if joint.is_riskless(book, own) else own
+        for book, own in enumerate(sample.losses)
+    ]
+
+
+def deviation(losses: Array, weights: Array) -> float:
+    return math.sqrt(np.average((losses - np.average(losses, weights=weights)) ** 2, weights=weights))
+
+
+class Stress:
+    """A book's rankings and windows, which serve every book that is given it."""
+
+    def __init__(self, losses: Array, weights: Array, query: Query) -> None:
+        self._beta = query.beta
+        self.at_var, self.at_median = (Ranked(losses, weights, level) for level in (query.alpha, MEDIAN))
+        self.windows = windows_of(self.at_var, query.beta)
+        # Where the two conditions are one, ΔCoVaR is exactly 0.
+        self.is_calm = self.at_var.value == self.at_median.value
+        self._median_windows = [] if self.is_calm else windows_of(self.at_median, query.beta)
+
+    def ladders(self, losses: Array) -> Estimates:
+        """Another book's quantile by window width: [at the VaR and at the median, widths]."""
+        stressed = conditional_quantiles(self.at_var, self.windows, losses, self._beta)
+        calm = stressed
+        if not self.is_calm:
+            calm = conditional_quantiles(self.at_median, self._median_windows, losses, self._beta)
+        return Estimates(*map(np.array, zip(stressed, calm, strict=True)))
+
+
+def covar_and_delta(ladders: Estimates, is_calm: bool, count: int, query: Query) -> tuple[Quantile, Quantile]:
+    """The two windows' errors are added as independent: where they overlap, that overstates ΔCoVaR's."""
+    stressed, calm = (
+        chosen(Estimates(ladders.values[row], ladders.variances[row]), count * (1 - query.alpha))
+        for row in (0, 1)
+    )
+    if is_calm:
+        return stressed, Quantile(0.0, 0.0)
+    return stressed, Quantile(stressed.value - calm.value, stressed.variance + calm.variance)
+
+
+def stress_interest(pilot: Sample, book: int, alpha: float) -> Array:
+    """A window's scenarios count by the inverse square of its mass, and the median's holds far more."""
+    share = min(max(math.exp(-(float(ndtri(alpha)) ** 2)), 0.02), 1.0)
+    return near_quantile(pilot, book, alpha) + share * near_quantile(pilot, book, MEDIAN)
+
+
+def relative_error(figure: Quantile, scale: float) -> float:
+    """What `tolerance` bounds; infinite while the sample is too thin."""
+    if not math.isfinite(figure.value + figure.variance):
+        return math.inf
+    return math.sqrt(figure.variance) / max(abs(figure.value), scale, 1e-300)

@@ -1,0 +1,60 @@
+"""Filtered historical scenarios: past days' returns, each divided by the volatility expected for that day."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.core.errors import InputError, listed
+from covarisk.core.history import PriceHistory
+from covarisk.scenarios.bootstrap import Bootstrap
+from covarisk.scenarios.calibration import VOL_DECAY
+
+FEWEST_DAYS = 20  # the filter starts from their mean square
+_LONGEST_GAP_DAYS = 5  # a return over more than a long weekend is not one day's
+_LOWEST_VARIANCE = 0.04  # of the mean so far, so that the move after a stale run is not blown up
+
+
+class FilteredDays(NamedTuple):
+    dates: Array  # datetime64[D]
+    symbols: Sequence[str]
+    residuals: Array  # [dates, symbols]; beyond the first FEWEST_DAYS, none depends on a later close
+
+    def scenarios(self, first: dt.date | None, last: dt.date, steps: int, key: int) -> Bootstrap:
+        """Draws `steps` of the days from `first` to `last`. Their mean gives way to the market's drift."""
+        kept = (self.dates >= np.datetime64(first or dt.date.min)) & (self.dates <= np.datetime64(last))
+        if (count := int(kept.sum())) < FEWEST_DAYS:
+            raise InputError(
+                f"the history has {count} days {f'from {first} ' if first else ''}up to {last} on which all "
+                f"of {listed(self.symbols)} have a return; historical scenarios need {FEWEST_DAYS}"
+            )
+        return Bootstrap(self.symbols, self.residuals[kept], key, steps=steps, centred=True)
+
+
+def filtered_days(history: PriceHistory, symbols: Sequence[str]) -> FilteredDays:
+    """The days on which every symbol has a return."""
+    history = history.select(symbols)
+    shared = ~np.isnan(history.adjusted).any(1)
+    dates = np.array(history.dates, "datetime64[D]")[shared]
+    daily = np.diff(dates).astype(int) <= _LONGEST_GAP_DAYS
+    dates, returns = dates[1:][daily], np.diff(np.log(history.adjusted[shared]), axis=0)[daily]
+    if len(dates) < FEWEST_DAYS:
+        return FilteredDays(dates, symbols, returns)  # too few for `scenarios`, which says so
+    squares = returns**2
+    if flat := [symbol for symbol, moves in zip(symbols, squares.any(0), strict=True) if not moves]:
+        raise InputError(f"the price of {listed(flat)} never moves in the history")
+    variances, variance = np.empty_like(squares), squares[:FEWEST_DAYS].mean(0)
+    for day, news in enumerate((1 - VOL_DECAY) * squares):
+        variances[day] = variance
+        variance = VOL_DECAY * variance + news
+    so_far = np.cumsum(squares, 0) / np.maximum(np.cumsum(squares > 0, 0), 1)
+    variances = np.maximum(variances, _LOWEST_VARIANCE * so_far)
+    return FilteredDays(dates, symbols, returns / np.sqrt(np.maximum(variances, 1e-300)))
+
+
+def trading_days(start: dt.date, horizon_days: int) -> int:
+    """The weekdays in the horizon, and at least one."""
+    first = np.datetime64(start) + 1
+    return max(int(np.busday_count(first, first + horizon_days)), 1)
