@@ -13,6 +13,7 @@ from covarisk.scenarios.reach import has_vol_risk
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.fitted import FittedHolding
 from covarisk.surrogate.holding import Holding
+from covarisk.surrogate.joint import JointBook, fingerprint
 from covarisk.surrogate.ledger import Ledger
 from covarisk.surrogate.model import Model
 from covarisk.training.jobs import jobs_for
@@ -21,6 +22,7 @@ from covarisk.training.refit import refit_sheets
 from covarisk.training.train import trained_fit
 
 _SLACK = 1e-9
+_JOINT_ONLY = "a joint model covers only the close and the positions that it was trained on"
 
 
 def prepare(
@@ -48,6 +50,11 @@ def book_of(model: Model, ledger: Ledger, deadline: float, refit: bool = True) -
         if time.monotonic() > deadline:
             raise DeadlineError("the budget ran out while the book was being marked; raise budget_seconds")
 
+    if model.joint and ledger.market == model.market and fingerprint(ledger) == model.joint.holdings:
+        whole = JointBook(ledger, model.settings.horizon_days, model.joint)
+        whole.model = model
+        whole.warnings += _warnings(model, ledger, [], [])
+        return whole
     horizon_days, inside = model.settings.horizon_days, _symbols_in_cover(model, ledger)
     fitted: list[FittedHolding] = []
     new: list[Holding] = []
@@ -131,7 +138,7 @@ def _warnings(model: Model, ledger: Ledger, new: Sequence[Holding], moved: Seque
     if not model.report.passed:
         warnings.append(f"The model failed validation. {model.report.reason}")
     for holdings, why in (
-        (new, "they are new since training"),
+        (new, _JOINT_ONLY if model.joint else "they are new since training"),
         (moved, "their market is outside the model's cover"),
     ):
         if holdings:

@@ -13,18 +13,20 @@ import safetensors.numpy
 from covarisk.core.arrays import Array
 from covarisk.core.errors import ArtifactError
 from covarisk.surrogate.grid_sheet import GridSheet
-from covarisk.surrogate.sheet import Sheet
+from covarisk.surrogate.joint import JointSurface
+from covarisk.surrogate.scattered_sheet import ScatteredSheet
+from covarisk.surrogate.sheet import Stored
 
 FORMAT_VERSION = 1
 SURFACES, MANIFEST = FILES = ("surfaces.safetensors", "manifest.json")
 
-_SHEET_KINDS: tuple[type[Sheet], ...] = (GridSheet,)
+_SHEET_KINDS: tuple[type[Stored], ...] = (GridSheet, ScatteredSheet, JointSurface)
 _WRITTEN_BY = f"covarisk {version('covarisk')}"
 _CHECKSUM_FIELD = b'{"checksum": "'
 _DIGITS = 64
 
 
-def packed(manifest: dict[str, Any], sheets: Sequence[Sheet]) -> dict[str, bytes]:
+def packed(manifest: dict[str, Any], sheets: Sequence[Stored]) -> dict[str, bytes]:
     entries, tensors = [], {}
     for index, sheet in enumerate(sheets):
         data, arrays = sheet.stored()
@@ -42,7 +44,7 @@ def packed(manifest: dict[str, Any], sheets: Sequence[Sheet]) -> dict[str, bytes
     return {SURFACES: surfaces, MANIFEST: _CHECKSUM_FIELD + _sha256(rest).encode() + rest}
 
 
-def unpacked(files: dict[str, bytes]) -> tuple[dict[str, Any], list[Sheet]]:
+def unpacked(files: dict[str, bytes]) -> tuple[dict[str, Any], list[Stored]]:
     if absent := [name for name in FILES if name not in files]:
         raise ArtifactError(f"the artifact has no {absent[0]}")
     text = files[MANIFEST].removeprefix(_CHECKSUM_FIELD)

@@ -1,6 +1,7 @@
 """A trained model: one portfolio's surfaces, with their inputs and their report."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
@@ -12,9 +13,10 @@ from covarisk.core.market import Market
 from covarisk.instruments.portfolio import Portfolio, holding_key
 from covarisk.surrogate import artifact
 from covarisk.surrogate.fitted import Misfit
+from covarisk.surrogate.joint import JointSurface
 from covarisk.surrogate.report import Report
 from covarisk.surrogate.settings import TrainSettings
-from covarisk.surrogate.sheet import Sheet
+from covarisk.surrogate.sheet import Sheet, Stored
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Model:
     report: Report
     sheets: list[Sheet] = field(repr=False)
     contracts: dict[str, ContractFit] = field(repr=False)  # by contract key
+    joint: JointSurface | None = field(default=None, repr=False)  # in place of those, in the joint layout
     # Sheets fitted during requests. Each follows from its key alone, so they change no answer.
     refits: dict[Any, Sheet] = field(default_factory=dict, repr=False)
 
@@ -48,9 +51,13 @@ class Model:
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds, refits included."""
-        sheets = [*self.sheets, *self.refits.copy().values()]  # fits may be under way
+        sheets = [*self._parts, *self.refits.copy().values()]  # fits may be under way
         arrays = sum(array.nbytes + 500 for sheet in sheets for array in sheet.stored()[1].values())
         return arrays + 32 * len(self.market.underlyings) ** 2 + 2000 * len(self.portfolio.positions)
+
+    @property
+    def _parts(self) -> Sequence[Stored]:
+        return [self.joint] if self.joint else self.sheets
 
     def to_files(self) -> dict[str, bytes]:
         """The artifact's files by name. Write them in this order: the manifest marks it complete."""
@@ -62,12 +69,12 @@ class Model:
             "report": self.report.to_json(),
             "contracts": {key: [fit.today, fit.horizon, *fit.misfit] for key, fit in self.contracts.items()},
         }
-        return artifact.packed(manifest, self.sheets)
+        return artifact.packed(manifest, self._parts)
 
     @classmethod
     def from_files(cls, files: dict[str, bytes]) -> "Model":
         """Raises `ArtifactError` if they are damaged or of a later format."""
-        manifest, sheets = artifact.unpacked(files)
+        manifest, parts = artifact.unpacked(files)
         contracts = {
             key: ContractFit(today, horizon, Misfit(*misfit))
             for key, (today, horizon, *misfit) in manifest["contracts"].items()
@@ -78,8 +85,9 @@ class Model:
             TrainSettings.parse(manifest["settings"]),
             manifest["timings"],
             Report.parse(manifest["report"]),
-            sheets,
+            [part for part in parts if isinstance(part, Sheet)],
             contracts,
+            next((part for part in parts if isinstance(part, JointSurface)), None),
         )
 
     def save(self, folder: str | PathLike[str]) -> None:

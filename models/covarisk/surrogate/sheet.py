@@ -36,9 +36,21 @@ class SheetPlan:
         return signature(self.claim, self.dynamics)
 
 
-class Sheet(ABC):
-    kind: ClassVar[str]  # its tag in the artifact
+class Stored(ABC):
+    """A part of the artifact."""
 
+    kind: ClassVar[str]  # its tag there
+
+    @abstractmethod
+    def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """JSON data and arrays."""
+
+    @classmethod
+    @abstractmethod
+    def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self: ...
+
+
+class Sheet(Stored):
     signature: str
     payoffs: int  # how many it learnt from; 0 if from a formula
     misfit: float = 0.0  # held-out error that replicates do not show, in the claim's units
@@ -54,11 +66,3 @@ class Sheet(ABC):
     def beyond(self, leg: Leg) -> Any:
         """Where `values` extrapolates with no exact asymptote to go by."""
         return False
-
-    @abstractmethod
-    def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """JSON data and arrays."""
-
-    @classmethod
-    @abstractmethod
-    def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self: ...

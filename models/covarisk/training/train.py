@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from covarisk.core.closes import Closes
 from covarisk.core.dates import after
@@ -12,6 +13,7 @@ from covarisk.core.seeds import fresh_seed
 from covarisk.core.threads import serial_blas
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.scenarios.simulator import Scenarios
+from covarisk.smoothers import eligible
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.fitted import FittedHolding, fitted_with
 from covarisk.surrogate.holding import Holding
@@ -19,8 +21,11 @@ from covarisk.surrogate.ledger import Ledger
 from covarisk.surrogate.model import ContractFit, Model
 from covarisk.surrogate.settings import THIS_CLOSE, TrainSettings
 from covarisk.surrogate.sheet import Sheet
-from covarisk.training.jobs import SheetJob, jobs_for, run_jobs
+from covarisk.training.jobs import jobs_for, run_jobs
+from covarisk.training.joint import train_joint
 from covarisk.training.plan import plan_sheets
+from covarisk.training.scattered import tuned_jobs, wants_scattered
+from covarisk.training.second_try import better_of, worth_a_search
 from covarisk.training.validation import Check, check, far_corner, report_on
 
 Progress = Callable[[float], None]
@@ -30,6 +35,7 @@ def check_trainable(
     market: Market, portfolio: Portfolio, settings: TrainSettings, closes: Closes | None = None
 ) -> None:
     """Raises the `InputError` that `train` would, without training."""
+    eligible(settings.smoother, settings.hyperparameters)
     Ledger(market, portfolio, closes)
 
 
@@ -49,10 +55,20 @@ def train(
     if settings.seed is None:
         settings = settings.model_copy(update={"seed": fresh_seed()})
     tell = progress or (lambda _: None)
-    started = time.perf_counter()
+    eligible(settings.smoother, settings.hyperparameters)
     ledger = Ledger(market, portfolio, closes)
+    if settings.layout == "joint" and ledger.live():
+        return train_joint(ledger, settings, tell)
+    model = _train_sheets(ledger, settings, wants_scattered(settings), tell)
+    if worth_a_search(model):
+        return better_of(model, _train_sheets(ledger, settings, True, lambda _: tell(1.0)))
+    return model
+
+
+def _train_sheets(ledger: Ledger, settings: TrainSettings, scattered: bool, tell: Progress) -> Model:
+    started = time.perf_counter()
     with serial_blas():
-        sheets, contracts = _fit(ledger, settings, lambda done: tell(0.7 * done))
+        sheets, contracts, tuning = _fit(ledger, settings, scattered, lambda done: tell(0.7 * done))
         fitted = time.perf_counter()
 
         def validate(ledger: Ledger, start: float, share: float) -> tuple[Check, Scenarios]:
@@ -69,30 +85,38 @@ def train(
     ended = time.perf_counter()
     timings = {"fitting": fitted - started, "validation": ended - fitted, "total": ended - started}
     tell(1.0)
-    return Model(market, portfolio, settings, timings, report, sheets, contracts)
+    report = report.model_copy(update={"tuning": tuning})
+    return Model(ledger.market, ledger.portfolio, settings, timings, report, sheets, contracts)
 
 
 def _fit(
-    ledger: Ledger, settings: TrainSettings, tell: Progress
-) -> tuple[list[Sheet], dict[str, ContractFit]]:
-    orders: list[tuple[Holding, bool, SheetJob]] = []
+    ledger: Ledger, settings: TrainSettings, scattered: bool, tell: Progress
+) -> tuple[list[Sheet], dict[str, ContractFit], list[dict[str, Any]]]:
+    plans = []
     for holding in ledger.live():
         tell(0.0)
-        plans = plan_sheets(holding, settings.horizon_days, settings.cover)
-        orders += [
-            (holding, plan.for_today, job) for plan, job in zip(plans, jobs_for(plans, settings), strict=True)
-        ]
+        plans.append(plan_sheets(holding, settings.horizon_days, settings.cover))
+    searching = 0.2 if scattered else 0.0
+    if scattered:
+        jobs, tuning = tuned_jobs(plans, settings, lambda done: tell(searching * done))
+    else:
+        jobs, tuning = [jobs_for(own, settings) for own in plans], []
+    orders = [
+        (holding, plan.for_today, job)
+        for holding, own_plans, own_jobs in zip(ledger.live(), plans, jobs, strict=True)
+        for plan, job in zip(own_plans, own_jobs, strict=True)
+    ]
     distinct = list(dict.fromkeys(job for _, _, job in orders))
     sheets, index = [], {}
     for job, sheet in run_jobs(distinct):
         index[job] = len(sheets)
         sheets.append(sheet)
-        tell(len(sheets) / len(distinct))
+        tell(searching + (1 - searching) * len(sheets) / len(distinct))
     contracts = {holding.key: ContractFit([], []) for holding in ledger.live()}
     for holding, for_today, job in orders:
         fit = contracts[holding.key]
         (fit.today if for_today else fit.horizon).append(index[job])
-    return sheets, contracts
+    return sheets, contracts, tuning
 
 
 def trained_fit(

@@ -117,7 +117,7 @@ def _fresh_values(leg: Leg, labeller: Labeller, settings: TrainSettings, paths: 
     if settings.pricing == "auto" and (exact := leg_formula(leg)) is not None:
         return exact
     paths = paths or 2 * leg.claim.default_paths(leg.dynamics)
-    return np.array([labeller.leg_values(leg, paths, half) for half in range(_HALVES)])
+    return labeller.leg_replicates(leg, paths, _HALVES)
 
 
 def far_corner(market: Market, cover: Cover) -> Market:
@@ -171,10 +171,14 @@ def report_on(
             )
         )
 
+    return verdict(here, corner, settings, contracts), misfits
+
+
+def verdict(here: Check, corner: Check | None, settings: TrainSettings, contracts: Sequence[ContractError]) -> Report:
     reason = _objection(here, settings, "") or (
         corner and _objection(corner, settings, " at the edge of the cover")
     )
-    report = Report(
+    return Report(
         passed=not reason,
         reason=reason or None,
         largest_error=float(np.abs(here.errors).max()),
@@ -187,7 +191,6 @@ def report_on(
         contracts=sorted(contracts, key=lambda each: -each.tail_error)[:200],
         warnings=here.book.warnings,
     )
-    return report, misfits
 
 
 def _allowed(check: Check, settings: TrainSettings) -> float:
