@@ -47,8 +47,14 @@ class Dynamics(ABC):
     """A risk-neutral price process over a life of 1. Equal dynamics share surfaces."""
 
     lognormal: ClassVar[bool] = False  # whether Black-Scholes formulas hold
-    reach: ClassVar[float] = 6.0  # spreads beyond which the log price's tail is negligible
-    detail: ClassVar[float] = 1.0  # the width of the finest feature in a price curve, in spreads
+
+    def reach(self, spread: float) -> float:
+        """The spreads beyond which the log price's tail is negligible."""
+        return 6.0
+
+    def detail(self, spread: float) -> float:
+        """The width of the finest feature in a price curve, in spreads."""
+        return 1.0
 
     @abstractmethod
     def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:

@@ -9,6 +9,7 @@ from covarisk.instruments.barrier import Barrier
 from covarisk.instruments.basket import Basket
 from covarisk.instruments.digital import Digital
 from covarisk.instruments.european import European
+from covarisk.instruments.lookback import Lookback
 from covarisk.instruments.stock import Stock
 
-Instrument: TypeAlias = Stock | European | American | Digital | Barrier | Asian | Basket | Autocallable
+Instrument: TypeAlias = Stock | European | American | Digital | Barrier | Asian | Lookback | Basket | Autocallable

@@ -33,8 +33,8 @@ class AmericanClaim(Claim):
         return EXERCISE_TIMES
 
     def knots(self, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
-        reach = dynamics.reach + spreads[1] / 2 + 3
-        return spaced(-reach, reach, [(0.0, dynamics.detail), (-1.0, 0.7)], gap)
+        reach = dynamics.reach(spreads[0]) + spreads[1] / 2 + 3
+        return spaced(-reach, reach, [(0.0, dynamics.detail(spreads[0])), (-1.0, 0.7)], gap)
 
     def default_paths(self, dynamics: Dynamics) -> int:
         return 2048 if dynamics.lognormal else 1024

@@ -37,7 +37,8 @@ class BarrierClaim(Claim):
         return self.out and self.rebate > 0
 
     def knots(self, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
-        narrowest, reach = spreads[0] * dynamics.detail, spreads[1] * (dynamics.reach + spreads[1] / 2)
+        narrowest = spreads[0] * dynamics.detail(spreads[0])
+        reach = spreads[1] * (dynamics.reach(spreads[1]) + spreads[1] / 2)
         bends = [(0.0, narrowest), (self.level, 0.6 * narrowest)]
         beyond = 0.0
         if self.looks:  # between two looks the price may stand past the barrier

@@ -47,8 +47,8 @@ class Claim(ABC):
 
         They are in x / spread if `scales_with_spread`, else in x. Beyond them the value is linear in exp(x).
         """
-        reach = dynamics.reach + spreads[1] / 2
-        return spaced(-reach, reach, [(0.0, dynamics.detail)], gap)
+        reach = dynamics.reach(spreads[0]) + spreads[1] / 2
+        return spaced(-reach, reach, [(0.0, dynamics.detail(spreads[0]))], gap)
 
 
 class Leg(NamedTuple):

@@ -15,7 +15,8 @@ def vol_range(underlying: Underlying, vol: float, horizon: float) -> tuple[float
     """The volatilities (√v under Heston) that `vol` may reach after `horizon` years."""
     if heston := underlying.heston:
         settled = math.sqrt(heston.theta + (vol**2 - heston.theta) * math.exp(-heston.kappa * horizon))
-        move = _VOL_DEVIATIONS * heston.sigma * math.sqrt(horizon) / 2 + 1e-4  # √v diffuses at sigma / 2
+        remembered = -math.expm1(-heston.kappa * horizon) / heston.kappa if heston.kappa else horizon
+        move = _VOL_DEVIATIONS * heston.sigma * math.sqrt(remembered) / 2 + 1e-4  # √v diffuses at sigma / 2
         return max(settled - move, 0.0), settled + move
     deviation = underlying.vol_of_vol * math.sqrt(horizon)
     middle = vol * math.exp(-(deviation**2) / 2)

@@ -1,7 +1,7 @@
 """From shocks to prices, extremes and volatilities up to the horizon."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from covarisk.core.dates import years
 from covarisk.core.generator import ChunkRandom
 from covarisk.core.kernels import kernel
 from covarisk.core.market import Market
+from covarisk.scenarios.heston import heston_paths
 from covarisk.scenarios.layout import Layout
 from covarisk.scenarios.mixing import mixer_for
 from covarisk.scenarios.shocks import ScenarioModel
 
-_LATENT_LANE, _BRIDGE_LANE, _HIGH_LANE, _LOW_LANE = 0, 2, 3, 4  # lane 1 is the estimators'
+_LATENT_LANE, _BRIDGE_LANE, _HIGH_LANE, _LOW_LANE, _VARIANCE_LANE = 0, 2, 3, 4, 5  # lane 1 is the estimators'
 _FLOATS_A_CHUNK = 2**19  # about what stays in a core's caches
 
 
@@ -51,6 +52,8 @@ class Simulator:
         underlyings = [market.underlyings[symbol] for symbol in layout.symbols]
         self._vol = np.array([underlying.scenario_vol for underlying in underlyings])
         self._drift = np.array([underlying.drift for underlying in underlyings]) - self._vol**2 / 2
+        self._heston_names = [layout.rows[symbol] for symbol in layout.heston]
+        self._vol[self._heston_names], self._drift[self._heston_names] = 1.0, 0.0  # bare Brownian motions
         self._high_names = np.array([layout.rows[symbol] for symbol in layout.high_rows], np.int64)
         self._low_names = np.array([layout.rows[symbol] for symbol in layout.low_rows], np.int64)
         self._vol_names = [layout.rows[symbol] for symbol in layout.shocked_vols]
@@ -59,7 +62,8 @@ class Simulator:
         self._vol_terms = np.array(terms, np.float32).reshape(-1, 3).T[:, :, None]
 
         self._price_dimensions = model.dimensions(self._mixer)
-        self.dimensions = self._price_dimensions + self._vol_mixer.dimensions
+        self._first_variance = self._price_dimensions + self._vol_mixer.dimensions
+        self.dimensions = self._first_variance + len(layout.heston)
         floats = max(len(layout.dates) * len(layout.symbols), 1)
         self.chunk_size = int(
             np.clip(2 ** math.floor(math.log2(max(_FLOATS_A_CHUNK / floats, 1))), 256, 4096)
@@ -91,12 +95,33 @@ class Simulator:
             log_growth[step, : layout.path_names] = self._path_mixer.mix(noise[step])
         _bridge(log_growth, layout.path_names, self._times, self._drift, self._vol, scale)
 
-        extremes = []
-        for lane, names, side in (_HIGH_LANE, self._high_names, 1), (_LOW_LANE, self._low_names, -1):
-            extremes.append(random.exponentials(lane, steps, len(names), count))
-            _running_extremes(extremes[-1], log_growth, names, self._times, self._vol, scale, side)
-        vols = self._implied_vols(normal[self._vol_names] * scale, latent[self._price_dimensions :])
-        return Scenarios(layout, log_growth, extremes[0], extremes[1], vols)
+        highs = random.exponentials(_HIGH_LANE, steps, len(layout.high_rows), count)
+        lows = random.exponentials(_LOW_LANE, steps, len(layout.low_rows), count)
+        vol_latent, variance_latent = np.split(latent, [self._price_dimensions, self._first_variance])[1:]
+        vols = self._implied_vols(normal[self._vol_names] * scale, vol_latent)
+        scenarios = Scenarios(layout, log_growth, highs, lows, vols)
+        if layout.heston:
+            scenarios = self._with_heston(scenarios, variance_latent, scale, random)
+        for draws, names, side in (highs, self._high_names, 1), (lows, self._low_names, -1):
+            _running_extremes(draws, log_growth, names, self._times, self._vol, scale, side)
+        return scenarios
+
+    def _with_heston(self, draft: Scenarios, latent: Array, scale: Array, random: ChunkRandom) -> Scenarios:
+        """Turns Heston names' Brownian motions into prices, and scales the draws for their extremes."""
+        layout, (names, count) = self.layout, latent.shape
+        own = random.normals(_VARIANCE_LANE, len(self._times), names, count)
+        own[-1] = latent
+        _bridge(own, names, self._times, np.zeros(names), np.ones(names), np.ones_like(scale))
+        vols = np.empty((names, count), np.float32)
+        for name, (symbol, row) in enumerate(zip(layout.heston, self._heston_names, strict=True)):
+            motions = draft.log_growth[:, row] / scale, own[:, name]
+            draft.log_growth[:, row], variance, vols[name] = heston_paths(
+                self._market.underlyings[symbol], self._times, *motions, scale
+            )
+            for draws, rows in (draft.highs, layout.high_rows), (draft.lows, layout.low_rows):
+                if symbol in rows:
+                    draws[:, rows[symbol]] *= variance
+        return replace(draft, vols=np.concatenate([draft.vols, vols]))
 
     def _implied_vols(self, price_shocks: Array, latent: Array) -> Array:
         """vol · exp(ν√τ ε − ν²τ/2), with ε = ρ z + √(1 − ρ²) z′."""

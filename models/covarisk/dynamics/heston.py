@@ -1,0 +1,160 @@
+"""Heston's stochastic variance, by Andersen's quadratic-exponential scheme (2008)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values
+from covarisk.core.kernels import kernel
+from covarisk.dynamics.base import Conditions, Dynamics, Paths
+from covarisk.dynamics.draws import Draws
+from covarisk.dynamics.heston_transform import martingale_put
+
+SMALLEST_SIGMA = 1e-8  # stands in for a variance with no noise
+_FEWEST_STEPS, _MOST_STEPS = 16, 512
+
+
+class Steps(NamedTuple):
+    """[steps, paths] of a driftless price."""
+
+    moves: Array  # of the log price
+    integrated: Array  # variance within the step
+    variance: Array  # after the step
+
+
+@dataclass(frozen=True)
+class HestonDynamics(Dynamics):
+    """`kappa`, `theta` and `sigma` are each times the life. The spread gives the variance at the start."""
+
+    kappa: float
+    theta: float
+    sigma: float
+    rho: float
+
+    @property
+    def _memory(self) -> float:
+        """The first variance's share in the mean variance over the life."""
+        return -math.expm1(-self.kappa) / self.kappa if self.kappa else 1.0
+
+    def mean_variance(self, first: Values) -> Values:
+        return self._memory * first + (1 - self._memory) * self.theta
+
+    def first_variance(self, spread: Array) -> Array:
+        first: Array = np.maximum(spread**2 - self.mean_variance(0.0), 0) / self._memory
+        return first
+
+    def reach(self, spread: float) -> float:
+        # The tails are exponential, at a scale that sigma sets and mean reversion damps.
+        return 6 + min(min(5 * self.sigma * self._memory, 2.5) / spread, 60)
+
+    def detail(self, spread: float) -> float:
+        return 1 / (1 + min(self.sigma * self._memory / spread, 9))
+
+    def steps(self, times: Sequence[float]) -> int:
+        return len(self.grid(times)[0])
+
+    def grid(self, times: Sequence[float]) -> tuple[Array, Array]:
+        wanted = min(max(16 * self.sigma, 2 * self.kappa, _FEWEST_STEPS), _MOST_STEPS)
+        # A power of two, so that nearby dates step alike and their noise cancels.
+        return _refined(tuple(times), 2 ** math.ceil(math.log2(wanted)))
+
+    def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:
+        grid, observed = self.grid(times)
+        lengths = np.diff(grid, prepend=0.0)
+        motions, further, weights = draws.brownian(grid.tolist(), factors=2, spare=spare * len(grid))
+        normals = (np.diff(motions, prepend=0.0) / np.sqrt(lengths)).transpose(0, 2, 3, 1).copy()
+        firsts = self.first_variance(conditions.spread)
+        shared: Array | slice = slice(None)
+        if draws.sets == 1:  # conditions that differ only in their rates share paths
+            firsts, shared = np.unique(firsts, return_inverse=True)
+        log_growth, integrated, volatility = np.empty((3, len(firsts), draws.paths, len(grid)))
+        for group, first in enumerate(firsts):
+            steps = self.evolve(first, lengths, *normals[group % draws.sets])
+            log_growth[group], integrated[group] = steps.moves.cumsum(0).T, steps.integrated.T
+            volatility[group] = np.sqrt(steps.variance).T
+        log_growth = log_growth[shared]
+        log_growth += (conditions.rate - conditions.dividend)[:, None, None] * grid
+        return Paths(grid, observed, log_growth, integrated[shared], weights, further, volatility[shared])
+
+    def evolve(self, first: float, lengths: Array, price_shocks: Array, own_shocks: Array) -> Steps:
+        """From independent normals [steps, paths]: the price's, and what is the variance's alone."""
+        steps = Steps(*np.empty((3, *price_shocks.shape)))
+        terms = self.kappa, self.theta, max(self.sigma, SMALLEST_SIGMA), self.rho
+        _evolve(float(first), terms, lengths, price_shocks, own_shocks, *steps)
+        return steps
+
+    def put(self, x: Array, spread: Array) -> Array:
+        return self._transform(x, spread, digital=False)
+
+    def below(self, x: Array, spread: Array) -> Array:
+        return self._transform(x, spread, digital=True)
+
+    def _transform(self, x: Array, spread: Array, digital: bool) -> Array:
+        terms = self.kappa, self.theta, max(self.sigma, SMALLEST_SIGMA), self.rho
+        groups = zip(x, self.first_variance(spread[:, 0]), spread[:, 0], strict=True)
+        return np.array([martingale_put(*group, terms, digital) for group in groups])
+
+
+@lru_cache(1024)
+def _refined(times: tuple[float, ...], fewest: int) -> tuple[Array, Array]:
+    """Times at most 1 / fewest apart, and the indices of the given ones among them."""
+    ends = np.array((0.0, *times))
+    counts = np.cumsum(np.ceil(np.diff(ends) * fewest * (1 - 1e-9)).astype(int))
+    return np.interp(np.arange(1, counts[-1] + 1), np.r_[0, counts], ends), counts - 1
+
+
+@kernel
+def _evolve(
+    first: float,
+    terms: tuple[float, float, float, float],
+    lengths: Array,
+    price_shocks: Array,
+    own_shocks: Array,
+    moves: Array,
+    integrated: Array,
+    variance: Array,
+) -> None:
+    """The variance matches its first two moments at any step, and the price is an exact martingale.
+
+    The integrated variance weighs a step's ends as an Ornstein-Uhlenbeck bridge does, not as a trapezoid:
+    its mean is then exact, and nothing blows up as sigma goes to 0.
+    """
+    kappa, theta, sigma, rho = terms
+    apart = math.sqrt(1 - rho * rho)
+    for step, length in enumerate(lengths):
+        kept = math.exp(-kappa * length)
+        memory = -math.expm1(-kappa * length) / kappa if kappa > 0 else length
+        weight, pull = memory / (1 + kept), theta * kappa * memory
+        explained = (
+            rho * rho * min(2 * weight / length, 1.0)
+        )  # the price's variance that the ends account for
+        loading = rho * (1 + kappa * weight) / sigma - explained * weight / 2
+        for path in range(moves.shape[1]):
+            before = variance[step - 1, path] if step else first
+            shock = rho * price_shocks[step, path] + apart * own_shocks[step, path]
+            free = apart * price_shocks[step, path] - rho * own_shocks[step, path]
+            mean = before * kept + pull + 1e-100
+            psi = sigma * sigma * memory * (before * kept + pull / 2 + 1e-100) / (mean * mean)
+            convexity = explained * mean * length / 2  # log E exp(loading · surprise), where that is infinite
+            if psi <= 1.5:
+                centre2 = (2 - psi + math.sqrt(4 - 2 * psi)) / psi
+                size = mean / (1 + centre2)
+                surprise = size * (shock * (2 * math.sqrt(centre2) + shock) - 1)
+                tilt = 2 * loading * size
+                if tilt < 0.9:
+                    convexity = (centre2 * tilt * tilt / (1 - tilt) - math.log(1 - tilt) - tilt) / 2
+            else:
+                alive, tail = 2 / (psi + 1), math.erfc(shock / math.sqrt(2)) / 2
+                surprise = mean * (math.log(alive / tail) / alive - 1) if tail < alive else -mean
+                tilt = loading * mean / alive
+                if tilt < 0.9:
+                    convexity = math.log(1 + alive * tilt / (1 - tilt)) - loading * mean
+            after = max(mean + surprise, 0.0)
+            within = weight * (before + after) + theta * max(length - 2 * weight, 0.0) + 1e-30
+            rest = (1 - explained) * within
+            moves[step, path] = loading * surprise - convexity + math.sqrt(rest) * free - rest / 2
+            integrated[step, path], variance[step, path] = within, after

@@ -1,0 +1,111 @@
+"""Options on the highest or lowest price, monitored continuously."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import log_ndtr, ndtr
+
+from covarisk.core.arrays import Array, Values
+from covarisk.core.fields import Positive
+from covarisk.dynamics.base import Conditions, Dynamics, controlled
+from covarisk.dynamics.draws import Draws
+from covarisk.instruments.base import SingleNameOption, State
+from covarisk.instruments.claim import Claim, Leg, Valuation, spaced
+from covarisk.instruments.european import mean_put
+from covarisk.instruments.views import Lookup, Past, Path, Snapshot, Watch
+
+_SMALLEST_GROWTH = 1e-7  # in spreads: the formula divides by it
+
+
+@dataclass(frozen=True)
+class NewExtreme(Claim):
+    """How far a price that starts at exp(x) gets above 1 (side 1, x ≤ 0), or below it (side −1, x ≥ 0)."""
+
+    side: float
+
+    def knots(self, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
+        reach = dynamics.reach(spreads[0]) + spreads[1] / 2 + 2
+        return np.sort(-self.side * spaced(0, reach, [(0.0, 0.7 * dynamics.detail(spreads[0]))], gap))
+
+    def default_paths(self, dynamics: Dynamics) -> int:
+        return 2048
+
+    def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
+        paths = dynamics.paths(self.times, conditions, draws, spare=1)
+        # Within a step a bridge peaks at (a + b + √((b − a)² + 2vE)) / 2, with E exponential.
+        ends = self.side * paths.log_growth
+        moves = np.diff(ends, prepend=0.0)
+        peaks = ends + (np.sqrt(moves**2 - 2 * paths.variance * log_ndtr(paths.spare)) - moves) / 2
+        extremes = np.exp(self.side * peaks.max(2))
+        forward = np.exp(conditions.rate - conditions.dividend)[:, None]
+        weights = controlled(paths.weights, np.exp(paths.log_growth[..., -1]), forward, draws)
+        means = mean_put(np.exp(x), extremes, weights)
+        if self.side > 0:
+            means += np.exp(x) * np.sum(weights * extremes, 1, keepdims=True) - 1
+        return means
+
+    def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
+        """Conze and Viswanathan (1991): a European option, and the worth of the peaks before expiry."""
+        if not dynamics.lognormal:
+            return None
+        side, spread = self.side, conditions.spread[:, None]
+        growth = (conditions.rate - conditions.dividend)[:, None]
+        growth = np.copysign(np.maximum(np.abs(growth), _SMALLEST_GROWTH * spread), growth)
+        score = (x + growth) / spread + spread / 2
+        ending = np.exp(growth) * ndtr(side * score)
+        mirrored = np.exp(log_ndtr(side * (score - 2 * growth / spread)) - 2 * growth * x / spread**2)
+        peaks = spread**2 / (2 * growth) * (ending - mirrored)
+        value: Array = side * (np.exp(x) * (ending + peaks) - ndtr(side * (score - spread)))
+        return value
+
+
+class Lookback(SingleNameOption):
+    """With a strike, an option on the extreme. Without, the right to buy at the low or sell at the high."""
+
+    living_fields = SingleNameOption.living_fields | {"extreme"}
+
+    type: Literal["lookback"] = "lookback"
+    strike: Positive | None = None
+    extreme: Positive | None = Field(None, description="The minimum or maximum so far; the spot if left out")
+
+    @property
+    def _side(self) -> float:
+        """1 if it watches the maximum, and −1 the minimum."""
+        return -self.sign if self.strike is None else self.sign
+
+    def _further(self, one: Values, other: Values) -> Values:
+        return np.maximum(one, other) if self._side > 0 else np.minimum(one, other)
+
+    def opening(self, past: Past) -> State:
+        today = past.close(past.today)
+        seen = [self.extreme or today, today, *past.closes_since_booked(past.today)]
+        return {"extreme": max(seen) if self._side > 0 else min(seen)}
+
+    def watch(self, start: dt.date, end: dt.date) -> Watch:
+        return Watch((min(self.expiry, end),), highs=self._side > 0, lows=self._side < 0)
+
+    def lookup(self, start: dt.date, end: dt.date) -> Lookup | None:
+        return None
+
+    def observe(self, state: State, path: Path) -> tuple[State, Values]:
+        reached = path.extreme(self._side > 0, min(self.expiry, path.end))
+        return {"extreme": self._further(state["extreme"], reached)}, 0.0
+
+    def payoff(self, state: State, prices: list[Values]) -> Values:
+        return np.maximum(self._side * (state["extreme"] - (self.strike or prices[0])), 0)
+
+    def unexpired(self, state: State, at: Snapshot) -> Valuation:
+        dynamics, conditions = at.until(self.expiry)
+        discount = np.exp(-conditions.rate)
+        forward = at.spot * np.exp(conditions.rate - conditions.dividend)
+        record = self._further(self._further(state["extreme"], at.spot), self.strike or at.spot)
+        x = np.log(at.spot / record)
+        leg = Leg(NewExtreme(self._side), dynamics, conditions.undiscounted(), x, discount * record)
+        locked_in, if_still = (
+            discount * self._side * (extreme - (self.strike or forward))
+            for extreme in (record, self._further(record, forward))
+        )
+        return Valuation(locked_in, (leg,), floor=if_still)
