@@ -10,6 +10,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.market import Heston
 from covarisk.dynamics.base import Conditions, Dynamics, Paths
 from covarisk.dynamics.draws import Draws
+from covarisk.dynamics.heston import HestonDynamics
 
 
 class Batch(NamedTuple):
@@ -36,19 +37,27 @@ class Correlated(Dynamics):
         return np.array([model is None for model in self.models])
 
     def steps(self, times: Sequence[float]) -> int:
-        """Counted over all names. A lone name counts twice, as one-step claims are labelled differently."""
-        return max(member.steps(times) for member in self.members) * max(len(self.members), 2)
+        """Counted over all names, and at least 2, since one-step claims are labelled differently."""
+        return len(self._grid(times)[0]) * max(len(self.members) + len(self._hestons), 2)
 
     def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:
-        """One group's martingales, from spreads [names], in the shape [times, names, paths]."""
-        motions, further, weights = draws.brownian(times, len(self.members), spare * len(times))
-        grid, spread = np.array(times), conditions.spread[:, None]
-        log_growth = (spread * self._loadings()).astype(np.float32) @ np.ascontiguousarray(
-            motions[0].T, np.float32
+        """One group's martingales, from spreads [names], in float32 and the shape [times, names, paths]."""
+        (grid, observed), names = self._grid(times), len(self.members)
+        motions, further, weights = draws.brownian(
+            grid.tolist(), names + len(self._hestons), spare * len(grid)
         )
-        variance = spread**2 * grid[:, None, None]
-        log_growth -= (variance / 2).astype(np.float32)
-        return Paths(grid, np.arange(len(grid)), log_growth, variance, weights[0], further)
+        independent = np.ascontiguousarray(motions[0].T, np.float32)
+        prices = self._loadings().astype(np.float32) @ independent[:, :names]
+        spread = conditions.spread[:, None].astype(np.float32)
+        variance = spread**2 * grid[observed, None, None].astype(np.float32)
+        log_growth = spread * prices[observed] - variance / 2
+        lengths = np.diff(grid, prepend=0.0)
+        for own, (name, member) in enumerate(self._hestons.items(), names):
+            pair = prices[:, name], independent[:, own]
+            normals = (np.diff(motion, axis=0, prepend=0.0) / np.sqrt(lengths)[:, None] for motion in pair)
+            first = float(member.first_variance(conditions.spread[name]))
+            log_growth[:, name] = member.evolve(first, lengths, *normals).moves.cumsum(0)[observed]
+        return Paths(grid[observed], np.arange(len(times)), log_growth, variance, weights[0], further)
 
     def batches(self, times: Sequence[float], conditions: Conditions, draws: Draws) -> Iterator[Batch]:
         """Paths for conditions [G, names]. A lognormal name's paths are rescaled to each group's spread."""
@@ -68,6 +77,18 @@ class Correlated(Dynamics):
                 paths.log_growth,
                 paths.weights.astype(np.float32),
             )
+
+    @property
+    def _hestons(self) -> dict[int, HestonDynamics]:
+        return {name: each for name, each in enumerate(self.members) if isinstance(each, HestonDynamics)}
+
+    def _grid(self, times: Sequence[float]) -> tuple[Array, Array]:
+        """The finest steps that any name needs, and the indices of `times` among them."""
+        grids = [
+            (np.array(times), np.arange(len(times))),
+            *(each.grid(times) for each in self._hestons.values()),
+        ]
+        return max(grids, key=lambda grid: len(grid[0]))
 
     def _loadings(self) -> Array:
         """[names, factors], the largest principal component first. The correlation may be singular."""

@@ -36,6 +36,10 @@ class AutocallClaim(MultiNameClaim):
     def times(self) -> tuple[float, ...]:
         return self.fractions
 
+    @property
+    def minor(self) -> bool:
+        return self.arrears
+
     def mean_payoffs(
         self, starts: Array, slopes: Array, rates: Array, shocks: Array, weights: Array
     ) -> Array:

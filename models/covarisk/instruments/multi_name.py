@@ -31,6 +31,11 @@ class Coordinates(NamedTuple):
 class MultiNameClaim(Claim):
     """x and conditions have a last axis of names, and the dynamics are `Correlated`."""
 
+    @property
+    def minor(self) -> bool:
+        """Whether contracts hold so little of it that a rougher fit will do."""
+        return False
+
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         assert isinstance(dynamics, Correlated)
         means = np.empty(x.shape[:2])

@@ -14,13 +14,14 @@ from covarisk.core.arrays import Array
 from covarisk.core.errors import ArtifactError
 from covarisk.surrogate.grid_sheet import GridSheet
 from covarisk.surrogate.joint import JointSurface
+from covarisk.surrogate.multi_sheet import MultiSheet
 from covarisk.surrogate.scattered_sheet import ScatteredSheet
 from covarisk.surrogate.sheet import Stored
 
 FORMAT_VERSION = 1
 SURFACES, MANIFEST = FILES = ("surfaces.safetensors", "manifest.json")
 
-_SHEET_KINDS: tuple[type[Stored], ...] = (GridSheet, ScatteredSheet, JointSurface)
+_SHEET_KINDS: tuple[type[Stored], ...] = (GridSheet, ScatteredSheet, MultiSheet, JointSurface)
 _WRITTEN_BY = f"covarisk {version('covarisk')}"
 _CHECKSUM_FIELD = b'{"checksum": "'
 _DIGITS = 64

@@ -12,6 +12,8 @@ from covarisk.surrogate.settings import TrainSettings
 from covarisk.surrogate.sheet import Sheet, SheetPlan
 from covarisk.training.grid import grid_jobs
 from covarisk.training.labels import Labeller
+from covarisk.training.multi_design import MultiPlan
+from covarisk.training.multi_job import multi_jobs
 
 _Result = TypeVar("_Result")
 _MOST_JOBS_A_TASK = 16
@@ -33,6 +35,8 @@ def jobs_for(plans: Sequence[SheetPlan], settings: TrainSettings) -> Sequence[Sh
     """One job for each of a contract's plans, in order."""
     if not plans:
         return []
+    if multi_name := [plan for plan in plans if isinstance(plan, MultiPlan)]:
+        return multi_jobs(multi_name, settings)
     return grid_jobs(plans, settings.pricing, settings.inner_paths, settings.seed or 0)
 
 

@@ -9,12 +9,15 @@ from covarisk.core.arrays import Array, Values, largest, smallest
 from covarisk.core.dates import DAYS_A_YEAR, after
 from covarisk.core.market import Underlying
 from covarisk.dynamics.base import Conditions
+from covarisk.instruments.autocallable import Autocallable
+from covarisk.instruments.basket import Basket
 from covarisk.instruments.claim import Leg
 from covarisk.scenarios.reach import price_deviation, vol_range
 from covarisk.surrogate.fitted import is_void
 from covarisk.surrogate.holding import Holding
 from covarisk.surrogate.settings import THIS_CLOSE, Cover
 from covarisk.surrogate.sheet import SheetPlan
+from covarisk.training.multi_design import MultiPlan, Region
 
 _PRICE_DEVIATIONS = 5.0
 # Every mix of a low or high spot, volatility, rate and dividend, with a gate crossed or not.
@@ -25,6 +28,8 @@ def plan_sheets(holding: Holding, horizon_days: int, cover: Cover = THIS_CLOSE) 
     """Today's plans, then the horizon's. Dates that give the same claim share a sheet."""
     if not holding.is_option:
         return []
+    if isinstance(holding.position, Basket | Autocallable):
+        return _multi_name_plans(holding, horizon_days, cover)
     plans = []
     for ahead in 0, horizon_days:
         by_claim: dict[tuple[Any, Any], list[Leg]] = {}
@@ -33,6 +38,20 @@ def plan_sheets(holding: Holding, horizon_days: int, cover: Cover = THIS_CLOSE) 
                 if not is_void(leg):
                     by_claim.setdefault((leg.claim, leg.dynamics), []).append(leg)
         plans += [_spanning(holding.position.symbols, legs, not ahead) for legs in by_claim.values()]
+    return plans
+
+
+def _multi_name_plans(holding: Holding, horizon_days: int, cover: Cover) -> list[SheetPlan]:
+    """One plan for each date and leg. A path on which prices vanish keeps every leg that any path can."""
+    region = Region.of(holding, horizon_days, cover)
+    plans: list[SheetPlan] = []
+    for ahead in 0, horizon_days:
+        for days in range(ahead, ahead + cover.days + 1):
+            sunk = holding.valuation_after(holding.flat_path(after(holding.today, days), 1e-9, False))[0].legs
+            for leg, kept in zip(_corner_legs(holding, days, ahead / DAYS_A_YEAR, cover), sunk, strict=True):
+                if not is_void(kept):
+                    span = _spanning(holding.position.symbols, [leg], not ahead)
+                    plans.append(MultiPlan(**vars(span), region=region, days=days))
     return plans
 
 
@@ -68,8 +87,7 @@ def _corner_shifts(upper: Array, level: float, move: float) -> Array:
 
 
 def _spanning(symbols: tuple[str, ...], legs: list[Leg], for_today: bool) -> SheetPlan:
-    spans = [_span([leg.conditions[axis] for leg in legs]) for axis in range(3)]
-    low, high = (Conditions(*ends) for ends in zip(*spans, strict=True))
+    low, high = (Conditions(*ends) for ends in _span([leg.conditions for leg in legs]))
     return SheetPlan(
         symbols, legs[0].claim, legs[0].dynamics, low, high, _span([leg.x for leg in legs]), for_today
     )
@@ -77,6 +95,8 @@ def _spanning(symbols: tuple[str, ...], legs: list[Leg], for_today: bool) -> She
 
 def _span(values: list[Values]) -> tuple[Any, Any]:
     """The lowest and highest; of each name, where a value is a tuple with one entry for each."""
+    if len(values) == 1 and isinstance(values[0], float):
+        return (float(values[0]),) * 2
     if isinstance(values[0], tuple):
         lows, highs = zip(*(_span(list(column)) for column in zip(*values, strict=True)), strict=True)
         return lows, highs

@@ -1,0 +1,77 @@
+"""A small one-layer network, fitted by Levenberg-Marquardt: no torch, and quick to evaluate.
+
+It suits values that turn on a few combinations of many features, as with claims on several names.
+"""
+
+from typing import Literal
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from covarisk.core.arrays import Array
+from covarisk.smoothers.base import Arrays, Choice, Smoother, blocks
+
+_DECAY = 4.0  # the weights' prior precision
+_MOST_RETRIES = 8
+
+
+class Compact(Smoother):
+    kind: Literal["compact"] = "compact"
+    width: int = 20
+    steps: int = 40
+
+    @classmethod
+    def candidates(cls, points: int, dimensions: int) -> list[Choice]:
+        """About eight points for each weight, at least."""
+        return [{"width": int(np.clip(points // (8 * (dimensions + 2)), 2, 24))}]
+
+    def solve(self, z: Array, y: Array, seed: int) -> tuple[Arrays, Choice]:
+        inputs = np.column_stack([np.ones(len(z)), z]).astype(np.float32)
+        size = inputs.shape[1]
+        weights = np.random.default_rng(seed).normal(0, size**-0.5, (size + 1) * self.width + size)
+        weights[size * self.width :] *= 0.1
+        misses, damping = y - self._fit(weights, z), 1e-2 * len(y)
+        for _ in range(self.steps):
+            gram, slope = self._normal_equations(weights, inputs, misses)
+            decay = _DECAY * max(float(np.mean(misses**2)), 1e-9)
+            cost = misses @ misses + decay * weights @ weights
+            for _ in range(_MOST_RETRIES):
+                damping *= 3
+                try:
+                    root = cho_factor(gram + (damping + decay) * np.eye(len(gram)), check_finite=False)
+                except LinAlgError:  # rounding, in single precision
+                    continue
+                tried = weights + cho_solve(root, slope - decay * weights, check_finite=False)
+                left = y - self._fit(tried, z)
+                if left @ left + decay * tried @ tried < cost:
+                    weights, misses, damping = tried, left, damping / 9
+                    break
+            else:
+                break
+        return {"weights": weights}, {}
+
+    def evaluate(self, arrays: Arrays, z: Array) -> Array:
+        return self._fit(arrays["weights"], z)
+
+    def _layers(self, weights: Array, size: int) -> tuple[Array, Array, Array]:
+        """The hidden layer [size, width], the output [width] and a linear part [size]. Biases come first."""
+        single, split = weights.astype(np.float32), size * self.width
+        return single[:split].reshape(size, self.width), single[split:-size], single[-size:]
+
+    def _fit(self, weights: Array, z: Array) -> Array:
+        hidden, output, linear = self._layers(weights, z.shape[1] + 1)
+        z = z.astype(np.float32, copy=False)
+        fitted: Array = np.tanh(z @ hidden[1:] + hidden[0]) @ output + (z @ linear[1:] + linear[0])
+        return fitted
+
+    def _normal_equations(self, weights: Array, inputs: Array, misses: Array) -> tuple[Array, Array]:
+        hidden, output, _ = self._layers(weights, inputs.shape[1])
+        gram, slope = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
+        for rows in blocks(len(inputs), 2048):
+            own = inputs[rows]
+            units = np.tanh(own @ hidden)
+            inner = own[:, :, None] * ((1 - units**2) * output)[:, None]
+            jacobian = np.column_stack([inner.reshape(len(own), -1), units, own])
+            gram += jacobian.T @ jacobian
+            slope += misses[rows].astype(np.float32) @ jacobian
+        return gram, slope

@@ -1,0 +1,88 @@
+"""The sheet of a claim on several names: one smoother over moment-matched coordinates."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.dynamics.base import Conditions
+from covarisk.dynamics.correlated import Correlated
+from covarisk.instruments.claim import Leg
+from covarisk.instruments.multi_name import Coordinates, MultiNameClaim, side_by_side
+from covarisk.smoothers import restore
+from covarisk.smoothers.base import Surface
+from covarisk.smoothers.compact import Compact
+from covarisk.surrogate.sheet import Sheet, SheetPlan
+
+_SLACK = 1e-9
+_BOXES = ("correlation", "conditions_box", "x_box", "feature_box")
+
+
+def coordinates_of(leg: Leg) -> Coordinates:
+    claim, dynamics = leg.claim, leg.dynamics
+    assert isinstance(claim, MultiNameClaim) and isinstance(dynamics, Correlated)
+    x, *conditions = np.broadcast_arrays(
+        *(np.atleast_2d(side_by_side(each)) for each in (leg.x, *leg.conditions))
+    )
+    found = claim.coordinates(x, Conditions(*conditions), np.array(dynamics.correlation))
+    if dynamics.lognormals.all():
+        return found
+    # A Heston name's smile turns on its own variance and on the life, which matched moments do not show.
+    more = conditions[0][:, ~dynamics.lognormals], np.full(len(x), np.log(dynamics.days))
+    return found._replace(features=np.column_stack([found.features, *more]))
+
+
+@dataclass(frozen=True, eq=False)
+class MultiSheet(Sheet):
+    kind = "multi-name"
+
+    signature: str
+    payoffs: int
+    lives: tuple[int, ...]  # in days
+    correlation_reach: float  # the most that any entry may move
+    correlation: Array
+    conditions_box: Array  # [2, 3, names]: the lowest and highest that it serves
+    x_box: Array  # [2, names], of the design
+    feature_box: Array  # [2, features], of the design
+    surface: Surface
+    misfit: float = 0.0
+
+    def covers(self, plan: SheetPlan) -> bool:
+        assert isinstance(plan.dynamics, Correlated)
+        middle = np.mean(plan.x_range, 0)
+        return bool(
+            plan.dynamics.days in self.lives
+            and np.abs(self.correlation - plan.dynamics.correlation).max() <= self.correlation_reach + _SLACK
+            and np.all(self.conditions_box[0] - _SLACK <= np.array(plan.low))
+            and np.all(np.array(plan.high) <= self.conditions_box[1] + _SLACK)
+            and not self._outside(middle[None])[0]
+        )
+
+    def values(self, leg: Leg, replicates: bool = False) -> Array:
+        """Past the design the learnt part stays level, and the payoff's own asymptotes carry on."""
+        features, baseline, unit = coordinates_of(leg)
+        value: Array = baseline + unit * self.surface.predict(np.clip(features, *self.feature_box))
+        return value[None]
+
+    def beyond(self, leg: Leg) -> Any:
+        return self._outside(np.atleast_2d(side_by_side(leg.x))) & (leg.scale != 0)
+
+    def _outside(self, x: Array) -> Array:
+        outside: Array = ((x < self.x_box[0] - _SLACK) | (x > self.x_box[1] + _SLACK)).any(1)
+        return outside
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        data = {name: getattr(self, name) for name in ("signature", "payoffs", "correlation_reach", "misfit")}
+        data |= {"lives": list(self.lives), "smoother": self.surface.smoother.to_json()}
+        return data, self.surface.arrays | {name: getattr(self, name) for name in _BOXES}
+
+    @classmethod
+    def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        fields = data | {name: arrays.pop(name) for name in _BOXES} | {"lives": tuple(data["lives"])}
+        smoother = fields.pop("smoother")
+        compact = smoother["kind"] == "compact"
+        return cls(
+            **fields,
+            surface=Surface(Compact.parse(smoother), arrays) if compact else restore(smoother, arrays),
+        )

@@ -1,0 +1,117 @@
+"""Design points for a claim on several names: closes drawn from the cover, then scenarios from each."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from covarisk.core.arrays import Array, Values
+from covarisk.core.dates import DAYS_A_YEAR, after
+from covarisk.core.market import Underlying
+from covarisk.instruments.claim import Leg
+from covarisk.scenarios.reach import price_deviation, vol_range
+from covarisk.surrogate.holding import Holding
+from covarisk.surrogate.settings import THIS_CLOSE, Cover
+from covarisk.surrogate.sheet import SheetPlan, signature
+
+CORRELATION_REACH = 0.25  # the move in any entry that a model serves without a refit
+_NEAR_SHARE = 0.2  # of the points, drawn from the trained close itself
+_FAR_SHARE, _FAR_WIDTH, _WIDTH = 0.15, 3.5, 1.6  # scenarios are widened, since tails decide the answer
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where one contract will be valued. `identity` holds all of the holding that matters here."""
+
+    holding: Holding = field(compare=False)
+    identity: tuple[object, ...]
+    horizon_days: int
+    cover: Cover
+
+    @classmethod
+    def of(cls, holding: Holding, horizon_days: int, cover: Cover) -> "Region":
+        correlation = None if holding.correlation is None else holding.correlation.tobytes()
+        identity = holding.key, holding.today, holding.rate, holding.underlyings, holding.spots, correlation
+        return cls(holding, identity, horizon_days, cover)
+
+    @property
+    def is_one_close(self) -> bool:
+        return self.cover == THIS_CLOSE
+
+    @property
+    def correlation(self) -> Array:
+        return np.ones((1, 1)) if self.holding.correlation is None else self.holding.correlation
+
+    def drawn_correlation(self, random: np.random.Generator) -> Array:
+        """Part of the way to another valid matrix: all ones, the identity, or one of random factors."""
+        names = len(self.correlation)
+        if self.is_one_close or names == 1 or random.random() < _NEAR_SHARE:
+            return self.correlation
+        factors = random.normal(random.uniform(0, 1), 1, (names, random.integers(1, names + 1)))
+        factors /= np.linalg.norm(factors, axis=1, keepdims=True)
+        change = (np.ones((names, names)), np.eye(names), factors @ factors.T)[random.integers(3)]
+        change = change - self.correlation
+        wanted = 1.2 * CORRELATION_REACH * math.sqrt(random.random())
+        drawn: Array = self.correlation + change * (wanted / max(np.abs(change).max(), wanted))
+        return drawn
+
+    def drawn_leg(
+        self,
+        name: str,
+        days: int,
+        for_today: bool,
+        correlation: Array,
+        count: int,
+        random: np.random.Generator,
+    ) -> Leg:
+        """The leg of signature `name` at `count` points, `days` from today. They share any Heston variance."""
+        holding, cover, names = self.holding, self.cover, len(correlation)
+        radius = np.where(random.random(count) < _NEAR_SHARE, 0.0, np.sqrt(random.random(count)))
+
+        def moves(rows: int) -> Array:
+            """In [−1, 1], from all alike to all apart."""
+            together = random.random(count)
+            mixed = together * random.uniform(-1, 1, count) + (1 - together) * random.uniform(
+                -1, 1, (rows, count)
+            )
+            clipped: Array = radius * np.clip(1.6 * mixed, -1, 1)
+            return clipped
+
+        spots = np.array(holding.spots)[:, None] * (1 + cover.spot_move * moves(names))
+        factors = cover.vol_factor ** moves(names)
+        vols: list[Values] = [
+            each.pricing_vol * own for each, own in zip(holding.underlyings, factors, strict=True)
+        ]
+        if not for_today:
+            horizon = self.horizon_days / DAYS_A_YEAR
+            width = np.where(random.random(count) < _FAR_SHARE, _FAR_WIDTH, _WIDTH)
+            values, vectors = np.linalg.eigh(0.9 * correlation + 0.1 * np.eye(names))
+            shocks, vol_shocks = vectors * np.sqrt(values) @ random.standard_normal((2, names, count))
+            for row, underlying in enumerate(holding.underlyings):
+                spots[row] *= np.exp(
+                    price_deviation(underlying, horizon) * factors[row] * width * shocks[row]
+                )
+                vols[row] = _moved_vol(underlying, vols[row], horizon, shocks[row], vol_shocks[row])
+        vols = [vol[0] if each.heston else vol for each, vol in zip(holding.underlyings, vols, strict=True)]
+        moved = replace(holding, correlation=correlation)
+        at = moved.snapshot(after(holding.today, days), list(spots), vols, cover.yield_reach * moves(2))
+        legs = holding.position.valuation(holding.state, at).legs
+        return next(leg for leg in legs if signature(leg.claim, leg.dynamics) == name)
+
+
+def _moved_vol(underlying: Underlying, vols: Array, horizon: float, price: Array, own: Array) -> Array:
+    if heston := underlying.heston:  # one for the whole group, so it cannot follow the prices
+        low, high = vol_range(underlying, vols[0], horizon)
+        move = _WIDTH * heston.sigma * math.sqrt(horizon) / 2
+        return np.clip(high - 5 / _WIDTH * move + move * own, low, high)
+    rho, deviation = underlying.spot_vol_correlation, underlying.vol_of_vol * math.sqrt(horizon)
+    moved: Array = vols * np.exp(
+        _WIDTH * deviation * (rho * price + math.sqrt(1 - rho**2) * own) - deviation**2 / 2
+    )
+    return moved
+
+
+@dataclass(frozen=True)
+class MultiPlan(SheetPlan):
+    region: Region
+    days: int  # from today

@@ -1,0 +1,193 @@
+"""Fitting the sheets of a contract on several names."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covarisk.core.arrays import Array
+from covarisk.core.seeds import stream
+from covarisk.dynamics.correlated import Correlated
+from covarisk.instruments.claim import Leg
+from covarisk.instruments.multi_name import MultiNameClaim, side_by_side
+from covarisk.smoothers.base import Smoother, Surface
+from covarisk.smoothers.compact import Compact
+from covarisk.smoothers.linear import Linear
+from covarisk.smoothers.tuning import tune
+from covarisk.surrogate.multi_sheet import MultiSheet, coordinates_of
+from covarisk.surrogate.settings import TrainSettings
+from covarisk.training.labels import Labeller, design_of
+from covarisk.training.multi_design import CORRELATION_REACH, MultiPlan, Region
+
+_CHECK_GROUPS, _CHECK_POINTS = 8, 8
+
+
+@dataclass(frozen=True)
+class MultiJob:
+    """One sheet for all the plans of one claim. Today's value and the horizon's share it and its draws.
+
+    Points come in groups. Each group has its own draws, date and correlation, so label noise averages out.
+    """
+
+    plans: tuple[MultiPlan, ...]
+    points: int  # at the horizon
+    today_points: int
+    paths: int  # for each point
+    groups: int
+    check_payoffs: int
+    smoother: str
+    hyperparameters: str  # as JSON
+    tuning_seconds: float | None
+    seed: int
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        return self.plans[0].symbols
+
+    @property
+    def _region(self) -> Region:
+        return self.plans[0].region
+
+    def run(self, labeller: Labeller) -> MultiSheet:
+        """Draws are keyed by contract and group, so `labeller` goes unused."""
+        parts = []
+        for group, legs in self._design("design", self.groups, self.points, self.today_points):
+            own = self._labeller("labels", group)
+            for leg in legs:
+                features, baseline, unit = coordinates_of(leg)
+                parts.append(
+                    (side_by_side(leg.x), features, (_labels(own, leg, self.paths, 0) - baseline) / unit)
+                )
+        x, features, labels = map(np.concatenate, zip(*parts, strict=True))
+        features = np.where(np.ptp(features, axis=0) > 1e-9, features, features[0])  # rounding is no signal
+        bounds = np.array([[plan.low, plan.high] for plan in self.plans])
+        middles = np.array([np.mean(plan.x_range, 0) for plan in self.plans])
+        sheet = MultiSheet(
+            self.plans[0].signature,
+            self.paths * (self.points or self.today_points),
+            tuple(sorted({_dynamics(plan).days for plan in self.plans})),
+            0.0 if self._region.is_one_close else CORRELATION_REACH,
+            self._region.correlation,
+            np.array([bounds.min((0, 1)), bounds.max((0, 1))]),
+            _box(np.concatenate([x, middles])),
+            _box(features),
+            self._surface(features, labels),
+        )
+        return replace(sheet, misfit=self._misfit(sheet))
+
+    def _labeller(self, purpose: str, group: int) -> Labeller:
+        return Labeller(stream(self.seed, self._region.holding.key, group), purpose, self.symbols)
+
+    def _design(self, purpose: str, groups: int, *counts: int) -> Iterator[tuple[int, list[Leg]]]:
+        """Each group's legs: `counts` points in all at the horizon, and today."""
+        region, name = self._region, self.plans[0].signature
+        dates = [[plan.days for plan in self.plans if plan.for_today == side] for side in (False, True)]
+        for group in range(groups):
+            random = np.random.default_rng(stream(self.seed, purpose, region.holding.key, group))
+            correlation = region.drawn_correlation(random)
+            yield (
+                group,
+                [
+                    region.drawn_leg(name, days[group % len(days)], for_today, correlation, own, random)
+                    for for_today, days, count in zip((False, True), dates, counts, strict=True)
+                    if days and (own := count // groups + (group < count % groups))
+                ],
+            )
+
+    def _surface(self, features: Array, labels: Array) -> Surface:
+        fixed, seed = json.loads(self.hyperparameters), stream(self.seed, "smoother")
+        smoother: Smoother
+        if not np.ptp(features, axis=0).any():  # one point, labelled many times: the fit is their mean
+            smoother = Linear(degree=1)
+        elif self.smoother == "auto" and not fixed:
+            choice = Compact.candidates(*features.shape)[0]
+            smoother = Compact(**choice, steps=25 if self._region.is_one_close else 50)
+        else:
+            smoother = tune(
+                self.smoother, features, labels, seed=seed, fixed=fixed, seconds=self.tuning_seconds
+            ).smoother
+        return smoother.fit(features, labels, seed)
+
+    def _misfit(self, sheet: MultiSheet) -> float:
+        """The error at fresh points. Two independent labels at each let their own noise be taken out."""
+        count = _CHECK_GROUPS * _CHECK_POINTS
+        paths, misses = max(self.check_payoffs // (2 * count), 1), []
+        for group, legs in self._design("check", _CHECK_GROUPS, count, 0 if self.points else count):
+            own = self._labeller("check", group)
+            misses += [
+                sheet.values(leg) - [_labels(own, leg, paths, half) for half in (0, 1)] for leg in legs
+            ]
+        products = np.concatenate(misses, axis=1).prod(0)
+        return math.sqrt(max(products.mean(), 0) + products.std() / math.sqrt(len(products)))
+
+
+def multi_jobs(plans: Sequence[MultiPlan], settings: TrainSettings) -> list[MultiJob]:
+    """One job for each plan; plans of one claim get the same."""
+    by_claim: dict[str, list[MultiPlan]] = {}
+    for plan in plans:
+        by_claim.setdefault(plan.signature, []).append(plan)
+    sharers = [len({plan.signature for plan in plans if plan.for_today == side}) for side in (False, True)]
+    jobs = {name: _job(tuple(own), settings, *sharers) for name, own in by_claim.items()}
+    return [jobs[plan.signature] for plan in plans]
+
+
+def _job(
+    plans: tuple[MultiPlan, ...], settings: TrainSettings, horizon_sheets: int, today_sheets: int
+) -> MultiJob:
+    """The contract's horizon sheets share Γ. Today's points and the checks take less than as much again."""
+    claim, dynamics, one_close = plans[0].claim, _dynamics(plans[0]), plans[0].region.is_one_close
+    assert isinstance(claim, MultiNameClaim)
+    sides = {plan.for_today for plan in plans}
+    points, groups = (4096, 64) if one_close else (8192, 128)
+    steps = (2**25 if one_close else 2**27) // dynamics.steps(claim.times)
+    paths = 2 ** int(math.log2(np.clip(steps // groups, 256, 8192 if len(claim.times) > 1 else 2048)))
+    if not dynamics.lognormals.all():  # a group has one variance for each Heston name
+        groups, paths = 4 * groups, paths // 4
+    if claim.minor:
+        points, groups = points // 4, groups // 4
+    chosen = settings.inner_paths, settings.design_points, settings.paths_per_point
+    if any(chosen):
+        points, paths = _within(*chosen, points, paths)
+        groups = 512  # few paths a group would leave too few distinct ones
+        later, now = points // max(horizon_sheets, 1), points // (2 * max(today_sheets, 1))
+    else:
+        later, now = points, points // (4 if False in sides else 1)
+    later, now = (max(count, 4) * (side in sides) for side, count in ((False, later), (True, now)))
+    if one_close and not later and not any(chosen):  # every point is the same
+        now, paths = groups, 2 * paths
+    return MultiJob(
+        plans,
+        later,
+        now,
+        paths,
+        min(groups, max(later, now)),
+        (later or now) * paths // (4 if any(chosen) or not later else 8),
+        settings.smoother,
+        json.dumps(settings.hyperparameters, sort_keys=True),
+        settings.tuning_seconds,
+        settings.seed or 0,
+    )
+
+
+def _within(budget: int | None, m: int | None, each: int | None, points: int, paths: int) -> tuple[int, int]:
+    """m and l from what the user gave of Γ, m and l, and from the usual `points` and `paths`."""
+    if not budget or (m and each):
+        return m or points, each or paths
+    if not m and not each:
+        m = min(int(4 * math.sqrt(budget)), points, budget)
+    return (m, max(budget // m, 1)) if m else (budget // (each or 1), each or 1)
+
+
+def _dynamics(plan: MultiPlan) -> Correlated:
+    assert isinstance(plan.dynamics, Correlated)
+    return plan.dynamics
+
+
+def _labels(labeller: Labeller, leg: Leg, paths: int, replicate: int) -> Array:
+    return labeller.simulate(leg.claim, leg.dynamics, *design_of(leg), paths, replicate).ravel()
+
+
+def _box(points: Array) -> Array:
+    return np.array([points.min(0), points.max(0)])
