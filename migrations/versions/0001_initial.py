@@ -56,6 +56,38 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("kind", "revision", name=op.f("pk_price_uploads")),
     )
     op.create_table(
+        "limits",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("measure", sa.Text(), nullable=False),
+        sa.Column("portfolio", sa.Text(), nullable=False),
+        sa.Column("given", sa.Text(), nullable=True),
+        sa.Column("amount", sa.Double(), nullable=False),
+        sa.Column("alpha", sa.Double(), nullable=False),
+        sa.Column("beta", sa.Double(), nullable=False),
+        sa.Column("scenario_model", sa.Text(), nullable=True),
+        sa.Column("horizon_days", sa.Integer(), nullable=True),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.Column("standard_error", sa.Double(), nullable=True),
+        sa.Column("as_of", sa.Date(), nullable=True),
+        sa.Column("run_id", sa.Text(), nullable=True),
+        sa.ForeignKeyConstraint(["portfolio"], ["portfolios.id"], name=op.f("fk_limits_portfolios")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_limits")),
+    )
+    op.create_table(
+        "scenario_sets",
+        sa.Column("id", sa.Text(), nullable=False),
+        sa.Column("revision", sa.Integer(), nullable=False),
+        sa.Column("horizon_days", sa.Integer(), nullable=False),
+        sa.Column("scenarios", sa.Integer(), nullable=False),
+        sa.Column("created_at", sa.Double(), nullable=False),
+        sa.Column("created_by", sa.Text(), nullable=False),
+        sa.Column("symbols", sa.JSON(), nullable=False),
+        sa.Column("body", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("id", "revision", name=op.f("pk_scenario_sets")),
+    )
+    op.create_table(
         "snapshots",
         sa.Column("digest", sa.Text(), nullable=False),
         sa.Column("body", sa.LargeBinary(), nullable=False),

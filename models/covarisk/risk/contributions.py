@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from covarisk.core.arrays import Array
-from covarisk.core.errors import DeadlineError, StateError
+from covarisk.core.errors import DeadlineError
 from covarisk.core.fields import Frozen
 from covarisk.core.threads import serial_blas
 from covarisk.risk.answers import CovarAnswer
@@ -59,8 +59,6 @@ def contributions(
     A contract on several underlyings is shared equally among them. `tolerance` applies to `covar`.
     """
     clock = Clock(query or Query(), started)
-    if len(portfolio.fitted) < len(portfolio.ledger.live()):
-        raise StateError("a joint surface has no losses by position: train with layout per_contract")
     with serial_blas():
         joint, first = joint_losses([given, portfolio], clock, source), copy.copy(clock)
         valuing = _SECONDS_A_CONTRACT * len(portfolio.fitted) * clock.slowdown()

@@ -55,8 +55,8 @@ def source_warnings(joint: JointLosses) -> list[str]:
     if not isinstance(joint.model, Bootstrap):
         return []
     return [
-        f"The scenarios are drawn from {joint.model.rows} past days or uploaded rows. Standard errors include "
-        "that limit, which drawing more scenarios cannot lift."
+        f"The scenarios are drawn from {joint.model.rows} past days or uploaded rows. Standard errors "
+        "include that limit, which drawing more scenarios cannot lift."
     ]
 
 

@@ -10,10 +10,13 @@ from covarisk_service.actions.books import BookRef, Resolved, prepared_book, res
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes import recorded_closes
 from covarisk_service.actions.context import Service
+from covarisk_service.actions.limits import limit_uses
 from covarisk_service.actions.markets import MarketRef
+from covarisk_service.actions.preload import load_ahead
 from covarisk_service.actions.questions import Question, Sitting
 from covarisk_service.actions.run_kinds import RUN_KINDS
 from covarisk_service.actions.runs import get_run, store_run
+from covarisk_service.actions.scenario_sources import pinned, scenario_source
 from covarisk_service.build import code_version
 
 REPLAY_BUDGET_SECONDS = 900.0
@@ -30,9 +33,14 @@ def answer(service: Service, caller: Caller, question: Question, arrived: float)
     resolved = resolve(service, choices, question.as_of)
     if question.seed is None:
         question = question.model_copy(update={"seed": fresh_seed()})
-    run_id = uuid.uuid4().hex
+    run_id, question = uuid.uuid4().hex, pinned(service, question)
     result = {"run_id": run_id} | _compute(service, question, resolved, arrived)
-    store_run(service, caller, _KIND_NAMES[type(question)], question, resolved, result)
+    with service.database.read() as connection:
+        model, horizon_days = question.scenario_model, result.get("after", result)["horizon_days"]
+        uses = limit_uses(connection, question.readings(result), model, horizon_days)
+    result["limits"] = [use.model_dump() for use in uses]
+    result["warnings"] += [use.warning() for use in uses if use.breached]
+    store_run(service, caller, _KIND_NAMES[type(question)], question, resolved, result, uses)
     return result
 
 
@@ -46,9 +54,7 @@ def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dic
     resolved = Resolved(MarketRef(inputs.as_of, inputs.market_revision), known, books)
     stored = run.model_extra or {}
     repeat = {"budget_seconds": REPLAY_BUDGET_SECONDS}
-    if (
-        stored.get("stopped_by") != "scenarios"
-    ):  # else the question fixes the count itself, perhaps by batches
+    if inputs.question["estimator"] != "batching":  # whose question fixes the count itself
         repeat["scenarios"] = stored["scenarios"]
     result = _compute(service, RUN_KINDS[run.kind].parse(inputs.question | repeat), resolved, arrived)
     again = _figures(result)
@@ -61,18 +67,24 @@ def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dic
 
 def _reserve(budget: float) -> float:
     """Seconds kept back for storing the run and replying."""
-    return min(0.05 + 0.06 * budget, 0.5)
+    return min(0.05 + 0.08 * budget, 0.5)
 
 
 def _compute(service: Service, question: Question, resolved: Resolved, arrived: float) -> dict[str, Any]:
     budget = question.budget_seconds - _reserve(question.budget_seconds)
     if time.monotonic() >= arrived + budget:
         raise DeadlineError(f"no answer fits in {question.budget_seconds:g} s: raise budget_seconds")
-    prepared = {ref: prepared_book(service, resolved, ref, arrived + budget) for ref in resolved.books}
+    try:
+        prepared = {ref: prepared_book(service, resolved, ref, arrived + budget) for ref in resolved.books}
+    except DeadlineError:
+        for ref in resolved.books:
+            service.background.submit(load_ahead, service, resolved, ref)
+        raise DeadlineError("the books are still loading: ask again, or raise budget_seconds") from None
     books = {ref: entry.take() for ref, entry in prepared.items()}
     query = Query.parse(question.model_dump(include=set(Query.model_fields)) | {"budget_seconds": budget})
+    source = scenario_source(service, question)
     result = question.compute(
-        Sitting(service, resolved, [books[ref] for ref in resolved.books], query, arrived)
+        Sitting(service, resolved, [books[ref] for ref in resolved.books], query, arrived, source)
     )
     return result | {"elapsed_seconds": round(time.monotonic() - arrived, 4)}
 

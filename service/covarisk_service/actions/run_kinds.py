@@ -1,9 +1,13 @@
 """The kinds of answer, by the name that their runs are stored under."""
 
 from covarisk_service.actions.covar import CovarQuestion, WhatIfQuestion
+from covarisk_service.actions.explanations import ContributionsQuestion, MatrixQuestion, MeasuresQuestion
 from covarisk_service.actions.questions import Question
 
 RUN_KINDS: dict[str, type[Question]] = {
     "covar": CovarQuestion,
     "what_if": WhatIfQuestion,
+    "measures": MeasuresQuestion,
+    "matrix": MatrixQuestion,
+    "contributions": ContributionsQuestion,
 }

@@ -14,6 +14,7 @@ from covarisk_service.actions.books import Resolved
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Authored, Name, Page, View
+from covarisk_service.actions.limits import LimitUse, record_uses
 from covarisk_service.actions.questions import Question
 from covarisk_service.build import code_version
 from covarisk_service.errors import NotFoundError
@@ -59,6 +60,7 @@ def store_run(
     question: Question,
     resolved: Resolved,
     answer: dict[str, Any],
+    uses: list[LimitUse],
 ) -> None:
     run_id = answer["run_id"]
     row = {
@@ -78,6 +80,8 @@ def store_run(
             resolved.known.snapshot.keep(connection)
             connection.execute(insert(runs), row)
             connection.execute(insert(run_books), books)
+            if question.is_actual():
+                record_uses(connection, uses, resolved.market.as_of, run_id)
     except IntegrityError:
         raise StateError("a version was pruned while it was answering: ask again") from None
 

@@ -7,11 +7,14 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel
+from starlette.types import Scope
 
 from covarisk import InputError
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.api.access import TOKEN_NEEDED
+from covarisk_service.api.csv_replies import CSV_OPENAPI, in_wanted_format
+from covarisk_service.api.csv_tables import TABLES
 from covarisk_service.api.problems import MEDIA_TYPE, Problem
 from covarisk_service.errors import UnauthenticatedError
 from covarisk_service.json_text import decode_json
@@ -30,11 +33,22 @@ class _StrictJsonRequest(Request):
 
 
 class _Route(APIRoute):
+    def __init__(self, path: str, *args: Any, **options: Any) -> None:
+        self._is_table = path in TABLES and "GET" in options["methods"]
+        if self._is_table:
+            options["openapi_extra"] = CSV_OPENAPI
+        super().__init__(path, *args, **options)
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def strictly(request: Request) -> Response:
-            return await handle(_StrictJsonRequest(request.scope, request.receive))
+            def reply(scope: Scope) -> Coroutine[Any, Any, Response]:
+                return handle(_StrictJsonRequest(scope, request.receive))
+
+            return await (
+                in_wanted_format(request, self.path, reply) if self._is_table else reply(request.scope)
+            )
 
         return strictly
 

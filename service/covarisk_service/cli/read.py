@@ -53,6 +53,7 @@ def prices(
 ) -> None:
     """Print price histories as one CSV, oldest row first."""
     from covarisk import read_prices
+    from covarisk.core.csv_text import safe_cell
 
     history = read_prices(
         files, date_order=date_order, decimal=decimal, sheet=sheet, symbol=symbol, skip_unknown=skip_unknown
@@ -61,7 +62,7 @@ def prices(
     if not plain and (abs(history.adjusted - history.plain) > 0).any():
         print_notes(["These are the adjusted closes; --plain prints the quoted ones."])
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(["date", *history.symbols])
+    writer.writerow(["date", *map(safe_cell, history.symbols)])
     for day, closes in zip(
         history.dates, (history.plain if plain else history.adjusted).tolist(), strict=True
     ):

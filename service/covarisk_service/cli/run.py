@@ -56,6 +56,8 @@ def run(
     batches: Annotated[int | None, estimating_flag("For batching.")] = None,
     batch_size: Annotated[int | None, estimating_flag("For batching.")] = None,
     scenario_model: Annotated[str | None, estimating_flag("gaussian, student_t or historical.")] = None,
+    stress_start: Annotated[str | None, estimating_flag("For historical: the first day to draw.")] = None,
+    stress_end: Annotated[str | None, estimating_flag("For historical: the last day to draw.")] = None,
     dof: Annotated[float | None, estimating_flag("For student_t; default 5.")] = None,
 ) -> None:
     """Train and estimate CoVaR from files, with no server."""
@@ -97,6 +99,8 @@ def run(
             batches=batches,
             batch_size=batch_size,
             scenario_model=scenario_model,
+            stress_start=stress_start,
+            stress_end=stress_end,
             dof=dof,
             seed=seed,
         )
@@ -113,6 +117,9 @@ def run(
         marks=marks,
     )
     close, closes = inputs.market, inputs.closes
+    source = inputs.history if query.scenario_model == "historical" else None
+    if query.scenario_model == "historical" and source is None:
+        raise covarisk.InputError("--scenario-model historical needs price histories: give --prices")
     portfolios = {path: holdings.portfolio for path, holdings in inputs.books.items()}
     for path, positions in portfolios.items():
         try:
@@ -127,7 +134,7 @@ def run(
             books[path] = covarisk.prepare(model, closes=closes)
     with progress_bar("Estimating") as progress:
         warm_up()  # compiling must not eat the budget
-        answer = covarisk.covar(books[portfolio], books[given], query, progress=progress)
+        answer = covarisk.covar(books[portfolio], books[given], query, source=source, progress=progress)
 
     print_warnings(answer.warnings)
     checks = {

@@ -171,6 +171,37 @@ run_books = Table(
     Index(None, "portfolio", "version"),
 )
 
+scenario_sets = Table(
+    "scenario_sets",
+    metadata,
+    required("id", Text, primary_key=True),
+    required("revision", Integer, primary_key=True),
+    required("horizon_days", Integer),
+    required("scenarios", Integer),
+    *authorship(),
+    required("symbols", JSON),
+    required("body", LargeBinary),  # safetensors: returns [symbols, scenarios]
+)
+
+limits = Table(
+    "limits",
+    metadata,
+    required("id", Text, primary_key=True),
+    required("measure", Text),
+    required("portfolio", Text, ForeignKey("portfolios.id")),
+    Column("given", Text),
+    required("amount", Double),
+    required("alpha", Double),
+    required("beta", Double),
+    Column("scenario_model", Text),
+    Column("horizon_days", Integer),
+    *authorship(),
+    Column("value", Double),  # this and the rest are of the latest use, whose run may have been pruned
+    Column("standard_error", Double),
+    Column("as_of", Date),
+    Column("run_id", Text),
+)
+
 tokens = Table(
     "tokens",
     metadata,

@@ -25,7 +25,7 @@ def upload_portfolio(
     options: Annotated[uploads.PortfolioOptions, Query()],
 ) -> uploads.PortfolioUpload:
     """Store a book from a broker's export, a table or JSON. Marks imply vols against the latest market."""
-    return uploads.upload_portfolio(service, caller, id, _source(file), options)
+    return uploads.upload_portfolio(service, caller, id, source_of(file), options)
 
 
 @router.post("/prices/upload")
@@ -36,7 +36,7 @@ def upload_prices(
     options: Annotated[uploads.PriceOptions, Query()],
 ) -> uploads.PriceUpload:
     """Add price histories to the stored ones. `rows` lists only the rows that were not read."""
-    return uploads.upload_prices(service, caller, list(map(_source, file)), options)
+    return uploads.upload_prices(service, caller, list(map(source_of, file)), options)
 
 
 @router.get("/prices", response_model=HistoryList, responses=NOT_MODIFIED)
@@ -56,7 +56,7 @@ def upload_market(
     options: Annotated[uploads.MarketOptions, Query()],
 ) -> uploads.MarketUpload:
     """Store a market from JSON, or from a table of underlyings and a table of correlations."""
-    return uploads.upload_market(service, caller, list(map(_source, file)), options)
+    return uploads.upload_market(service, caller, list(map(source_of, file)), options)
 
 
 @router.post("/markets/calibrate")
@@ -67,6 +67,6 @@ def calibrate(
     return calibrate_market(service, caller, body or CalibrateRequest())
 
 
-def _source(file: UploadFile) -> Source:
+def source_of(file: UploadFile) -> Source:
     name = "".join(filter(str.isprintable, file.filename or "upload"))
     return Source(name[-200:], file.file.read())

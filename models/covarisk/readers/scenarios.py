@@ -1,0 +1,53 @@
+"""A user's own scenarios from a table: a column of returns for each symbol, and a row for each scenario."""
+
+from collections import Counter
+
+from covarisk.core.errors import InputError, listed
+from covarisk.readers.source import AmbiguousError, File, ReadOptions, UnreadableError, opened
+from covarisk.readers.spelling import is_number
+from covarisk.readers.tables import Row, Table, tables, words
+from covarisk.scenarios.uploaded import ScenarioSet
+
+_LABELS = {"", "scenario", "scenario id", "scenarios", "index", "date", "row", "sim", "simulation", "trial"}
+_WEIGHTS = {"weight", "weights", "probability"}
+
+
+def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | None = None) -> ScenarioSet:
+    """Columns that only label the rows are left out. No scenario is ever skipped."""
+    table, *others = tables(opened(file), options or ReadOptions())
+    source = table.source
+    if any(other.rows for other in others):
+        raise source.error("the workbook has several sheets: name one with the option sheet")
+    start = next((place for place, row in enumerate(table.rows) if _starts_with_a_number(row)), None)
+    if not start:
+        raise source.error("expected a row of symbols, and under it a row of returns for each scenario")
+    header = table.rows[start - 1]
+    if any(words(name) in _WEIGHTS for name in header.cells):
+        raise source.error("scenarios are equally likely, so they take no weights", header.number)
+    columns = [(place, name) for place, name in enumerate(header.cells) if words(name) not in _LABELS]
+    if repeated := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
+        raise source.error(f"more than one column is named {listed(repeated)}", header.number)
+    rows = [_returns(table, row, header, columns) for row in table.rows[start:]]
+    returns = {name: [row[place] for row in rows] for place, (_, name) in enumerate(columns)}
+    try:
+        return ScenarioSet.parse({"horizon_days": horizon_days, "returns": returns})
+    except InputError as error:
+        raise source.error(str(error)) from None
+
+
+def _starts_with_a_number(row: Row) -> bool:
+    """Past its first cell, which may be a label."""
+    cells = [cell for cell in row.cells[1:] if cell] or row.filled
+    return is_number(cells[0].replace("%", ""))
+
+
+def _returns(table: Table, row: Row, header: Row, columns: list[tuple[int, str]]) -> list[float]:
+    if row.overflows(header):
+        raise table.source.error("it has more cells than the header", row.number)
+    returns = []
+    for place, name in columns:
+        try:
+            returns.append(table.spelling.number(row.at(place), percent=True))
+        except (UnreadableError, AmbiguousError) as error:
+            raise table.source.error(f"{name}: {error}", row.number) from None
+    return returns

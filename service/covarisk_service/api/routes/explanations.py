@@ -1,0 +1,31 @@
+from typing import Annotated, Any
+
+from fastapi import Query
+
+from covarisk_service.actions import explanations
+from covarisk_service.api.answering import Answerer
+from covarisk_service.api.routing import api_router
+
+router = api_router("answers")
+
+
+@router.get("/measures", response_model=explanations.MeasuresRun)
+async def get_measures(
+    answerer: Answerer, question: Annotated[explanations.MeasuresQuestion, Query()]
+) -> Any:
+    """Eight measures of a pair from one run, each with its standard error."""
+    return await answerer.answer(question)
+
+
+@router.get("/matrix", response_model=explanations.MatrixRun)
+async def get_matrix(answerer: Answerer, question: Annotated[explanations.MatrixQuestion, Query()]) -> Any:
+    """CoVaR and ΔCoVaR of every ordered pair: row i, column j is portfolio i given j."""
+    return await answerer.answer(question)
+
+
+@router.get("/contributions", response_model=explanations.ContributionsRun)
+async def get_contributions(
+    answerer: Answerer, question: Annotated[explanations.ContributionsQuestion, Query()]
+) -> Any:
+    """Each position's and each underlying's mean loss where both books sit at their quantiles."""
+    return await answerer.answer(question)
