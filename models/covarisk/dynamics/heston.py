@@ -58,7 +58,7 @@ class HestonDynamics(Dynamics):
         return len(self.grid(times)[0])
 
     def grid(self, times: Sequence[float]) -> tuple[Array, Array]:
-        wanted = min(max(16 * self.sigma, 2 * self.kappa, _FEWEST_STEPS), _MOST_STEPS)
+        wanted = min(max(24 * self.sigma, 2 * self.kappa, _FEWEST_STEPS), _MOST_STEPS)
         # A power of two, so that nearby dates step alike and their noise cancels.
         return _refined(tuple(times), 2 ** math.ceil(math.log2(wanted)))
 

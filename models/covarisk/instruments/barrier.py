@@ -13,6 +13,7 @@ from covarisk.core.fields import Number, Positive, lower_case
 from covarisk.instruments.barrier_claim import BarrierClaim
 from covarisk.instruments.base import SingleNameOption, State
 from covarisk.instruments.claim import Leg, Valuation
+from covarisk.instruments.daily_barrier import DailyBarrierClaim
 from covarisk.instruments.european import vanilla
 from covarisk.instruments.views import Gate, Lookup, Past, Path, Snapshot, Watch
 
@@ -86,17 +87,16 @@ class Barrier(SingleNameOption):
 
     def unexpired(self, state: State, at: Snapshot) -> Valuation:
         dynamics, conditions = at.until(self.expiry)
-        looks = (
-            at.fractions(self._looks(at.date, self.expiry), self.expiry) if self.monitoring == "daily" else ()
-        )
-        claim = BarrierClaim(
+        terms = (
             self.sign,
             self._up,
             self._out,
             math.log(self.barrier / self.strike),
             self.rebate / self.strike,
-            looks,
         )
+        claim = BarrierClaim(*terms)
+        if self.monitoring == "daily":
+            claim = DailyBarrierClaim(*terms, at.fractions(self._looks(at.date, self.expiry), self.expiry))
         x, hit = np.log(at.spot / self.strike), state["hit"] * 1.0
         at_expiry = self.strike * np.exp(-conditions.rate)
         if claim.pays_at_hit:

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from covarisk.core.arrays import Array
+from covarisk.core.arrays import Array, Values
 from covarisk.core.kernels import inline, kernel
-from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.dynamics.base import Conditions, Dynamics, Paths
 from covarisk.dynamics.draws import Draws
 from covarisk.instruments.claim import Claim, spaced
 
-_MOST_DISCOUNT_A_STEP = 0.06  # keeps the error of discounting at the mean hit time below 0.02% of the rebate
+_MOST_DISCOUNT_A_STEP = 0.1  # keeps the error of the discount to a hit below 1e-5 of the rebate
+
+Terms = tuple[float, float, bool, float, float]
+_Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -26,64 +29,73 @@ class BarrierClaim(Claim):
     out: bool
     level: float  # log of the barrier
     rebate: float
-    looks: tuple[float, ...] = ()  # monitoring times; none means continuous
 
     @property
-    def times(self) -> tuple[float, ...]:
-        return self.looks or (1.0,)
+    def side(self) -> float:
+        return 1.0 if self.up else -1.0
 
     @property
     def pays_at_hit(self) -> bool:
         return self.out and self.rebate > 0
 
+    @property
+    def terms(self) -> Terms:
+        return self.sign, self.side, self.out, self.level, self.rebate
+
+    @property
+    def spans(self) -> tuple[_Span, _Span, _Span]:
+        """The log prices at which it is alive, in the money, and both."""
+        alive = (-np.inf, self.level) if self.up else (self.level, np.inf)
+        paying = (0.0, np.inf) if self.sign > 0 else (-np.inf, 0.0)
+        return alive, paying, (max(alive[0], paying[0]), min(alive[1], paying[1]))
+
     def knots(self, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
+        span, bends = self._span_and_bends(dynamics, spreads)
+        return spaced(*span, bends, gap)
+
+    def _span_and_bends(self, dynamics: Dynamics, spreads: _Span) -> tuple[_Span, list[tuple[float, float]]]:
         narrowest = spreads[0] * dynamics.detail(spreads[0])
         reach = spreads[1] * (dynamics.reach(spreads[1]) + spreads[1] / 2)
-        bends = [(0.0, narrowest), (self.level, 0.6 * narrowest)]
-        beyond = 0.0
-        if self.looks:  # between two looks the price may stand past the barrier
-            beyond = 8 * spreads[1] * math.sqrt(self.looks[0])
-            bends.append((self.level, 2 * narrowest * math.sqrt(self.looks[0])))
-        if self.up:
-            return spaced(min(self.level, 0) - reach, self.level + beyond, bends, gap)
-        return spaced(self.level - beyond, max(self.level, 0) + reach, bends, gap)
+        span = (
+            (min(self.level, 0) - reach, self.level) if self.up else (self.level, max(self.level, 0) + reach)
+        )
+        return span, [(0.0, narrowest), (self.level, 0.6 * narrowest)]
+
+    def long_steps(self, conditions: Conditions) -> tuple[float, ...]:
+        """The fewest times that a continuous barrier needs."""
+        steps = math.ceil(self.pays_at_hit * np.abs(conditions.rate).max() / _MOST_DISCOUNT_A_STEP) or 1
+        return tuple(np.arange(1, steps + 1) / steps)
 
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
-        times = self.times
-        if self.pays_at_hit and not self.looks:
-            steps = math.ceil(np.abs(conditions.rate).max() / _MOST_DISCOUNT_A_STEP) or 1
-            times = tuple(np.arange(1, steps + 1) / steps)
-        paths = dynamics.paths(times, conditions, draws)
-        terms = (self.sign, 1.0 if self.up else -1.0, self.out, self.level, self.rebate)
+        paths = dynamics.paths(self.long_steps(conditions), conditions, draws)
+        return self.mean_on(paths, x, conditions.rate, np.full(len(x), self.level))
+
+    def mean_on(self, paths: Paths, x: Array, rate: Array, levels: Array) -> Array:
+        """Mean payoffs if each group's barrier, at `levels` [G], is watched continuously."""
         weights = np.broadcast_to(paths.weights, paths.log_growth.shape[:2]).copy()
-        if self.looks:
-            seen = np.ascontiguousarray(paths.log_growth[..., paths.observed])
-            return _mean_discrete(x, seen, weights, np.array(times), conditions.rate, terms)
         return _mean_continuous(
-            x, paths.log_growth, paths.variance, weights, paths.times, conditions.rate, terms
+            x, paths.log_growth, paths.variance, weights, paths.times, rate, levels, self.terms
         )
 
     def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
-        if self.looks or not dynamics.lognormal:
+        if not dynamics.lognormal:
             return None
         spread, rate, dividend = (value[:, None] for value in conditions)
-        side = 1.0 if self.up else -1.0
+        side = self.side
         x = side * np.minimum(side * x, side * self.level)
         drift = rate - dividend - spread**2 / 2
         mirror, log_weight = 2 * self.level - x, 2 * drift * (self.level - x) / spread**2
-        alive = (-np.inf, self.level) if self.up else (self.level, np.inf)
-        paying = (0.0, np.inf) if self.sign > 0 else (-np.inf, 0.0)
-        both = (max(alive[0], paying[0]), min(alive[1], paying[1]))
+        alive, paying, both = self.spans
 
         def surviving(span: tuple[float, float], power: int) -> Array:
             """E[S^power; never hit, log S in span], by the reflection principle."""
-            value: Array = _moment(x + drift, spread, span, power, 0.0)
-            value -= _moment(mirror + drift, spread, span, power, log_weight)
+            value: Array = moment(x + drift, spread, span, power)
+            value -= moment(mirror + drift, spread, span, power, log_weight)
             return value
 
         value = self.sign * (surviving(both, 1) - surviving(both, 0))
         if not self.out:
-            plain = _moment(x + drift, spread, paying, 1, 0.0) - _moment(x + drift, spread, paying, 0, 0.0)
+            plain = moment(x + drift, spread, paying, 1) - moment(x + drift, spread, paying, 0)
             value = self.sign * plain - value + self.rebate * surviving(alive, 0)
         value *= np.exp(-rate)
         if self.pays_at_hit:
@@ -91,9 +103,7 @@ class BarrierClaim(Claim):
         return value
 
 
-def _moment(
-    mean: Array, spread: Array, span: tuple[float, float], power: int, log_weight: Array | float
-) -> Array:
+def moment(mean: Array, spread: Values, span: _Span, power: int, log_weight: Values = 0.0) -> Array:
     """exp(log_weight) · E[exp(power · Y); Y in span] for a normal Y, in logs so that nothing overflows."""
     if span[0] >= span[1]:
         return np.zeros(mean.shape)
@@ -101,8 +111,8 @@ def _moment(
     flip = low > 0  # take both ends in the lower tail, where they are precise
     low, high = np.where(flip, -high, low), np.where(flip, -low, high)
     size = log_weight + power * mean + (power * spread) ** 2 / 2
-    moment: Array = np.exp(size + log_ndtr(high)) - np.exp(size + log_ndtr(low))
-    return moment
+    value: Array = np.exp(size + log_ndtr(high)) - np.exp(size + log_ndtr(low))
+    return value
 
 
 def _discounted_touch(distance: Array, drift: Array, spread: Array, rate: Array) -> Array:
@@ -115,81 +125,68 @@ def _discounted_touch(distance: Array, drift: Array, spread: Array, rate: Array)
     return np.real(sum(parts))
 
 
-_Terms = tuple[float, float, bool, float, float]
-
-
 @inline
-def _mean_hit_share(start: float, end: float, deviation: float) -> float:
-    """How far through a step a Brownian bridge is first at the barrier, on average, if it gets there."""
-    z = (start + abs(end)) / deviation
-    mills = math.sqrt(math.pi / 2) * math.exp(z * z / 2) * math.erfc(z / math.sqrt(2)) if z < 25 else 1 / z
-    return start / deviation * mills
+def _discount_to_hit(start: float, end: float, deviation: float, rate: float) -> float:
+    """E exp(−rate · t) to second order, for the share t of a step at which a bridge first hits the barrier."""
+    room, z = start / deviation, (start + abs(end)) / deviation
+    if z > 25:
+        return math.exp(-rate * room / z)
+    mills = math.sqrt(math.pi / 2) * math.exp(z * z / 2) * math.erfc(z / math.sqrt(2))
+    mean, square = room * mills, room * (room * (1 - z * mills) + ((1 + z * z) * mills - z) / 2)
+    return math.exp(-rate * mean) * (1 + rate**2 * (square - mean**2) / 2)
 
 
 @kernel
 def _mean_continuous(
-    x: Array, log_growth: Array, variance: Array, weights: Array, times: Array, rate: Array, terms: _Terms
+    x: Array,
+    log_growth: Array,
+    variance: Array,
+    weights: Array,
+    times: Array,
+    rate: Array,
+    levels: Array,
+    terms: Terms,
 ) -> Array:
     """Each path counts with its chance of not having touched the barrier between its steps."""
-    sign, side, out, level, rebate = terms
-    means, starts = np.zeros(x.shape), np.exp(x)
+    sign, side, out, _, rebate = terms
+    means, starts, pays_at_hit = np.zeros(x.shape), np.exp(x), out and rebate > 0
+    near, near_steps = np.empty(len(times)), np.empty(len(times), np.int64)
     for group in range(len(x)):
         discount = math.exp(-rate[group])
         for path in range(log_growth.shape[1]):
-            growth = math.exp(log_growth[group, path, -1])
-            row = min(path, variance.shape[1] - 1)
+            logs, variances = log_growth[group, path], variance[group, min(path, variance.shape[1] - 1)]
+            growth, before, furthest, risky = math.exp(logs[-1]), 0.0, 0.0, 0
+            for step in range(len(times)):
+                now = side * logs[step]
+                # A barrier beyond this is touched in the step with a chance below exp(−24).
+                near[step] = (before + now + math.sqrt((now - before) ** 2 + 48 * variances[step])) / 2
+                before, furthest = now, max(furthest, now)
+            for step in range(len(times)):
+                near_steps[risky] = step
+                risky += pays_at_hit or near[step] > furthest
             for point in range(x.shape[1]):
                 payoff = max(sign * (starts[group, point] * growth - 1), 0.0)
                 if payoff == 0 and rebate == 0:
                     continue
-                room = max(side * (level - x[group, point]), 0.0)
-                alive, paid, before, earlier = 1.0, 0.0, room, 0.0
-                for step in range(len(times)):
-                    now, step_variance = (
-                        room - side * log_growth[group, path, step],
-                        variance[group, row, step],
-                    )
-                    if before * now < 12 * step_variance:
-                        touch = math.exp(-2 * before * now / step_variance) if now > 0 else 1.0
-                        if out and rebate > 0:
-                            share = _mean_hit_share(before, now, math.sqrt(step_variance))
-                            paid += (
-                                alive
-                                * touch
-                                * math.exp(-rate[group] * (earlier + share * (times[step] - earlier)))
-                            )
-                        alive *= 1 - touch
-                        if alive == 0:
-                            break
-                    before, earlier = now, times[step]
+                room = max(side * (levels[group] - x[group, point]), 0.0)
+                alive, paid = 1.0 if pays_at_hit or room > furthest else 0.0, 0.0
+                for index in range(risky if alive else 0):
+                    step = near_steps[index]
+                    if room >= near[step]:
+                        continue
+                    before, now = room - (side * logs[step - 1] if step else 0.0), room - side * logs[step]
+                    touch = math.exp(-2 * before * now / variances[step]) if now > 0 else 1.0
+                    if pays_at_hit:
+                        earlier = times[step - 1] if step else 0.0
+                        within = rate[group] * (times[step] - earlier)
+                        to_hit = _discount_to_hit(before, now, math.sqrt(variances[step]), within)
+                        paid += alive * touch * math.exp(-rate[group] * earlier) * to_hit
+                    alive *= 1 - touch
+                    if alive == 0:
+                        break
                 if out:
                     value = discount * alive * payoff + rebate * paid
                 else:
                     value = discount * ((1 - alive) * payoff + alive * rebate)
-                means[group, point] += weights[group, path] * value
-    return means
-
-
-@kernel
-def _mean_discrete(
-    x: Array, log_growth: Array, weights: Array, times: Array, rate: Array, terms: _Terms
-) -> Array:
-    sign, side, out, level, rebate = terms
-    means, starts, record = np.zeros(x.shape), np.exp(x), np.empty(len(times))
-    for group in range(len(x)):
-        discounts = np.exp(-rate[group] * times)
-        for path in range(log_growth.shape[1]):
-            growth, furthest = math.exp(log_growth[group, path, -1]), -np.inf
-            for step in range(len(times)):
-                furthest = max(furthest, side * log_growth[group, path, step])
-                record[step] = furthest
-            for point in range(x.shape[1]):
-                room = side * (level - x[group, point])
-                if (furthest >= room) != out:
-                    value = discounts[-1] * max(sign * (starts[group, point] * growth - 1), 0.0)
-                elif out and rebate > 0:
-                    value = rebate * discounts[np.searchsorted(record, room)]
-                else:
-                    value = rebate * discounts[-1]
                 means[group, point] += weights[group, path] * value
     return means
