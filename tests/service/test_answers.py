@@ -7,9 +7,10 @@ from statistics import NormalDist
 
 import pytest
 
-from covarisk_service.actions.preload import load_live_books
+from covarisk import DeadlineError, prepare
+from covarisk_service.actions.preload import Preloader
 from tests.service.books import BOOK_B, PAIR, TODAY, TOMORROW, book, market, option, stock
-from tests.service.harness import ok, refused
+from tests.service.harness import ok, refused, wait_until
 
 FIXED = {"seed": 5, "scenarios": 20_000}
 
@@ -69,7 +70,6 @@ def test_the_current_revision_answers_and_a_new_contract_is_fitted_once(trained_
     assert (doubled["covar"], doubled["refitted"]) == (pytest.approx(2 * before["covar"], rel=1e-4), 0)
 
     desk.put_book("b", book(*BOOK_B["positions"], option("BBB", 52, -10, id="late trade")))
-    load_live_books(desk.service, threading.Event())
     first, second = desk.covar(**FIXED), desk.covar(**FIXED)
     assert (first["refitted"], second["refitted"]) == (1, 0)
     assert first["covar"] == second["covar"] > before["covar"]
@@ -148,6 +148,23 @@ def test_simultaneous_questions_read_each_artifact_once(trained_desk, open_desk,
 
 def test_books_loaded_ahead_answer_without_the_store(trained_desk, open_desk, monkeypatch):
     desk = open_desk()
-    load_live_books(desk.service, threading.Event())
+    Preloader(desk.service, lambda: False).load_live_books()
     monkeypatch.setattr(desk.service.artifacts, "read", None)
     assert desk.covar(**FIXED)["covar"] == trained_desk.covar(**FIXED)["covar"]
+
+
+def test_books_that_were_too_slow_to_load_are_ready_for_the_next_question(
+    trained_desk, open_desk, monkeypatch
+):
+    desk, prepared = open_desk(), []
+
+    def out_of_time_for_a_question(*inputs, refit, **options):
+        if refit:
+            raise DeadlineError
+        prepared.append(prepare(*inputs, **options))
+        return prepared[-1]
+
+    monkeypatch.setattr("covarisk_service.actions.books.prepare", out_of_time_for_a_question)
+    assert "still loading" in refused(desk.ask(), 503)
+    wait_until(lambda: len(prepared) == 2)
+    assert (desk.covar()["version"], len(prepared)) == (1, 2)

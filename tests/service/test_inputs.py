@@ -67,6 +67,9 @@ def test_bad_markets_are_refused_by_name_and_nothing_is_stored(empty_desk):
         assert cause in refused(empty_desk.http.put(f"/markets/{TODAY}", content=body, headers=JSON), 422)
     assert ok(empty_desk.http.get("/markets")) == {"markets": []}
 
+    three["correlation"]["repair"] = True
+    assert "largest change is 0.4" in empty_desk.put_market(three)["warnings"][0]
+
 
 def test_bad_portfolios_are_refused_by_position(empty_desk):
     put = empty_desk.http.put

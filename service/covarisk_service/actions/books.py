@@ -2,7 +2,7 @@
 
 import datetime as dt
 import threading
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -70,6 +70,10 @@ class PreparedBook:
         return self._book if self._unused.acquire(blocking=False) else self._book.reused()
 
 
+def book_key(resolved: Resolved, ref: BookRef) -> Hashable:
+    return "book", ref, resolved.market, resolved.known.snapshot.digest
+
+
 def prepared_book(
     service: Service, resolved: Resolved, ref: BookRef, deadline: float, *, refit: bool = True
 ) -> PreparedBook:
@@ -89,4 +93,4 @@ def prepared_book(
         prepared = PreparedBook(book)
         return prepared, prepared.nbytes
 
-    return service.cache.get(("book", ref, resolved.market, resolved.known.snapshot.digest), load, deadline)
+    return service.cache.get(book_key(resolved, ref), load, deadline)

@@ -22,6 +22,10 @@ class Cache:
     def used_bytes(self) -> int:
         return int(self._entries.currsize)
 
+    def __contains__(self, key: Hashable) -> bool:
+        with self._lock:
+            return key in self._entries
+
     def put(self, key: Hashable, value: Any, size: int) -> None:
         with self._lock:
             self._entries.pop(key, None)

@@ -83,7 +83,7 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[Difference]:
 
 def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Single values by dotted name. Lists, such as a report's plot data, are left out."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in data.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextvars
-import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -18,34 +17,26 @@ from covarisk_service.api.metrics import Metrics
 from covarisk_service.api.routing import CurrentCaller, CurrentService
 from covarisk_service.errors import UnavailableError
 
-_REPLY_SECONDS = 0.015
+_REPLY_SECONDS, _REPLY_SECONDS_EACH = 0.012, 0.004  # the second for each answer in hand, as replies queue
 
 
 class AnswerPool:
     def __init__(self, size: int, metrics: Metrics) -> None:
         self._size = size
         self._metrics = metrics
-        self._free = threading.Semaphore(size)
         self.threads = ThreadPoolExecutor(size, "answer")
+        self.in_hand = 0  # changed on the event loop only
 
     async def run(self, work: Callable[[], dict[str, Any]], arrived: float, budget: float) -> dict[str, Any]:
         """`work` keeps to the budget itself. The timeout is for the unforeseen, such as a slow disk."""
-        if not self._free.acquire(blocking=False):
+        if self.in_hand >= self._size:
             raise UnavailableError(f"{self._size} answers are being computed, which is the limit: ask again")
-
-        def occupy() -> dict[str, Any]:
-            try:
-                return work()
-            finally:
-                self._free.release()
-
-        pending = asyncio.wrap_future(self.threads.submit(contextvars.copy_context().run, occupy))
-        pending.add_done_callback(
-            lambda done: done.cancelled() or done.exception()
-        )  # abandoned is not unread
-        await asyncio.wait(
-            [pending], timeout=max(arrived + budget - _REPLY_SECONDS - time.monotonic(), 0.005)
-        )
+        self.in_hand += 1
+        pending = asyncio.wrap_future(self.threads.submit(contextvars.copy_context().run, work))
+        pending.add_done_callback(self._release)
+        for crowded in True, False:  # look early, in case others have come in, and then when it is due
+            reply = _REPLY_SECONDS + _REPLY_SECONDS_EACH * (self._size if crowded else self.in_hand)
+            await asyncio.wait([pending], timeout=max(arrived + budget - reply - time.monotonic(), 0))
         if not pending.done():
             self._metrics.deadline_misses.inc()
             raise DeadlineError(
@@ -54,6 +45,11 @@ class AnswerPool:
         if isinstance(pending.exception(), DeadlineError):
             self._metrics.deadline_refusals.inc()
         return pending.result()
+
+    def _release(self, done: asyncio.Future[dict[str, Any]]) -> None:
+        self.in_hand -= 1
+        if not done.cancelled():
+            done.exception()  # or asyncio would log the error of an answer that was given up on
 
 
 class _Answerer:

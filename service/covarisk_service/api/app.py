@@ -1,6 +1,5 @@
 """The application."""
 
-import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -11,7 +10,7 @@ from fastapi_offline import FastAPIOffline
 
 from covarisk.risk import warm_up
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.preload import keep_loaded
+from covarisk_service.actions.preload import Preloader
 from covarisk_service.api.answering import AnswerPool
 from covarisk_service.api.gate import Gate
 from covarisk_service.api.metrics import Metrics
@@ -27,16 +26,17 @@ def create_app(service: Service) -> FastAPI:
     pool = AnswerPool(service.settings.max_concurrent_answers, metrics)
 
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         """No request is taken until the kernels are warm."""
         warm_up()
         code_version()
-        stop, caught_up = threading.Event(), threading.Event()
-        loader = threading.Thread(target=keep_loaded, args=(service, stop, caught_up), daemon=True)
+        for route in app.routes:  # FastAPI builds each one when it is first matched, which takes a while
+            route.matches({"type": "http", "method": "GET", "path": "/", "headers": []})
+        loader = Preloader(service, lambda: pool.in_hand > 0)
         loader.start()
-        await to_thread.run_sync(caught_up.wait, _LONGEST_PRELOAD_WAIT)
+        await to_thread.run_sync(loader.caught_up.wait, _LONGEST_PRELOAD_WAIT)
         yield
-        stop.set()
+        loader.stopping.set()
         loader.join(_LONGEST_PRELOAD_WAIT)
         pool.threads.shutdown(wait=False)
 

@@ -1,5 +1,6 @@
 """`covarisk demo`"""
 
+import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,6 +16,7 @@ def demo() -> None:
     from covarisk_service.cli.client import Client
     from covarisk_service.cli.scratch_server import scratch_server
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the server is stopped too
     times = {}
 
     @contextmanager

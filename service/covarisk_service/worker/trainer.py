@@ -55,7 +55,8 @@ class Trainer:
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, far_end = context.Pipe()
-        arguments = far_end, self._settings.training_niceness, self._settings.dask_address
+        beside_server = multiprocessing.parent_process() is not None
+        arguments = far_end, self._settings.training_niceness, beside_server, self._settings.dask_address
         self._process = context.Process(target=serve_trainings, args=arguments, name="covarisk-training")
         self._process.start()
         far_end.close()

@@ -1,3 +1,4 @@
+import datetime as dt
 from typing import Annotated
 
 from fastapi import Header, Query, Request, Response
@@ -5,9 +6,11 @@ from fastapi import Header, Query, Request, Response
 from covarisk_service.actions import jobs
 from covarisk_service.actions.demo import load_demo
 from covarisk_service.actions.fields import View
+from covarisk_service.actions.preload import settle
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
 router = api_router("training")
+_NEWS = dt.timedelta(seconds=5)  # after that, the background loader has the version in hand
 
 
 class JobList(View):
@@ -41,7 +44,10 @@ def list_jobs(
 
 @router.get("/jobs/{job_id}")
 def get_job(service: CurrentService, caller: CurrentCaller, job_id: str) -> jobs.Job:
-    return jobs.get_job(service, caller, job_id)
+    job = jobs.get_job(service, caller, job_id)
+    if job.version and job.finished_at and dt.datetime.now(dt.UTC) - job.finished_at < _NEWS:
+        settle(service, [job.portfolio])
+    return job
 
 
 @router.delete("/jobs/{job_id}")

@@ -4,9 +4,14 @@ from covarisk import InputError, Market
 from covarisk.core.fields import Day
 from covarisk_service.actions import markets
 from covarisk_service.actions.fields import Ordinal, View
+from covarisk_service.actions.preload import settle_market
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
 router = api_router("markets")
+
+
+class StoredMarket(markets.MarketSummary):
+    warnings: list[str]
 
 
 class MarketList(View):
@@ -14,13 +19,13 @@ class MarketList(View):
 
 
 @router.put("/markets/{as_of}")
-def put_market(
-    service: CurrentService, caller: CurrentCaller, as_of: Day, market: Market
-) -> markets.MarketSummary:
+def put_market(service: CurrentService, caller: CurrentCaller, as_of: Day, market: Market) -> StoredMarket:
     """Store a close. A second PUT adds a revision and keeps the old one."""
     if market.as_of != as_of:
         raise InputError(f"as_of: the body says {market.as_of} and the path {as_of}")
-    return markets.put_market(service, caller, market)
+    stored = markets.put_market(service, caller, market)
+    settle_market(service, as_of)
+    return StoredMarket(**stored.model_dump(), warnings=market.resolved_correlation().warnings)
 
 
 @router.get("/markets", response_model=MarketList, responses=NOT_MODIFIED)

@@ -4,6 +4,7 @@ from fastapi import Query, Request, Response
 
 from covarisk_service.actions import comparison, pruning, versions
 from covarisk_service.actions.fields import Name, Ordinal, View
+from covarisk_service.actions.preload import settle
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
 router = api_router("models")
@@ -29,7 +30,9 @@ def set_live(
     service: CurrentService, caller: CurrentCaller, portfolio: Name, choice: versions.LiveChoice
 ) -> versions.VersionSummary:
     """Promote, roll back, pin or unpin."""
-    return versions.set_live(service, caller, portfolio, choice)
+    live = versions.set_live(service, caller, portfolio, choice)
+    settle(service, [portfolio])
+    return live
 
 
 @router.post("/models/prune")

@@ -3,6 +3,7 @@ from fastapi import Request, Response
 from covarisk import Portfolio
 from covarisk_service.actions import portfolios
 from covarisk_service.actions.fields import Name, Ordinal, View
+from covarisk_service.actions.preload import settle
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
 router = api_router("portfolios")
@@ -17,7 +18,9 @@ def put_portfolio(
     service: CurrentService, caller: CurrentCaller, id: Name, portfolio: Portfolio
 ) -> portfolios.PortfolioSummary:
     """Store a book. A second PUT adds a revision and keeps the old one."""
-    return portfolios.put_portfolio(service, caller, id, portfolio)
+    stored = portfolios.put_portfolio(service, caller, id, portfolio)
+    settle(service, [id])
+    return stored
 
 
 @router.get("/portfolios", response_model=PortfolioList, responses=NOT_MODIFIED)
