@@ -24,9 +24,19 @@ def books_of(case):
 
 def small_market(as_of="2027-01-04", rate=0.05, correlation=0.5, **underlyings):
     """X at 100 with a vol of 0.2 unless told otherwise; all pairs have the same correlation."""
-    underlyings = {symbol: {"spot": 100} | ({} if "heston" in own else {"vol": 0.2}) | own for symbol, own in (underlyings or {"X": {}}).items()}
+    underlyings = {
+        symbol: {"spot": 100} | ({} if "heston" in own else {"vol": 0.2}) | own
+        for symbol, own in (underlyings or {"X": {}}).items()
+    }
     matrix = [[1 if row == column else correlation for column in underlyings] for row in underlyings]
-    return Market.parse({"as_of": as_of, "rate": rate, "underlyings": underlyings, "correlation": {"symbols": list(underlyings), "matrix": matrix}})
+    return Market.parse(
+        {
+            "as_of": as_of,
+            "rate": rate,
+            "underlyings": underlyings,
+            "correlation": {"symbols": list(underlyings), "matrix": matrix},
+        }
+    )
 
 
 def stock(symbol="X", quantity=1):
@@ -35,7 +45,14 @@ def stock(symbol="X", quantity=1):
 
 def option(kind="european", **terms):
     """One call on X, struck at 100, that runs for 365 days from 2027-01-04."""
-    return {"type": kind, "underlying": "X", "quantity": 1, "option": "call", "strike": 100, "expiry": "2028-01-04"} | terms
+    return {
+        "type": kind,
+        "underlying": "X",
+        "quantity": 1,
+        "option": "call",
+        "strike": 100,
+        "expiry": "2028-01-04",
+    } | terms
 
 
 def book(*positions):

@@ -1,4 +1,4 @@
-"""Counter-based random numbers for scenarios: Philox4x32-10 (Salmon et al., 2011) and Box-Muller.
+"""Counter-based random numbers for scenarios: Philox4x32-7 (Salmon et al., 2011) and Box-Muller.
 
 The logarithm, sine and cosine are polynomials in float32, so that the whole loop compiles to SIMD.
 Uniforms have 31 bits, which puts the largest normal at 6.66.
@@ -69,7 +69,7 @@ def _round(a: Any, b: Any, c: Any, d: Any, key0: Any, key1: Any) -> tuple[Any, A
 @inline
 def _philox(index: int, chunk: int, lane: int, low: int, high: int) -> tuple[Any, Any, Any, Any]:
     a, b, c, d, key0, key1 = _u32(index), _u32(chunk), _u32(lane), _u32(0), _u32(low), _u32(high)
-    for _ in range(10):
+    for _ in range(7):  # the fewest rounds that its authors found to pass BigCrush
         a, b, c, d, key0, key1 = _round(a, b, c, d, key0, key1)
     return a, b, c, d
 

@@ -1,6 +1,7 @@
 """Finding the direction of the latent normals along which a loss changes most."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from covarisk.core.arrays import Array
 
@@ -15,7 +16,10 @@ def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
     losses = np.clip(losses, *np.quantile(losses, [0.001, 0.999]))
     if not len(latent) or np.ptp(losses) == 0:
         return np.zeros(len(latent))
-    losses = ((losses - losses.mean()) / losses.std()).astype(np.float32)
+    losses = (losses - losses.mean()) / losses.std()
+    if np.mean(losses**3) < -0.7:  # a long book's large gains would drown what its losses say
+        losses = ndtri((np.searchsorted(np.sort(losses), losses) + 0.5) / len(losses))
+    losses = (losses - losses.mean()).astype(np.float32)
     gradient = unit(least_squares(latent, losses))
     curved = unit(gradient + unit(hint) / 2)
     for _ in range(6):  # power iteration on E[loss · z zᵀ]

@@ -23,6 +23,7 @@ _PLAIN_SHARE = 0.12  # always drawn from the plain law, which bounds the weights
 # A rank-one lattice, even in the square, in an order that keeps a partial last block even too.
 _LATTICE = np.arange(BLOCK) * 49 * np.array([[1], [49]]) % BLOCK / BLOCK
 _PILOT = 2048
+_WINGS = 0.08  # the interest of a window's sides, which only fix its curvature, against its centre's
 
 # From a pilot sample, each scenario's mean squared influence on the figures wanted, up to a factor.
 Interest = Callable[[Sample], Array]
@@ -92,17 +93,20 @@ def learn(
 def near_quantile(sample: Sample, book: int, level: float) -> Array:
     """The interest of a window at a book's quantile, and of the few scenarios that rank it."""
     losses, centre = sample.losses[book], ndtri(level)
-    edges = ndtr(np.array([-1.15 * HALF_WIDTHS[0], 1.15 * HALF_WIDTHS[0]]) - centre) * sample.weights.sum()
-    high, low = upper_quantiles(losses, sample.weights, edges)
-    interest: Array = ((losses >= low) & (losses <= high)) + 0.3 * (losses > high)
-    return interest
+    offsets = HALF_WIDTHS[0] * np.array([-1.1, -0.45, 0.45, 1.1])
+    top, high, low, bottom = upper_quantiles(
+        losses, sample.weights, ndtr(offsets - centre) * sample.weights.sum()
+    )
+    return np.select(
+        [losses < bottom, losses < low, losses <= high, losses <= top], [0, _WINGS, 1, _WINGS], 0.04
+    )
 
 
 def _second_axis(
     latent: Array, sample: Sample, first: Array, wanted: Array, given: int, book: int, level: float
 ) -> list[Axis]:
     """Leans toward B's upper tail in the window, as far as one direction explains B there."""
-    rows = np.flatnonzero(wanted > 0.5)
+    rows = np.flatnonzero(wanted >= _WINGS)
     if len(rows) < 200:
         return []
     inside, a, b = latent[:, rows], sample.losses[given, rows], sample.losses[book, rows]

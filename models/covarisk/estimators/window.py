@@ -1,7 +1,7 @@
 """The weighted-window estimator of B's quantile where A is at its own.
 
 Scenarios are ranked by A, and those whose normal score lies near the level's form the window. B's quantile
-is fitted across it as a quadratic in the score and read at the centre, so the bias is of fourth order in
+is fitted across it as a cubic in the score and read at the centre, so the bias is of fourth order in
 the window's width. Narrower windows check that, and take over if the conditional law has a kink.
 """
 
@@ -14,10 +14,10 @@ from scipy.special import ndtr, ndtri
 from covarisk.core.arrays import Array
 from covarisk.estimators.sample import BLOCK, Estimates, block_variance, upper_quantiles
 
-HALF_WIDTHS = (0.7, 0.35, 0.175, 0.0875)  # in normal scores
-_SLABS = 5
-_FEWEST_FOR_SLABS = 150  # scenarios beyond B's quantile
-_FEWEST_FOR_NARROWER = 25
+HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07)  # in normal scores
+# Counts of scenarios beyond B's quantile.
+_MOST_FOR_TREND = 300
+_FEWEST_FOR_NARROWER = 20
 
 
 class Quantile(NamedTuple):
@@ -63,13 +63,15 @@ class Ranked:
 
 
 class Window:
-    """The scenarios near A's quantile, with the weights that read a quadratic fit at its centre."""
+    """The scenarios near A's quantile, with the weights that read a polynomial fit at its centre."""
 
     def __init__(self, ranked: Ranked, rows: slice, scores: Array, half_width: float) -> None:
         self._ranked, self.scenarios = ranked, ranked.order[rows]
-        self._blocks, self._weights = ranked.ranked_blocks[rows], ranked.ranked_weights[rows]
+        self._blocks, self._weights = ranked.ranked_blocks[rows], _levelled(ranked.ranked_weights[rows])
         self.offsets = (scores - ndtri(ranked.level)) / half_width
-        self._powers = np.array([np.ones(len(scores)), self.offsets, self.offsets**2])
+        squares = self.offsets**2
+        powers = [np.ones(len(scores)), self.offsets, squares, squares * self.offsets]
+        self._powers = np.array(powers[: 4 if len(scores) > 1000 else 3])
         weighted = self._powers * self._weights
         self._fit = np.linalg.pinv(weighted @ self._powers.T, hermitian=True) @ weighted
         self.kernel = self._fit[0]
@@ -81,27 +83,55 @@ class Window:
     def quantile(self, losses: Array, level: float) -> tuple[float, Array]:
         """B's quantile at the centre, and its error's part in each block."""
         values, tail = losses[self.scenarios], 1 - level
-        trend = self._fit @ values
+        trend = self._upper_trend(values, tail)
         residuals = values - trend @ self._powers
-        if len(values) * tail >= _FEWEST_FOR_SLABS:
-            for _ in range(2):
-                trend += self._slab_trend(residuals, tail)
-                residuals = values - trend @ self._powers
         shift, errors = tail_quantile(residuals, self.kernel, self._blocks, self._ranked.blocks, tail)
         return float(trend[0] + shift), errors + trend[1] * self._offset_errors
 
-    def _slab_trend(self, residuals: Array, tail: float) -> Array:
-        """The quadratic through each slab's quantile: it follows the upper branch, where the mean may not."""
-        edges = np.linspace(0, len(residuals), _SLABS + 1).astype(int)
-        slabs = [slice(*ends) for ends in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
-        masses = np.add.reduceat(self._weights, edges[:-1])
-        centres = np.add.reduceat(self._powers * self._weights, edges[:-1], axis=1) / masses
-        heights = [
-            _top_quantiles(residuals[slab], self._weights[slab], np.array([tail * mass]))[0]
-            for slab, mass in zip(slabs, masses, strict=True)
-        ]
-        trend: Array = np.linalg.lstsq(centres.T, heights)[0]
+    def _upper_trend(self, values: Array, tail: float) -> Array:
+        """The polynomial through B's quantile in slabs of the window, from a subsample.
+
+        The kernel forgives small errors in it, but not a trend that follows the mean where B has branches.
+        """
+        trend: Array = self._fit @ values
+        in_tail = min(len(values) * tail, _MOST_FOR_TREND)
+        if in_tail < 9:
+            return trend
+        degree = min(1 if in_tail < 40 else 3, len(trend) - 1)
+        slabs = 2 * degree + 1
+        rows = (
+            np.linspace(0, len(values) - 1, int(in_tail / tail) // slabs * slabs)
+            .astype(int)
+            .reshape(slabs, -1)
+        )
+        values, powers, weights = values[rows], self._powers[:, rows], self._weights[rows]
+        weights /= weights.sum(1, keepdims=True)
+        through = np.linalg.pinv(np.sum(powers[: degree + 1] * weights, 2).T)
+        trend[degree + 1 :], each, tails = (
+            0,
+            np.arange(slabs)[:, None],
+            np.array([tail / 2, tail, 1.5 * tail]),
+        )
+        for _ in range(8):
+            residuals = values - np.einsum("p,psn->sn", trend, powers)
+            order = np.argsort(-residuals)
+            places = np.sum(weights[each, order].cumsum(1)[:, None] <= tails[:, None], 2)
+            high, heights, low = residuals[each, order[each, places]].T
+            trend[: degree + 1] += (change := through @ heights)
+            if np.abs(change[1:]).sum() <= 0.6 * np.mean(high - low):
+                break
         return trend
+
+
+def _levelled(weights: Array) -> Array:
+    """Weights over their local mean. B's law given A is the same, and densely drawn parts count for more."""
+    parts = min(len(weights) // 100, 16)
+    if parts < 2:
+        return weights
+    edges = np.linspace(0, len(weights), parts + 1).astype(int)
+    means = np.add.reduceat(weights, edges[:-1]) / np.diff(edges)
+    levelled: Array = weights / np.interp(np.arange(len(weights)), (edges[1:] + edges[:-1]) / 2, means)
+    return levelled
 
 
 def tail_quantile(
@@ -151,11 +181,15 @@ def windows_of(ranked: Ranked, level: float) -> list[Window]:
 def chosen(ladder: Estimates, tail_scenarios: float) -> Quantile:
     """The widest window that no narrower one contradicts (Lepski's rule); narrower as the sample grows."""
     usable = int(np.count_nonzero(np.isfinite(ladder.values + ladder.variances)))
-    values, deviations = ladder.values[:usable], np.sqrt(ladder.variances[:usable])
     index = max(min(0 if tail_scenarios < 2e5 else 1, usable - 1), 0)
-    while np.any(np.abs(values[index + 1 :] - values[index : index + 1]) > 2.7 * deviations[index + 1 :]):
+    while True:
+        value, variance = ladder.values[index], ladder.variances[index]
+        gaps = (ladder.values[index + 1 : usable] - value) ** 2
+        noises = np.maximum(ladder.variances[index + 1 : usable] - variance, 0.5 * variance)  # of the gaps
+        if not np.any(gaps > 9 * noises):
+            # A gap too small to prove a bias may still be one, so it widens the error.
+            return Quantile(float(value), float(variance + 0.4 * np.maximum(gaps - noises, 0)[:1].sum()))
         index += 1
-    return Quantile(float(ladder.values[index]), float(ladder.variances[index]))
 
 
 def _exact_line(given: Array, losses: Array) -> float | None:
@@ -182,11 +216,6 @@ def _candidates(values: Array, weights: Array, weight: float) -> Array:
         if weights[chosen].sum() > weight:
             return chosen
     return np.arange(len(values))
-
-
-def _top_quantiles(values: Array, weights: Array, tails: Array) -> Array:
-    top = _candidates(values, weights, tails.max())
-    return upper_quantiles(values[top], weights[top], tails)
 
 
 def _worst_first(losses: Array, weights: Array, weight: float) -> Array:

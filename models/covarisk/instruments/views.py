@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 from covarisk.core.arrays import Array, Values
@@ -104,5 +105,10 @@ class Snapshot:
 
     def fractions(self, dates: tuple[dt.date, ...], expiry: dt.date) -> tuple[float, ...]:
         """Dates as fractions of the life left."""
-        life = (expiry - self.date).days
-        return tuple((day - self.date).days / life for day in dates)
+        return _fractions(self.date, dates, expiry)
+
+
+@lru_cache(4096)
+def _fractions(today: dt.date, dates: tuple[dt.date, ...], expiry: dt.date) -> tuple[float, ...]:
+    life = (expiry - today).days
+    return tuple((day - today).days / life for day in dates)

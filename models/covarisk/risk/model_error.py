@@ -11,7 +11,7 @@ from covarisk.risk.joint import JointLosses
 from covarisk.risk.run import Chunks
 from covarisk.surrogate.sheet import REPLICATES
 
-_NEAR_VAR, _NEAR_BOTH = 192, 32
+_PROBE, _NEAR_VAR, _NEAR_BOTH = 1024, 192, 32  # scenarios
 
 
 class Variance(NamedTuple):
@@ -22,10 +22,10 @@ class Variance(NamedTuple):
 
 
 class Probe:
-    """The run's first chunk, kept for looking at the surfaces in the scenarios that decide the answer."""
+    """One small chunk, kept for looking at the surfaces in the scenarios that decide the answer."""
 
     def __init__(self, joint: JointLosses, chunks: Chunks) -> None:
-        latent, _, random = chunks.latent(0)
+        latent, _, random = chunks.latent(0, _PROBE)
         self._joint, self._scenarios = joint, joint.scenarios(latent, random)
         self.losses = joint.losses_in(self._scenarios)[0]
 
@@ -34,11 +34,10 @@ class Probe:
 
         Replicates give δ. Underlyings have independent streams, so their variances add.
         """
-        count = min(_NEAR_VAR, self.losses.shape[1] // 4)
-        near = np.argpartition(np.abs(self.losses[given] - given_var), count)[:count]
+        near = np.argpartition(np.abs(self.losses[given] - given_var), _NEAR_VAR)[:_NEAR_VAR]
         a, b = self.losses[given, near] - given_var, self.losses[book, near] - covar
         slope = _slope(self.losses[given], self.losses[book], given_var)
-        closest = np.argsort(np.abs(b - slope * a))[: min(_NEAR_BOTH, count // 4)]
+        closest = np.argsort(np.abs(b - slope * a))[:_NEAR_BOTH]
         of_a, of_b = (
             self._joint.departures(each, self._scenarios[each].take(near)) for each in (given, book)
         )

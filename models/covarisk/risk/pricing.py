@@ -89,7 +89,7 @@ def _leg_values(leg: Leg, labeller: Labeller, settings: TrainSettings) -> Array 
         if settings.inner_paths
         else max(leg.claim.default_paths(leg.dynamics), 4096)
     )
-    return np.concatenate([labeller.leg_values(leg, paths, replicate) for replicate in range(_REPLICATES)])
+    return labeller.leg_replicates(leg, paths, _REPLICATES)[:, 0]
 
 
 def _standard_error(replicates: Array) -> float:

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from covarisk.core.arrays import Array
 from covarisk.core.errors import DeadlineError, InputError
 from covarisk.core.generator import ChunkRandom
 from covarisk.core.seeds import fresh_seed, stream
@@ -96,16 +97,16 @@ class Chunks:
         self.count = self.extrapolated = 0
         self.seconds = 0.0  # the wall time of the slowest recent chunk
 
-    def latent(self, chunk: int) -> tuple[Any, Any, ChunkRandom]:
+    def latent(self, chunk: int, count: int | None = None) -> tuple[Array, Array, ChunkRandom]:
         """A chunk's latent normals, their weights and its other random numbers."""
         random = ChunkRandom(self._key, chunk)
-        return *self._proposal.draw(self._model.dimensions, random, self._model.chunk_size), random
+        return *self._proposal.draw(self._model.dimensions, random, count or self._model.chunk_size), random
 
     def up_to(self, pool: ThreadPoolExecutor, count: int, stop_at: Callable[[], float]) -> Iterator[Sample]:
         """Draws until there are `count` scenarios, or the next chunk would end after `stop_at()`."""
         size = self._model.chunk_size
 
-        def draw(chunk: int) -> tuple[Sample, Any] | None:
+        def draw(chunk: int) -> tuple[Sample, Array] | None:
             started = time.monotonic()
             if started + self.seconds > stop_at():
                 return None

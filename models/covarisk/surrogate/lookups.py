@@ -13,6 +13,7 @@ from covarisk.surrogate.sheet import REPLICATES
 from covarisk.surrogate.tables import Table
 
 _NO_GATE, _HIGHS, _LOWS, _CLOSES = range(4)
+_MOST_LAYOUTS = 16  # one for each book that this one was lately paired with
 _f32 = np.float32
 
 
@@ -27,8 +28,19 @@ class PackedTables:
             flat = table.losses.reshape(1 + REPLICATES, -1)
             self.values[0, start:end], self.values[1:, start:end] = flat[0], flat[1:] - flat[0]
         self._axes = [table.axes for table in tables]
+        self._readers: dict[object, TableReader] = {}
 
     def on(self, layout: Layout) -> "TableReader":
+        key = tuple(
+            map(tuple, (layout.symbols, layout.dates, layout.high_rows, layout.low_rows, layout.vol_rows))
+        )
+        if (reader := self._readers.get(key)) is None:
+            if len(self._readers) >= _MOST_LAYOUTS:
+                self._readers.clear()
+            reader = self._readers[key] = self._reader(layout)
+        return reader
+
+    def _reader(self, layout: Layout) -> "TableReader":
         places, scales, steps, weights = [], [], [], []
         for (symbol, lookup, shape), axes, offset in zip(
             self._terms, self._axes, self._offsets, strict=False

@@ -38,12 +38,9 @@ class GridJob:
         x, conditions = grid.design()
         exact = plan.claim.formula(x, plan.dynamics, conditions) if self.pricing == "auto" else None
         if exact is not None:
-            labels, payoffs = [exact], 0
+            labels, payoffs = exact[None], 0
         else:
-            labels = [
-                labeller.simulate(plan.claim, plan.dynamics, x, conditions, self.paths, r)
-                for r in range(REPLICATES)
-            ]
+            labels = labeller.replicated(plan.claim, plan.dynamics, x, conditions, self.paths, REPLICATES)
             payoffs = grid.size * self.paths * REPLICATES
         box = np.array([plan.low, plan.high], float).T.copy()
         shaped = np.array(labels, np.float32).reshape(len(labels), *grid.counts, -1)

@@ -1,6 +1,7 @@
 """Labels: a claim's value at design points, by formula or by inner paths."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -47,9 +48,37 @@ class Labeller:
                 )
         return total / sets
 
-    def leg_values(self, leg: Leg, paths: int, replicate: int) -> Array:
-        """The claim's simulated value [n] in each of the leg's scenarios."""
-        return self.simulate(leg.claim, leg.dynamics, *design_of(leg), paths, replicate).ravel()
+    def replicated(
+        self, claim: Claim, dynamics: Dynamics, x: Array, conditions: Conditions, paths: int, replicates: int
+    ) -> Array:
+        """`simulate` [replicates, G, n]. Small one-step jobs take one call, since its overhead would dominate."""
+        if dynamics.steps(claim.times) > 1 or replicates * len(x) * paths > _MOST_PATHS_A_SET:
+            return np.array(
+                [self.simulate(claim, dynamics, x, conditions, paths, each) for each in range(replicates)]
+            )
+        shape = replicates, paths, -len(x)
+        if (draws := self._draws.get(shape)) is None:
+            draws = self._draws[shape] = _Repeated(self._key, paths, replicates * len(x), copies=len(x))
+        rows = np.arange(draws.sets) % len(x)
+        labels = claim.simulate(x[rows], dynamics, Conditions(*(each[rows] for each in conditions)), draws)
+        return labels.reshape(replicates, *x.shape[:2])
+
+    def leg_replicates(self, leg: Leg, paths: int, replicates: int) -> Array:
+        """The claim's simulated value [replicates, n] in each of the leg's scenarios."""
+        return self.replicated(leg.claim, leg.dynamics, *design_of(leg), paths, replicates).reshape(
+            replicates, -1
+        )
+
+
+@dataclass
+class _Repeated(Draws):
+    """Each point set serves `copies` groups in a row."""
+
+    copies: int = 1
+
+    def normals(self, dimensions: int) -> tuple[Array, Array]:
+        normals, weights = Draws(self.key, self.paths, self.sets // self.copies).normals(dimensions)
+        return normals.repeat(self.copies, 0), weights.repeat(self.copies, 0)
 
 
 def leg_formula(leg: Leg) -> Array | None:

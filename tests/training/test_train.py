@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from covarisk import Query, TrainSettings, covar, prepare, train
+from covarisk.dynamics.gbm import Gbm
+from covarisk.instruments.barrier_claim import BarrierClaim
+from tests.cases import THIS_CLOSE, book, books_of, market_of, option, small_market, stock
+from tests.contracts.examples import EXAMPLES
+
+MARKET, BOOK = market_of("dealers"), books_of("dealers")[0]
+
+
+@pytest.mark.parametrize("cover", [THIS_CLOSE, {}], ids=["this close", "default cover"])
+@pytest.mark.parametrize(("inner_paths", "passes"), [(64, False), (20_000, True)])
+def test_the_gate_fails_a_starved_budget(inner_paths, passes, cover):
+    model = train(
+        MARKET, BOOK, TrainSettings(pricing="simulate", inner_paths=inner_paths, cover=cover, seed=1)
+    )
+    assert model.report.passed == passes
+    assert passes or "Raise inner_paths" in model.report.reason
+    assert any("failed validation" in warning for warning in prepare(model).warnings) != passes
+    assert all(
+        inner_paths / 2 < each.payoffs <= inner_paths for each in model.report.contracts if each.payoffs
+    )
+
+
+def test_simulate_touches_no_formula(monkeypatch):
+    for kind, name in (Gbm, "put"), (Gbm, "below"), (BarrierClaim, "formula"):
+        monkeypatch.setattr(kind, name, lambda *_: pytest.fail("a formula was used"))
+    model = train(MARKET, BOOK, TrainSettings(pricing="simulate", cover=THIS_CLOSE, seed=1))
+    assert all(sheet.payoffs for sheet in model.sheets)
+    assert prepare(model, market_of("dealers", "-crash")).refitted
+
+
+def test_threads_do_not_change_the_surfaces(monkeypatch):
+    portfolio = book(*(EXAMPLES[name] for name in ("knock-in", "digital", "arithmetic asian")))
+    models = []
+    for threads in "1", "3":
+        monkeypatch.setenv("COVARISK_THREADS", threads)
+        models.append(train(small_market(), portfolio, TrainSettings(pricing="simulate", seed=7)))
+    assert models[0].to_files()["surfaces.safetensors"] == models[1].to_files()["surfaces.safetensors"]
+    assert models[0].report == models[1].report
+
+
+def test_model_error_matches_the_scatter_between_trainings():
+    market, query = small_market(X={}, Y={}), Query(seed=1, scenarios=8192)
+    portfolio = book(option("digital", underlying="Y"))
+    given = prepare(train(market, book(stock())))
+    exact = covar(prepare(train(market, portfolio)), given, query).covar
+    settings = (
+        TrainSettings(pricing="simulate", inner_paths=8000, cover=THIS_CLOSE, seed=seed) for seed in range(60)
+    )
+    answers = [covar(prepare(train(market, portfolio, each)), given, query) for each in settings]
+    ratio = np.mean([(each.covar - exact) ** 2 for each in answers]) / np.mean(
+        [each.model_error**2 for each in answers]
+    )
+    # The root mean square of 60 errors is known to about 10%.
+    assert np.sqrt(ratio) == pytest.approx(1, abs=0.3)
+
+
+def test_progress_rises_to_one_and_can_abort():
+    seen = []
+    train(MARKET, BOOK, TrainSettings(cover=THIS_CLOSE), progress=seen.append)
+    assert seen == sorted(seen)
+    assert seen[-1] == 1
+    with pytest.raises(ZeroDivisionError):
+        train(MARKET, BOOK, progress=lambda done: 1 / (done < 0.2))
