@@ -148,6 +148,7 @@ def test_every_row_is_accounted_for_and_assumptions_are_said():
     [
         ("912828YK0,10000,Fixed Income,", "not modelled"),
         ("912828YK0,10000,,", "neither a ticker"),
+        ("SGOV,100,Cash Equivalents,", "not modelled"),
         ("ESH7,2,,", "neither a ticker"),
         ("/ES,2,,", "neither a ticker"),
         ("ES,2,Futures,", "not modelled"),
@@ -185,6 +186,9 @@ def test_a_second_table_without_quantities_is_not_dropped():
 def test_shares_with_the_names_of_other_things():
     text = "Symbol,Description,Quantity,Price\nCASH,PATHWARD,1,70\nNA,NANO LABS,1,4\nVTI,TOTAL MARKET,1,300"
     assert read_positions(text_file(text)).portfolio.symbols == ["CASH", "NA", "VTI"]
+    text = "Ticker,Asset Class,Position,Shares,Notional\nSUM,Cash Equity,Short,5,200\nCASH.TO,,Long,1,50"
+    held = read_positions(text_file(text)).portfolio.positions
+    assert [(one.underlying, one.quantity) for one in held] == [("SUM", -5), ("CASH.TO", 1)]
 
 
 @pytest.mark.parametrize(

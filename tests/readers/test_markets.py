@@ -34,6 +34,7 @@ pg,"1,150.25",0.25,,,,,,
 CORRELATIONS = {
     "square": ",PG,KO,XOM\nKO,0.6,1,0.2\nPG,1,0.6,-0.1\nXOM,-0.1,0.2,1",
     "triangle": "Correlations\nsymbol,KO,PG,XOM\nKO,100%,,\nPG,60%,100%,\nXOM,20%,(10%),100%",
+    "labels on the right": "XOM,PG,KO,\n-,-,-,\n0.2,0.6,1,KO\n-0.1,1,0.6,PG\n1,-0.1,0.2,XOM",
     "pairs": "first,second,correlation\nKO,PG,0.6\nXOM,KO,0.2\nPG,XOM,-0.1",
 }
 

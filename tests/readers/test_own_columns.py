@@ -22,6 +22,22 @@ EXAMPLES = [
         "fixings": ["2026-12-18", "2027-06-18"],
         "past_fixings": {"2026-12-18": 61.25},
     },
+    {"type": "lookback", **CALL, "extreme": 66},
+    {"type": "basket", "quantity": 2, "option": "put", "strike": 90, "expiry": "2027-06-18"}
+    | {"weights": {"KO": 0.5, "BRK.B": 0.125}, "combine": "sum"},
+    {
+        "type": "autocallable",
+        "quantity": 3,
+        "initial_levels": {"KO": 60, "PG": 150.5},
+        "observations": ["2027-03-19", "2027-06-18"],
+        "call_level": [None, 0.95],
+        "coupon": 0.02,
+        "coupon_level": 0.7,
+        "knock_in_level": 0.6,
+        "memory": True,
+        "alive_after": "2027-03-19",
+        "missed_coupons": 1,
+    },
 ]
 
 
@@ -81,6 +97,12 @@ ASIAN;KO;5-;Call;62,5;18 Juni 2027;;;;no;Geometric;15.02.2027;7
 def test_bad_terms_are_named(row, cause):
     with pytest.raises(InputError, match=f"row 2 .*{cause}"):
         read_positions(text_file(f"type,underlying,quantity,option,strike,expiry,vol\n{row}"))
+
+
+def test_a_column_for_each_weight():
+    text = "type,quantity,option,strike,expiry,combine,weights.ko,weights.brk/b\n"
+    book = read_positions(text_file(text + "basket,2,put,90,2027-06-18,sum,50%,0.125")).portfolio
+    assert book == Portfolio.parse({"positions": [EXAMPLES[8]]})
 
 
 def test_a_misspelt_column_cannot_leave_a_default_in_force():

@@ -68,6 +68,10 @@ def test_a_sheet_for_each_symbol():
     assert read_prices(workbook(Notes=[["Invented"]], **sheets)).plain.tolist() == CLOSES
 
 
+def test_a_ticker_with_the_name_of_a_field():
+    assert read_prices(text_file("date,KO,NAV\n2027-01-12,60,40", "desk.csv")).symbols == ("KO", "NAV")
+
+
 def test_a_folder(tmp_path):
     for symbol in "KO", "PG":
         (tmp_path / f"{symbol}.csv").write_text("Date,Close\n2027-01-12,60")
@@ -146,3 +150,5 @@ def test_implied_vols_in_any_unit():
     text = "date,A,B,C\n2027-01-04,0.25,25,25%\n2027-01-05,0.5,50,50%"
     history = scan_prices(text_file(text), ReadOptions(), vols=True).history
     assert history.plain.tolist() == [[0.25] * 3, [0.5] * 3]
+    beside = text_file("Date,Close,IV\n2027-01-04,60,25", "KO.csv")
+    assert scan_prices(beside, ReadOptions(), vols=True).history.plain.tolist() == [[0.25]]

@@ -1,4 +1,4 @@
-"""One row of a table of holdings: a position, something that is rightly no position, or a refusal."""
+"""From a row that looks like a holding to a position, or to the reason why it is none."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,9 +6,9 @@ from typing import Any
 
 from covarisk.core.errors import InputError
 from covarisk.instruments.base import Position
-from covarisk.readers.layout import Block
+from covarisk.readers.row_kinds import TableRow
 from covarisk.readers.source import UnreadableError
-from covarisk.readers.spelling import CURRENCIES, Spelling, currency_of, is_blank, is_number
+from covarisk.readers.spelling import currency_of, is_blank, is_number
 from covarisk.readers.symbols import (
     EUROPEAN_ROOTS,
     exchange_currency,
@@ -17,32 +17,22 @@ from covarisk.readers.symbols import (
     ticker,
     underlying_of,
 )
-from covarisk.readers.tables import Row, words
-from covarisk.readers.terms import KINDS, in_percent, nested, schema_of, typed
+from covarisk.readers.tables import words
+from covarisk.readers.terms import KINDS, in_percent, nested, renamed, schema_of, typed
 
 LISTED_MULTIPLIER = 100
 
-_CLASSES = (  # the first that matches decides: "Options on Futures" are not modelled, "Bond ETFs" are shares
-    ("stock", re.compile(r"etf|etn|closedend")),
-    ("cash", re.compile(r"^cash|moneymarket|sweep")),
-    (
-        "other",
-        re.compile(r"fut|^fs?f?op|bond|fixedincome|bill|note|warrant|^war$|cfd|swap|forex|crypto|struct"),
-    ),
-    ("option", re.compile(r"option|^opt$|^(call|put)s?$|^[cp]$")),
-    ("stock", re.compile(r"stock|^stk$|equit|share|fund|^adr$|reit|common|preferred|aktie|^cs$")),
-)
-_ACCOUNT_TYPES = frozenset({"cash", "margin", "short", "long", "financing", "whenissued", "1", "2"})
-_TOTAL = re.compile(
-    r"(\w+ )?(sub-?)?totals?( (in )?\(?[a-z]{3}\)?| (stocks|options|equities|value|positions))?:?"
-    r"|(gesamt)?summe:?|gesamt:?|sum:?"
-)
-_CASH = re.compile(
-    r"(futures |total |core )?cash\b.+|.* cash( balance)?|pending activity|futures positions market value"
-)
-_MONEY_FUND = re.compile(r"[A-Z]{3}XX|\w+\*\*")
-_HEADINGS = frozenset(
-    {"stock", "stocks", "equity", "option", "etf", "etfs", "funds", "bonds", "note", "notes"}
+_PLAIN = ("stock", "european", "american")
+# Unlike "notional" or "average", no broker's column has one of these names by chance.
+_EXOTIC_TERMS = (
+    "barrier",
+    "barrier_type",
+    "rebate",
+    "fixings",
+    "payout",
+    "extreme",
+    "weights",
+    "observations",
 )
 _SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought"), 1) | dict.fromkeys(
     ("short", "s", "sell", "sold"), -1
@@ -57,71 +47,7 @@ class Holding:
     notes: list[str] = field(default_factory=list)
 
 
-class HoldingRow:
-    def __init__(self, block: Block, row: Row, spelling: Spelling) -> None:
-        self.block, self.row, self.spelling = block, row, spelling
-        self.symbol = self["symbol"] or self["underlying"]
-        self.kind = KINDS.get(words(self["type"]).removesuffix("option"))
-        self.notes: list[str] = []
-        self.currency = next(
-            filter(None, map(currency_of, (self["mark"], self["strike"], self["value"]))), None
-        )
-
-    def __getitem__(self, meaning: str) -> str:
-        return self.block.cell(self.row, meaning)
-
-    def no_holding(self) -> str | None:
-        """Why this row is rightly left out, if it is."""
-        if self.kind and (self["quantity"] or self.symbol):
-            return None
-        labels = [text.lower() for text in ([self.symbol] if self.symbol else self.row.filled)]
-        if any(_TOTAL.fullmatch(label) for label in labels) or _TOTAL.fullmatch(self["type"].lower()):
-            return "totals"
-        if self._is_cash(labels):
-            return "cash, money funds and pending activity, which carry no market risk here"
-        return None if self._looks_held() else "text"
-
-    def _asset_class(self) -> str | None:
-        """From the class column, or from a type column unless it is Fidelity's type of account."""
-        stated = self["class"]
-        if not stated and not ("symbol" in self.block.columns and words(self["type"]) in _ACCOUNT_TYPES):
-            stated = self["type"]
-        if not stated:
-            return None
-        return next((name for name, pattern in _CLASSES if pattern.search(words(stated))), "other")
-
-    def _is_cash(self, labels: list[str]) -> bool:
-        asset_class = self._asset_class()
-        at_par = not self["mark"] or bool(re.fullmatch(r"\$?1([.,]0*)?", self["mark"]))
-        if asset_class == "cash":
-            return True
-        if not at_par:
-            return False
-        name = self.symbol.upper()
-        if _MONEY_FUND.fullmatch(name) or re.search("MONEY MARKET|SWEEP", self["description"].upper()):
-            return True
-        # CASH and USD are also the tickers of shares, which come with a class or a price
-        plain = name.strip("$").removesuffix(" CURNCY") in ("CASH", *CURRENCIES.split())
-        named = any(_CASH.fullmatch(label) or label == "cash" for label in labels)
-        return asset_class is None and (plain or (named and not (self["quantity"] and not self.symbol)))
-
-    def _looks_held(self) -> bool:
-        if re.search(r"\d", self["quantity"]) and len(self["quantity"]) < 24:
-            return True
-        if is_number(self["value"]) or listed_option(self.symbol):
-            return True
-        if len(self.row.filled) == 1 and len(text := self.row.filled[0]) < 200:  # cut by another separator?
-            first, *others = re.split(r"[,;\t|]", text)
-            if others and any(map(is_number, others)) and (len(first.split()) == 1 or listed_option(first)):
-                return True
-            if re.fullmatch(r"[A-Z.]{1,6} +-?[\d.,]+", text):
-                return True
-        return is_ticker(self.symbol) and words(self.symbol) not in _HEADINGS and not self._is_units()
-
-    def _is_units(self) -> bool:
-        first = self.row is self.block.rows[0]
-        return first and words(self["quantity"].strip("()[]")) in ("shares", "units", "contracts", "number")
-
+class HoldingRow(TableRow):
     def holding(self) -> Holding:
         """Raises `UnreadableError` with the reason."""
         self._check_width()
@@ -133,6 +59,7 @@ class HoldingRow:
         terms["quantity"] = self._signed(terms["quantity"])
         try:
             position = kind.parse(terms)
+            position = renamed(position, {symbol: ticker(symbol) for symbol in position.symbols})
         except InputError as error:
             raise UnreadableError(str(error)) from None
         stated = self["currency"]
@@ -146,7 +73,7 @@ class HoldingRow:
         usual = max(len(header), min(len(row.cells) for row in self.block.rows[:3]))
         if self.row.overflows(self.block.header):
             raise UnreadableError("it has more cells than the header; quote numbers that hold a separator")
-        if len(cells) > usual and re.fullmatch(r"0\d\d", after_quantity):
+        if len(cells) > usual and re.fullmatch(r"\d{3}(\.\d+)?", after_quantity):
             raise UnreadableError("its quantity is cut in two; quote numbers that hold a separator")
 
     def _cells(self) -> dict[tuple[str, ...], str]:
@@ -167,22 +94,20 @@ class HoldingRow:
         if self.symbol and "underlying" in kind.model_fields:
             terms["underlying"] = ticker(self["underlying"] or self.symbol)
         for stray in set(terms) - set(kind.model_fields):
-            if str(terms[stray]).lower() not in ("0", "0.0", "false", "no") and stray != "underlying":
+            if name in _PLAIN and stray not in (*_EXOTIC_TERMS, "option", "strike", "expiry"):
+                self.notes.append(f"{stray} is not used for the type {name}")
+            elif str(terms[stray]).lower() not in ("0", "0.0", "false", "no") and stray != "underlying":
                 raise UnreadableError(
                     f"the type {name} has no {stray}, but the row gives {terms[stray]!r:.40}"
                 )
             del terms[stray]
-        for key, value in terms.items():
-            if key in ("weights", "initial", "underlyings"):
-                upper = value.upper() if isinstance(value, str) else {ticker(k): v for k, v in value.items()}
-                terms[key] = upper
         if name in ("american", "european") and "multiplier" not in terms:
             self.notes.append("options without a multiplier are on 1 share each, not 100")
         return terms
 
     def _listed_terms(self) -> dict[str, Any]:
-        asset_class = self._asset_class() if self["class"] or not self.kind else None
-        if asset_class == "other":
+        asset_class = self.asset_class() if self["class"] or not self.kind else None
+        if asset_class in ("other", "cash"):
             raise UnreadableError(
                 f"{self['class'] or self['type']!r:.40} is not modelled; the types are {', '.join(KINDS)}"
             )
@@ -191,7 +116,7 @@ class HoldingRow:
             for key in ("id", "quantity", "multiplier")
             if self[key]
         }
-        exotic = {path[0] for path in self._cells()} - set(KINDS["european"].model_fields)
+        exotic = {path[0] for path in self._cells()}.intersection(_EXOTIC_TERMS)
         if exotic and not self.kind:
             raise UnreadableError(f"it gives {min(exotic)}, so it needs a type: one of {', '.join(KINDS)}")
         if option := self._option_terms(asset_class):
@@ -240,17 +165,18 @@ class HoldingRow:
                 self.notes.append("index options are European" if on_index else "stock options are American")
         if EUROPEAN_ROOTS.get(root) == "VIX":
             self.notes.append("VIX options are valued on the index, not on its futures: treat them as rough")
-        if self["vol"] and words(self.block.heading("vol")) != "volatility":
+        if self["vol"]:
             terms["vol"] = in_percent(self["vol"], self.block.heading("vol"))
         return terms | {"type": style, "underlying": underlying_of(root, stated)}
 
     def _signed(self, quantity: float) -> float:
-        side = words(self["side"] or ("short" if words(self["type"]) == "short" else ""))
-        if side and side not in _SIDES:
+        if self["side"] and words(self["side"]) not in _SIDES:
             raise UnreadableError(f"the side {self['side']!r:.40} is neither long nor short")
-        if side and _SIDES[side] > 0 > quantity:
+        stated = [self["side"], *(self.row.at(place) for place in self.block.side_columns)]
+        sign = next((_SIDES[word] for word in map(words, stated) if word in _SIDES), 0)
+        if sign > 0 > quantity:
             raise UnreadableError("its side is long, but its quantity is negative")
-        return -abs(quantity) if side and _SIDES[side] < 0 else quantity
+        return -abs(quantity) if sign < 0 else quantity
 
     def _mark(self, position: Position) -> float | None:
         """The file's price, if it agrees with the file's value of the position."""

@@ -16,8 +16,8 @@ _MEANINGS = meanings(
         "financial instrument, financial instrument description, instrument,"
         " security, contract, stock, kürzel, symbole",
         "underlying": "underlying, underlying symbol, underlying ticker, underlier, root, basiswert",
-        "quantity": "quantity, qty, position, net position, net quantity, current quantity, shares,"
-        "contracts, shares held, number of shares, units, pos, position size,"
+        "quantity": "quantity, qty, net position, net quantity, current quantity, shares,"
+        "contracts, shares held, number of shares, units, position, pos, position size,"
         "anzahl, menge, stück, quantité, cantidad",
         "type": "type, instrument type, product type",
         "class": "asset class, asset category, asset type, security type, sec type, vermögenswertkategorie",
@@ -29,7 +29,7 @@ _MEANINGS = meanings(
         "vol": "vol, implied vol, implied volatility, impl vol, iv, volatility",
         "id": "id, position id, trade id",
         "style": "exercise style, exercise, exercise type, option style",
-        "side": "side, long short, direction, ls, buy sell",
+        "side": "side, long short, direction, ls, buy sell, bs",
         "mark": "mark, mark price, close price, closing price, market price, last price, current price, last,"
         "close, px last, mid, price, share price, schlusskurs, kurs",
         "value": "market value, mkt val, position value, current value, total value, value",
@@ -75,6 +75,12 @@ class Block:
         known = {name for kind in KINDS.values() for name in kind.model_fields}
         return {place: (name,) for name, place in self.columns.items() if name in known} | own
 
+    @cached_property
+    def side_columns(self) -> list[int]:
+        """Columns that say long or short in some files, and something else in others."""
+        names = ("position", "positiontype", "pos", "action", "type")
+        return [place for place, name in enumerate(self.header.cells) if words(name) in names]
+
     def cell(self, row: Row, meaning: str) -> str:
         text = row.at(self.columns.get(meaning))
         return "" if is_blank(text) and not (text == "NA" and meaning in ("symbol", "underlying")) else text
@@ -83,7 +89,7 @@ class Block:
         return self.header.at(self.columns.get(meaning))
 
     def unused(self) -> list[str]:
-        used = {*self.columns.values(), *self.fields}
+        used = {*self.columns.values(), *self.fields, *self.side_columns}
         return [name for place, name in enumerate(self.header.cells) if name and place not in used]
 
     def fault(self) -> str | None:

@@ -96,12 +96,20 @@ class _Scan:
         self.shared: dict[str, Any] = {}  # as_of, rate and currency
         self.reports: list[RowReport] = []
         self.notes: list[str] = []
+        self._labels: set[str] = set()  # the names in rows of figures, in the table being read
 
     def read(self, table: Table) -> None:
         header: Row | None = None
-        for row, following in zip(table.rows, [*table.rows[1:], None], strict=False):
+        self._labels = {
+            ticker(cell)
+            for row in table.rows
+            if any(map(is_number, row.filled))
+            for cell in row.filled
+            if not is_number(cell)
+        }
+        for row in table.rows:
             try:
-                if self._is_header(row, following):
+                if _is_header(row, self._labels):
                     header = row
                 elif len(row.filled) == 2 and (name := _shared_name(row.filled[0])):
                     self._share(name, row.filled[1], table)
@@ -114,7 +122,7 @@ class _Scan:
                         ]
                         header = header._replace(cells=units)
                     self.reports.append(table.report(row, "skipped", "text"))
-                elif any(words(cell) in ("total", "sum", "average") for cell in row.filled):
+                elif any(cell == "Sum" or words(cell) in ("total", "average") for cell in row.filled):
                     self.reports.append(table.report(row, "skipped", "totals"))
                 elif row.overflows(header):
                     raise UnreadableError("it has more cells than the header")
@@ -125,17 +133,6 @@ class _Scan:
                 self.reports.append(table.report(row, "refused", str(error)))
             except AmbiguousError as error:
                 raise table.source.error(str(error), row.number) from None
-
-    def _is_header(self, row: Row, following: Row | None) -> bool:
-        columns = columns_of(row, _COLUMNS)
-        if any(map(is_number, row.filled)) or following is None:
-            return False
-        if _lists_underlyings(row) or ("correlation" in columns and len(row.filled) == 3):
-            return True
-        names = set(map(ticker, row.filled))  # a matrix: the next row starts with one of these names
-        return len(names) > 1 and any(
-            ticker(cell) in names for cell in following.filled if not is_number(cell)
-        )
 
     def _share(self, name: str, text: str, table: Table) -> None:
         value: Any = text
@@ -182,12 +179,11 @@ class _Scan:
             if own is None:
                 raise UnreadableError("it names none of the matrix's columns")
             symbol = ticker(row.at(own))
-            rows_named = {ticker(other.at(own)) for other in table.rows if other.number > header.number}
             cells = {
                 ticker(name): row.at(place)
                 for place, name in enumerate(header.cells)
                 if name and place != own and not is_blank(row.at(place))
-                if ticker(name) in rows_named or is_number(row.at(place))
+                if ticker(name) in self._labels or is_number(row.at(place))
             }
         for other, text in cells.items():
             value = table.spelling.number(text, percent=True)
@@ -216,6 +212,14 @@ class _Scan:
         if value is None and first != second:
             raise InputError(f"the correlation of {first} with {second} is not given")
         return 1.0 if value is None else value
+
+
+def _is_header(row: Row, labels: set[str]) -> bool:
+    """The header of a matrix repeats the `labels` of rows."""
+    if any(map(is_number, row.filled)):
+        return False
+    of_pairs = "correlation" in columns_of(row, _COLUMNS) and len(row.filled) == 3
+    return _lists_underlyings(row) or of_pairs or len(labels.intersection(map(ticker, row.filled))) > 1
 
 
 def _lists_underlyings(header: Row) -> bool:

@@ -4,7 +4,6 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from covarisk.instruments.base import Position
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.readers.positions import Holdings
 from covarisk.readers.symbols import loosely
+from covarisk.readers.terms import renamed
 from covarisk.risk.pricing import price
 
 _VANILLA = ("european", "american")  # whose value rises with vol, so that a mark has one implied vol
@@ -41,26 +41,12 @@ def respelled(holdings: Holdings, symbols: Iterable[str]) -> Holdings:
     counts = Counter(map(loosely, known))
     unique = {loosely(symbol): symbol for symbol in known if counts[loosely(symbol)] == 1}
     portfolio = holdings.portfolio
-    renamed = {
-        old: new for old in portfolio.symbols if old not in known and (new := unique.get(loosely(old)))
-    }
-    if not renamed:
+    names = {old: new for old in portfolio.symbols if old not in known and (new := unique.get(loosely(old)))}
+    if not names:
         return holdings
-
-    def rewritten(position: Position) -> dict[str, Any]:
-        terms = position.model_dump(exclude_unset=True)
-        for key, value in terms.items():
-            if key == "underlying":
-                terms[key] = renamed.get(value, value)
-            elif isinstance(value, dict):
-                terms[key] = {renamed.get(name, name): item for name, item in value.items()}
-            elif isinstance(value, tuple):
-                terms[key] = [renamed.get(item, item) for item in value]
-        return terms | {"type": position.type}
-
-    note = f"Matched to the market's symbols: {listed(f'{old} as {new}' for old, new in renamed.items())}."
-    rewritten_book = Portfolio.parse({"positions": [rewritten(one) for one in portfolio.positions]})
-    return replace(holdings, portfolio=rewritten_book, notes=[*holdings.notes, note])
+    note = f"Matched to the market's symbols: {listed(f'{old} as {new}' for old, new in names.items())}."
+    book = Portfolio.parse({"positions": [renamed(position, names) for position in portfolio.positions]})
+    return replace(holdings, portfolio=book, notes=[*holdings.notes, note])
 
 
 def with_implied_vols(holdings: Holdings, market: Market, closes: Closes) -> Holdings:

@@ -23,7 +23,8 @@ _FIELDS = meanings(
     {
         "plain": "close, close last, closing price, close price, close close price adjusted for splits,"
         "schlusskurs, schluss, zamknięcie, clôture, cierre, chiusura, slotkoers, px last, last, last price,"
-        "zuletzt, dernier, último, price, kurs, prc, nav, implied vol, implied volatility, iv",
+        "zuletzt, dernier, último, price, kurs, prc, nav",
+        "implied": "implied vol, implied volatility, iv",
         "adjusted": "adj close, adjusted close, adjusted, close adj, adj price, adjusted price,"
         "adjusted closing price, adj close adjusted close price adjusted for splits and dividend and or "
         "capital gain distributions, bereinigter schlusskurs",
@@ -33,7 +34,8 @@ _FIELDS = meanings(
 )
 _FILE_WORDS = re.compile(
     r"stocks?|prices?|history|historical(data|quotes|prices)?|data|daily|quotes?|download|export|closes?|copy"
-    r"|yahoo|nasdaq|nyse|xnas|xnys|bats|stooq|table|sheet\d*|book\d*|etf|us|1d|iv|\d+|upload|file",
+    r"|yahoo|nasdaq|nyse|xnas|xnys|bats|stooq|table|sheet\d*|book\d*|etf|us|1d|iv|\d+|upload|file"
+    r"|historische|daten|kurse",
     re.IGNORECASE,
 )
 
@@ -44,6 +46,7 @@ class Series(NamedTuple):
     symbol: str | None  # None if each row names its own
     plain: int
     adjusted: int
+    implied: int  # implied vols, or else the closes
 
 
 class PriceLayout(NamedTuple):
@@ -77,7 +80,9 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
     numeric = [place for place in labels if place not in keys.values() and _holds_prices(rows, place)]
     if "symbol" in keys and not fields and len(numeric) == 1:
         fields = {"plain": numeric[0]}
-    if one := _series(None, fields):
+    if (one := _series(None, fields)) and (
+        "symbol" in keys or not _are_tickers([labels[n] for n in numeric])
+    ):
         if [label.casefold() for label in labels.values()].count(labels[one.plain].casefold()) > 1:
             raise table.source.error(f"several columns are called {labels[one.plain]!r}", header.number)
         if "symbol" in keys:
@@ -120,14 +125,23 @@ def _labels(row: Row, dates: int) -> dict[int, str]:
     return {place: cell for place, cell in enumerate(row.cells) if cell and place != dates}
 
 
+def _are_tickers(labels: list[str]) -> bool:
+    """A ticker such as NAV or LAST, among other tickers, is not the name of a field."""
+    fields = [label for label in labels if words(label) in _FIELDS]
+    are_shares = all(label.isupper() and is_ticker(label) and len(label) < 5 for label in fields)
+    return are_shares and len(fields) <= len(labels) / 2
+
+
 def _holds_prices(rows: list[Row], column: int) -> bool:
     cells = [cell for row in rows[:: len(rows) // 200 + 1] if not is_missing(cell := row.at(column))]
     return any(map(is_number, cells or (row.at(column) for row in rows)))
 
 
 def _series(symbol: str | None, fields: dict[str, int]) -> Series | None:
-    plain = fields.get("plain", fields.get("adjusted"))
-    return None if plain is None else Series(symbol, plain, fields.get("adjusted", plain))
+    plain = fields.get("plain", fields.get("adjusted", fields.get("implied")))
+    if plain is None:
+        return None
+    return Series(symbol, plain, fields.get("adjusted", plain), fields.get("implied", plain))
 
 
 def _by_symbol(columns: dict[int, tuple[str, str]]) -> list[Series]:
@@ -145,8 +159,12 @@ def _stacked(headers: list[Row], dates: int) -> list[Series]:
         for place in below:
             above[place] = last = upper.at(place) or last
         for names, symbols in (above, below), (below, above):
-            pairs = {place: (symbols[place], names[place]) for place in below}
-            if not all(words(name) in _FIELDS and _is_name(symbol) for symbol, name in pairs.values()):
+            pairs = {
+                place: (symbols[place], names[place])
+                for place in below
+                if words(names[place]) in _FIELDS and _is_name(symbols[place])
+            }
+            if len(pairs) <= len(below) / 2:
                 continue
             # A title or group names above one symbol's columns are not tickers.
             marked = any(words(row.at(dates)) in ("ticker", "symbols", "symbol") for row in (upper, lower))
@@ -189,6 +207,8 @@ def _file_symbol(table: Table, options: ReadOptions, by_sheet: bool) -> str:
     stem = re.sub(r"(_us)?_[dwm]$|[._]us$", "", re.sub(r"(?i)\.(csv|tsv|txt|xls[xm]?)\b.*", "", name))
     if is_ticker(stem) and not _FILE_WORDS.fullmatch(stem):
         return ticker(stem)
+    if bracketed := re.search(r"\(([A-Z][A-Z.-]{0,6})\)", stem):
+        return ticker(bracketed[1])
     parts = [part for part in re.split(r"[\s_,()-]+", stem) if part and not _FILE_WORDS.fullmatch(part)]
     if is_ticker(" ".join(parts)):
         return ticker(" ".join(parts))

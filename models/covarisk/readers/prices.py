@@ -146,8 +146,10 @@ class _Reader:
         found, blank = {}, []
         for one in layout.series:
             symbol = one.symbol or self._row_symbol(row)
-            plain = self._close(row, one.plain, symbol)
-            adjusted = plain if one.adjusted == one.plain else self._close(row, one.adjusted, symbol)
+            plain = self._close(row, one.implied if self.vols else one.plain, symbol)
+            adjusted = (
+                plain if self.vols or one.adjusted == one.plain else self._close(row, one.adjusted, symbol)
+            )
             if plain and adjusted:
                 found[symbol] = (plain, adjusted)
             elif plain:

@@ -137,7 +137,7 @@ def settled(rows: Iterable[RowReport], options: ReadOptions) -> list[str]:
     if refused and not options.skip_unknown:
         more = [f"and {len(refused) - 10} more rows"] if len(refused) > 10 else []
         advice = f"Correct the file, or leave such rows out with {option('skip_unknown')}."
-        raise InputError("\n".join([*refused[:10], *more, advice]))
+        raise InputError("\n".join([*refused[:10], *more]) + f". {advice}")
     return [
         f"{file}: skipped {'row' if len(numbers) == 1 else 'rows'} {listed(numbers, 8)}: {reason}."
         for (file, reason), numbers in skipped.items()

@@ -131,6 +131,8 @@ def date_readings(text: str) -> dict[str, dt.date]:
 
 def _counted_date(text: str) -> dt.date | None:
     """A spreadsheet's serial number, or Unix time in seconds or milliseconds."""
+    if re.fullmatch(r"[0-9]{8}[.,]0+|[0-9]{2}([,. '][0-9]{3}){2}", text):  # 20270104, formatted as a number
+        return date_readings(re.sub(r"\D", "", text)[:8]).get("any")
     if not re.fullmatch(r"[0-9]{5}([.,][0-9]+)?|[0-9]{9,10}|[0-9]{12,13}", text):
         return None
     count = int(re.split("[.,]", text)[0])

@@ -36,7 +36,8 @@ class Row(NamedTuple):
         width = len(header.cells)
         while not header.cells[width - 1]:
             width -= 1
-        return any(cell and not isinstance(cell, Exact) for cell in self.cells[width:])
+        pushed = [cell for cell in self.cells[width : len(header.cells)] if is_number(cell)]
+        return any(cell and not isinstance(cell, Exact) for cell in pushed + self.cells[len(header.cells) :])
 
 
 class Table(NamedTuple):

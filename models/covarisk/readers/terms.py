@@ -5,11 +5,12 @@ import re
 from functools import cache
 from typing import Any, TypeAlias, get_args
 
+from covarisk.core.errors import InputError
 from covarisk.core.fields import Frozen
 from covarisk.instruments import Instrument
 from covarisk.instruments.base import Position
 from covarisk.readers.source import UnreadableError
-from covarisk.readers.spelling import Spelling
+from covarisk.readers.spelling import Spelling, is_blank
 from covarisk.readers.tables import tidy, words
 
 Schema: TypeAlias = dict[str, Any]
@@ -20,7 +21,9 @@ _TRUTHS = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja"), True) | di
     ("false", "no", "n", "0", "falsch", "nein"), False
 )
 # Amounts, of which a percentage would mean a share of something unstated.
-_AMOUNTS = frozenset({"quantity", "multiplier", "strike", "barrier", "rebate", "payout", "spot", "extreme"})
+_AMOUNTS = re.compile(
+    r"(^|\.)(quantity|multiplier|strike|barrier|rebate|payout|spot|extreme|notional|past_fixings|initial_levels)\b"
+)
 _LETTERS = {"c": "call", "p": "put", "calls": "call", "puts": "put"}
 
 
@@ -86,7 +89,8 @@ def _scalar(text: str, schema: Schema, spelling: Spelling, name: str) -> Any:
     if schema.get("format") == "date":
         return spelling.date(text)
     if schema.get("type") in ("number", "integer"):
-        return spelling.number(text, percent=name.rpartition(".")[2] not in _AMOUNTS)
+        number = spelling.number(text, percent=not _AMOUNTS.search(name))
+        return int(number) if schema["type"] == "integer" and number.is_integer() else number
     if schema.get("type") == "boolean":
         return _TRUTHS.get(words(text), text)
     choices = schema.get("enum") or ([schema["const"]] if "const" in schema else [])
@@ -107,7 +111,7 @@ def _collection(text: str, by_type: dict[Any, Schema]) -> Any:
         pieces = re.split(r",\s+|,(?=\D|\d{4}-|\d+[/.]\d+[/.])|\s+", re.sub(r" ?([:=]) ?", r"\1", text))
     pieces = [piece.strip() for piece in pieces if piece.strip()]
     if "array" in by_type and not ("object" in by_type and re.search("[:=]", text)):
-        return pieces
+        return [None if is_blank(piece) else piece for piece in pieces]
     pairs = [re.split(r"\s*[:=]\s*", piece) for piece in pieces]
     if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
         raise UnreadableError(f"{text!r:.60} is not a list of distinct pairs such as 'name: 1; other: 2'")
@@ -148,3 +152,18 @@ def nested(cells: dict[tuple[str, ...], str]) -> dict[str, Any]:
 def in_percent(text: str, heading: str) -> str:
     """A cell under a heading such as `Vol (%)`, with the sign that the heading gives it."""
     return f"{text}%" if "%" in heading and "%" not in text else text
+
+
+def renamed(position: Position, names: dict[str, str]) -> Position:
+    """With its symbols replaced by their entries in `names`."""
+    if all(names.get(symbol, symbol) == symbol for symbol in position.symbols):
+        return position
+    terms = position.model_dump(exclude_unset=True) | {"type": position.type}
+    for key, value in terms.items():
+        if key == "underlying":
+            terms[key] = names.get(value, value)
+        elif isinstance(value, dict):
+            terms[key] = {names.get(name, name): item for name, item in value.items()}
+            if len(terms[key]) < len(value):
+                raise InputError(f"{key} names one symbol twice")
+    return position.parse(terms)

@@ -1,0 +1,100 @@
+"""Telling holdings from the cash, totals and text that stand between them."""
+
+import re
+
+from covarisk.readers.layout import Block
+from covarisk.readers.spelling import CURRENCIES, Spelling, currency_of, is_number
+from covarisk.readers.symbols import is_ticker, listed_option
+from covarisk.readers.tables import Row, words
+from covarisk.readers.terms import KINDS
+
+_CLASSES = (  # the first that matches decides: "Options on Futures" are not modelled, "Bond ETFs" are shares
+    ("stock", re.compile(r"etf|etn|closedend")),
+    ("cash", re.compile(r"^cash(?!equit)|moneymarket|sweep")),
+    (
+        "other",
+        re.compile(r"fut|^fs?f?op|bond|fixedincome|bill|note|warrant|^war$|cfd|swap|forex|crypto|struct"),
+    ),
+    ("option", re.compile(r"option|^opt$|^(call|put)s?$|^[cp]$")),
+    ("stock", re.compile(r"stock|^stk$|equit|share|fund|^adr$|reit|common|preferred|aktie|^cs$")),
+)
+_ACCOUNT_TYPES = frozenset({"cash", "margin", "short", "long", "financing", "whenissued", "1", "2"})
+_TOTAL = re.compile(
+    r"(\w+ )?(sub-?)?totals?( (in )?\(?[a-z]{3}\)?| (stocks|options|equities|value|positions))?:?"
+    r"|(gesamt)?summe:?|gesamt:?|sum:?"
+)
+_CASH = re.compile(
+    r"(futures |total |core )?cash[ &,(].+|.* cash( balance)?|pending activity|futures positions market value"
+)
+_MONEY_FUND = re.compile(r"[A-Z]{3}XX|\w+\*\*")
+_HEADINGS = frozenset(
+    {"stock", "stocks", "equity", "option", "etf", "etfs", "funds", "bonds", "note", "notes"}
+)
+
+
+class TableRow:
+    """`row["quantity"]` is the cell with that meaning, or "" if it is blank or there is no such column."""
+
+    def __init__(self, block: Block, row: Row, spelling: Spelling) -> None:
+        self.block, self.row, self.spelling = block, row, spelling
+        self.symbol = self["symbol"] or self["underlying"]
+        self.kind = KINDS.get(words(self["type"]).removesuffix("option"))
+        self.notes: list[str] = []
+        self.currency = next(
+            filter(None, map(currency_of, (self["mark"], self["strike"], self["value"]))), None
+        )
+
+    def __getitem__(self, meaning: str) -> str:
+        return self.block.cell(self.row, meaning)
+
+    def no_holding(self) -> str | None:
+        """Why this row is rightly left out, if it is."""
+        if self.kind and (self["quantity"] or self.symbol):
+            return None
+        labels = [text.lower() for text in ([self.symbol] if self.symbol else self.row.filled)]
+        if self.symbol != "SUM" and any(map(_TOTAL.fullmatch, [*labels, self["type"].lower()])):  # a ticker
+            return "totals"
+        if self._is_cash(labels):
+            return "cash, money funds and pending activity, which carry no market risk here"
+        return None if self._looks_held() else "text"
+
+    def asset_class(self) -> str | None:
+        """From the class column, or from a type column unless it is Fidelity's type of account."""
+        stated = self["class"]
+        if not stated and not ("symbol" in self.block.columns and words(self["type"]) in _ACCOUNT_TYPES):
+            stated = self["type"]
+        if not stated:
+            return None
+        return next((name for name, pattern in _CLASSES if pattern.search(words(stated))), "other")
+
+    def _is_cash(self, labels: list[str]) -> bool:
+        asset_class = self.asset_class()
+        at_par = not self["mark"] or bool(re.fullmatch(r"\$?1([.,]0*)?", self["mark"]))
+        if not at_par:
+            return False
+        name = self.symbol.upper()
+        if _MONEY_FUND.fullmatch(name) or re.search("MONEY MARKET|SWEEP", self["description"].upper()):
+            return True
+        # CASH and USD are also the tickers of shares, which come with a class or a price
+        plain = name.strip("$").removesuffix(" CURNCY") in ("CASH", *CURRENCIES.split())
+        if asset_class == "cash":
+            return plain or bool(self["mark"]) or not (is_ticker(name) and self["quantity"])
+        named = any(_CASH.fullmatch(label) or label == "cash" for label in labels)
+        return asset_class is None and (plain or (named and not (self["quantity"] and not self.symbol)))
+
+    def _looks_held(self) -> bool:
+        if re.search(r"\d", self["quantity"]) and len(self["quantity"]) < 24:
+            return True
+        if is_number(self["value"]) or listed_option(self.symbol):
+            return True
+        if len(self.row.filled) == 1 and len(text := self.row.filled[0]) < 200:  # cut by another separator?
+            first, *others = re.split(r"[,;\t|]", text)
+            if others and any(map(is_number, others)) and (len(first.split()) == 1 or listed_option(first)):
+                return True
+            if re.fullmatch(r"[A-Z.]{1,6} +-?[\d.,]+", text):
+                return True
+        return is_ticker(self.symbol) and words(self.symbol) not in _HEADINGS and not self._is_units()
+
+    def _is_units(self) -> bool:
+        first = self.row is self.block.rows[0]
+        return first and words(self["quantity"].strip("()[]")) in ("shares", "units", "contracts", "number")

@@ -1,0 +1,94 @@
+"""The commands that read users' files, and the tutorial."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from covarisk import calibrate, read_prices
+from tests.service.commands import run_command
+from tests.service.harness import worker_thread
+
+ROOT = Path(__file__).parents[2]
+RUN = "run --portfolio schwab.csv --given ibkr.csv"
+
+
+@pytest.fixture(autouse=True)
+def in_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples", tmp_path / "examples"))
+
+
+def test_the_tutorial_runs(empty_desk, monkeypatch):
+    monkeypatch.setenv("COVARISK_URL", str(empty_desk.http.base_url))
+    text = (ROOT / "docs" / "tutorial.md").read_text()
+    lines = "\n".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "").splitlines()
+    commands = [line.removeprefix("covarisk ") for line in lines if line.startswith("covarisk ")]
+    commands.remove("serve")  # the desk and the worker stand for it
+    printed = ""
+    with worker_thread(empty_desk.service):
+        for line in commands:
+            command, _, target = line.partition(" > ")
+            outcome = run_command(command)
+            assert outcome.code == 0, f"{line}\n{outcome.errors}"
+            printed += outcome.output + outcome.errors
+            if target:
+                Path(target).write_text(outcome.output)
+    # What is not simulated is shown exactly.
+    for line in "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).splitlines():
+        assert line.rstrip() in printed
+
+
+def test_run_says_what_it_assumed_and_meets_the_marks():
+    outcome = run_command(f"{RUN} --prices prices/AAPL.csv prices/MSFT.csv prices/JPM.csv --json --seed 1")
+    answer = json.loads(outcome.output)
+    for said in ("rate is assumed", "American", "cash", "implied from their marks"):
+        assert said in outcome.errors and said in " ".join(answer["notes"])
+    checks = [check for marks in answer["marks"].values() for check in marks]
+    assert len(checks) == 8
+    assert [one["unit_value"] for one in checks] == pytest.approx([one["mark"] for one in checks], abs=1e-4)
+
+
+def test_marks_can_be_left_out():
+    line = "price --portfolio schwab.csv --prices=prices --json"
+    with_marks, without = (json.loads(run_command(line + flag).output) for flag in ("", " --no-marks"))
+    assert with_marks["positions"][3]["unit_value"] == pytest.approx(
+        without["positions"][3]["mark"], abs=1e-4
+    )
+    assert "vol" not in without["positions"][3] and without["value"] != with_marks["value"]
+
+
+def test_printed_files_read_back():
+    Path("all.csv").write_text(run_command("read prices prices").output)
+    assert Path("all.csv").read_text().startswith("date,AAPL,JPM,MSFT\n2026-07-09,")
+    assert json.loads(run_command("calibrate all.csv").output) == calibrate(read_prices("prices")).to_json()
+    Path("book.json").write_text(run_command("read positions exotics.csv").output)
+    assert run_command("read positions book.json").output == Path("book.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        (RUN, "--prices"),
+        (f"{RUN} --prices prices/AAPL.csv prices/MSFT.csv", "schwab.csv holds JPM"),
+        (f"{RUN} --prices prices --rate 4", "4% is 0.04"),
+        (f"{RUN} --prices prices --as-of 2027-06-01", "more than 7 days"),
+        (f"{RUN} --prices prices --as-of tomorrow", "as_of"),
+        (f"{RUN} --market nan.csv correlation.csv", "'NaN' is not a number"),
+        (f"{RUN} --market 25.csv correlation.csv", "25% is 0.25"),
+        (f"{RUN} --market underlyings.csv impossible.csv", "eigenvalue is -0.8"),
+        ("run --portfolio schwab.csv --given euros.csv --prices prices", "euros.csv is in EUR"),
+        ("read positions prices", "prices: Is a directory"),
+        ("read positions schwab.csv --date-order ymd", "date_order"),
+        ("calibrate absent.csv", "absent.csv"),
+    ],
+)
+def test_bad_input_exits_with_2(line, cause):
+    for name, vol in ("nan.csv", "NaN"), ("25.csv", "25"):
+        Path(name).write_text(Path("underlyings.csv").read_text().replace("28%", vol))
+    Path("impossible.csv").write_text(",AAPL,JPM,MSFT\nAAPL,1,0.9,0.9\nJPM,0.9,1,-0.9\nMSFT,0.9,-0.9,1")
+    Path("euros.csv").write_text("symbol,quantity,currency\nAAPL,1,EUR")
+    outcome = run_command(line)
+    assert (outcome.code, outcome.output) == (2, "")
+    assert cause in outcome.errors
