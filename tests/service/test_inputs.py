@@ -55,10 +55,10 @@ def test_bad_markets_are_refused_by_name_and_nothing_is_stored(empty_desk):
         text.replace("0.2}", "NaN}"): "underlyings.AAA.vol",
         text.replace("0.2}", '"NaN"}'): "underlyings.AAA.vol",
         text.replace("0.2}", "25}"): "it is a decimal",
-        text.replace('"BBB": {', '"AAA": {'): "'AAA' appears more than once",
+        text.replace('"BBB": {', '"AAA": {'): "has AAA twice",
         text.replace('"rate"', '"\\ud800"'): "",
         text[:-5]: "not valid JSON",
-        "[" * 100_000: "nests more than",
+        "[" * 100_000: "nested deeper",
         json.dumps(three): "-0.8",
         json.dumps(market(TOMORROW)): f"the body says {TOMORROW}",
         "": "body",
@@ -113,7 +113,7 @@ def test_ids_are_only_ever_text(desk):
         assert refused(desk.http.put(f"/portfolios/{bad}", json=BOOK_A), 422)
 
 
-@pytest.mark.parametrize("path", ["/models", "/jobs"])
+@pytest.mark.parametrize("path", ["/models?portfolio=", "/jobs"])
 def test_polling_gets_304_until_something_changes(desk, path):
     held = {"if-none-match": desk.http.get(path).headers["etag"]}
     assert desk.http.get(path, headers=held).status_code == 304

@@ -3,7 +3,8 @@
 import re
 from xml.parsers import expat
 
-from covarisk.readers.source import MOST_NESTING, ReadOptions, Source
+from covarisk.core.json_text import MOST_NESTING
+from covarisk.readers.source import ReadOptions, Source
 from covarisk.readers.tables import Row, Table, is_workbook, table_of, words
 
 _OPEN_POSITIONS = re.compile(r"(long|short)?openpositions|offenepositionen|positionsouvertes|post")

@@ -1,24 +1,21 @@
 """JSON as people save and edit it: any encoding, comments, trailing commas, numbers and dates as text."""
 
-import json
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import accumulate
 from typing import Any
 
-from covarisk.core.errors import InputError, listed
+from covarisk.core.errors import InputError
+from covarisk.core.json_text import JSON_STRING, strict_json
 from covarisk.core.market import Market
 from covarisk.instruments.portfolio import Portfolio
-from covarisk.readers.source import MOST_NESTING, AmbiguousError, ReadOptions, Source, UnreadableError
+from covarisk.readers.source import AmbiguousError, ReadOptions, Source, UnreadableError
 from covarisk.readers.spelling import Spelling
 from covarisk.readers.tables import is_workbook, words
 from covarisk.readers.terms import KINDS, schema_of, typed
 
-_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
-_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
-_LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[]}}])")
+_COMMENT = re.compile(rf"({JSON_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
+_LAST_COMMA = re.compile(rf"({JSON_STRING})|,(?=\s*+[]}}])")
 
 
 def is_json(source: Source) -> bool:
@@ -75,30 +72,15 @@ def _spelling(data: Any, options: ReadOptions) -> Spelling:
 
 
 def _decoded(source: Source) -> dict[str, Any] | list[Any]:
-    def distinct(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(mapping := dict(pairs)) < len(pairs):
-            repeated = (key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
-            raise source.error(f"an object has {listed(repeated)} twice")
-        return mapping
-
     text = source.text()
     if '"' not in text:
         text = re.sub("[“”„]", '"', text)
     text = _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text.replace("\xa0", " "))
     text = _LAST_COMMA.sub(lambda match: match[1] or "", text)
-    brackets = re.sub(rf'{_STRING}|[^][{{}}"]+', "", text)
-    if any(depth > MOST_NESTING for depth in accumulate(1 if mark in "[{" else -1 for mark in brackets)):
-        raise source.error(f"it is nested deeper than the limit of {MOST_NESTING}")
     try:
-        data = json.loads(text, object_pairs_hook=distinct, parse_int=_whole)
-    except json.JSONDecodeError as error:
-        raise source.error(
-            f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
-        ) from None
+        data = strict_json(text)
+    except InputError as error:
+        raise source.error(str(error)) from None
     if not isinstance(data, dict | list):
         raise source.error("expected a JSON object")
     return data
-
-
-def _whole(digits: str) -> int | float:
-    return int(digits) if len(digits) < 20 else float(digits)  # Python refuses very long integers

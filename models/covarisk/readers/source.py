@@ -13,7 +13,6 @@ from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Label, Symbol, lower_case
 
 MOST_BYTES = 64 * 2**20
-MOST_NESTING = 32
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _MARKS = (  # UTF-32's marks start with UTF-16's, so they come first

@@ -1,9 +1,9 @@
 """Types that the actions' requests and replies share."""
 
 import datetime as dt
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from covarisk.core.fields import Frozen
 
@@ -23,6 +23,13 @@ Ordinal = Annotated[int, Field(ge=1, le=2**31 - 1)]
 class Page(Frozen):
     limit: Annotated[int, Field(ge=1, le=1000)] = 100
     offset: Annotated[int, Field(ge=0, le=2**31 - 1)] = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _blank_is_no_filter(cls, data: Any) -> Any:
+        return (
+            {name: value for name, value in data.items() if value != ""} if isinstance(data, dict) else data
+        )
 
 
 class View(BaseModel):

@@ -29,7 +29,7 @@ class _StrictJsonRequest(Request):
         try:
             return decode_json(await self.body())
         except InputError as error:
-            raise HTTPException(422, f"the body is {error}") from None
+            raise HTTPException(422, f"body: {error}") from None
 
 
 class _Route(APIRoute):

@@ -29,4 +29,4 @@ def json_flag(name: str, text: str | None) -> Any:
     try:
         return None if text is None else decode_json(text.encode(errors="replace"))
     except InputError as error:
-        raise InputError(f"--{name} is {error}") from None
+        raise InputError(f"--{name}: {error}") from None
