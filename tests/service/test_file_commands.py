@@ -38,6 +38,9 @@ def test_the_tutorial_runs(empty_desk, monkeypatch):
     # What is not simulated is shown exactly.
     for line in "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).splitlines():
         assert line.rstrip() in printed
+    first_covar = float(re.search(r"^CoVaR +([\d,.]+)", printed, re.MULTILINE)[1].replace(",", ""))
+    assert round(first_covar, -3) == 20_000
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
 
 
 def test_run_says_what_it_assumed_and_meets_the_marks():

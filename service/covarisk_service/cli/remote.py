@@ -112,7 +112,10 @@ def calibrate(
     symbol: Annotated[list[str] | None, Option(help="Only this one; may be repeated.")] = None,
 ) -> None:
     """Estimate a market from the stored prices, store it and print it."""
-    body = given_flags(as_of=as_of, rate=rate, decay=decay, symbols=symbol or None, dry_run=dry_run)
+    from covarisk_service.actions.calibrate import CalibrateRequest
+
+    flags = given_flags(as_of=as_of, rate=rate, decay=decay, symbols=symbol or None, dry_run=dry_run)
+    body = CalibrateRequest.parse(flags).to_json()
     with _connect(url) as client:
         reply = client.call("POST", "/markets/calibrate", json=body)
     print_notes(reply["notes"])
