@@ -32,14 +32,23 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _take_control() -> None:
+    """From threadpoolctl 3.8, a limit is silently ignored unless its thread is the one that set the last."""
+    for library in _blas().lib_controllers:
+        if release := getattr(library, "clear_controlling_thread", None):
+            release(force=True)
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread while our own threads fill the cores. Uses may overlap."""
     with _lock:
+        _take_control()
         _holders.append(None if _holders else _blas().limit(limits=1))
     try:
         yield
     finally:
         with _lock:
             if (limit := _holders.pop()) is not None:
+                _take_control()
                 limit.restore_original_limits()
