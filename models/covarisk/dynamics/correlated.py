@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,27 +38,33 @@ class Correlated(Dynamics):
         return np.array([model is None for model in self.models])
 
     def steps(self, times: Sequence[float]) -> int:
-        """Counted over all names, and at least 2, since one-step claims are labelled differently."""
-        return len(self._grid(times)[0]) * max(len(self.members) + len(self._hestons), 2)
+        """Counted over all names and their variances."""
+        return len(self._grid(times)[0]) * (len(self.members) + len(self._hestons))
 
-    def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:
+    def paths(
+        self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0, draw_set: int = 0
+    ) -> Paths:
         """One group's martingales, from spreads [names], in float32 and the shape [times, names, paths]."""
         (grid, observed), names = self._grid(times), len(self.members)
         motions, further, weights = draws.brownian(
             grid.tolist(), names + len(self._hestons), spare * len(grid)
         )
-        independent = np.ascontiguousarray(motions[0].T, np.float32)
-        prices = self._loadings().astype(np.float32) @ independent[:, :names]
+        independent = np.empty(motions.shape[:0:-1], np.float32)
+        for first in range(0, draws.paths, 128):  # in blocks, as one long transposition thrashes the cache
+            independent[..., first : first + 128] = motions[draw_set, first : first + 128].T
+        prices = self._loadings.astype(np.float32) @ independent[:, :names]
         spread = conditions.spread[:, None].astype(np.float32)
         variance = spread**2 * grid[observed, None, None].astype(np.float32)
-        log_growth = spread * prices[observed] - variance / 2
+        log_growth = prices[observed]
+        log_growth *= spread
+        log_growth -= variance / 2
         lengths = np.diff(grid, prepend=0.0)
         for own, (name, member) in enumerate(self._hestons.items(), names):
             pair = prices[:, name], independent[:, own]
             normals = (np.diff(motion, axis=0, prepend=0.0) / np.sqrt(lengths)[:, None] for motion in pair)
             first = float(member.first_variance(conditions.spread[name]))
             log_growth[:, name] = member.evolve(first, lengths, *normals).moves.cumsum(0)[observed]
-        return Paths(grid[observed], np.arange(len(times)), log_growth, variance, weights[0], further)
+        return Paths(grid[observed], np.arange(len(times)), log_growth, variance, weights[draw_set], further)
 
     def batches(self, times: Sequence[float], conditions: Conditions, draws: Draws) -> Iterator[Batch]:
         """Paths for conditions [G, names]. A lognormal name's paths are rescaled to each group's spread."""
@@ -65,11 +72,11 @@ class Correlated(Dynamics):
         slopes = conditions.spread / simulated
         growth = conditions.rate - conditions.dividend + (slopes - slopes**2) / 2
         drifts = (growth[:, None] * np.array(times)[:, None]).astype(np.float32)
-        alike: dict[bytes, list[int]] = {}
+        alike: dict[tuple[int, bytes], list[int]] = {}
         for row, spreads in enumerate(simulated):
-            alike.setdefault(spreads.tobytes(), []).append(row)
+            alike.setdefault((row % draws.sets, spreads.tobytes()), []).append(row)
         for rows in map(np.array, alike.values()):
-            paths = self.paths(times, Conditions(simulated[rows[0]]), draws)
+            paths = self.paths(times, Conditions(simulated[rows[0]]), draws, draw_set=rows[0] % draws.sets)
             yield Batch(
                 rows,
                 drifts[rows],
@@ -90,6 +97,7 @@ class Correlated(Dynamics):
         ]
         return max(grids, key=lambda grid: len(grid[0]))
 
+    @cached_property
     def _loadings(self) -> Array:
         """[names, factors], the largest principal component first. The correlation may be singular."""
         values, vectors = np.linalg.eigh(self.correlation)

@@ -82,42 +82,33 @@ def _mean_payoffs(
     principal, coupon, owed_today, memory = terms[0], terms[1], terms[2], terms[3]
     coupon_level, knock_in, strike = terms[4], terms[5], terms[6]
     dates, names, paths = shocks.shape
-    zero, block = np.float32(0), 512
-    means, scratch = np.zeros(len(starts)), np.empty((3, block), np.float32)
-    worst, alive, owed = scratch[0], scratch[1], scratch[2]
+    one, block = np.float32(1), 256
+    means, alive, owed = np.zeros(len(starts)), np.empty(block, np.float32), np.empty(block, np.float32)
+    # A row for each name: a minimum in place compiles to masked stores, which are several times slower.
+    worst = np.empty((names + 1, block), np.float32)
+    worst[0] = 1e20
     for first in range(0, paths, block):
-        count = min(block, paths - first)
+        count, offset = min(block, paths - first), np.uint64(first)
         for point in range(len(starts)):
             for path in range(count):
-                alive[path], owed[path] = weights[np.uint64(first + path)], owed_today
+                alive[path], owed[path] = weights[offset + np.uint64(path)], owed_today
             for date in range(dates):
-                for path in range(count):
-                    worst[path] = np.float32(1e20)
                 for name in range(names):
-                    start, slope, shock = (
-                        starts[point, date, name],
-                        slopes[point, name],
-                        shocks[date, name, first:],
-                    )
+                    start, slope = starts[point, date, name], slopes[point, name]
                     for path in range(count):
-                        level = start + slope * shock[path]
-                        worst[path] = level if level < worst[path] else worst[path]
-                paid, call = zero, calls[date]
+                        level = start + slope * shocks[date, name, offset + np.uint64(path)]
+                        worst[name + 1, path] = min(worst[name, path], level)
+                paid, call = np.float32(0), calls[date]
                 pays = min(call, coupon_level)
                 for path in range(count):
-                    due, weight = owed[path] + coupon, alive[path]
-                    cash = (due if worst[path] >= pays else zero) + (
-                        principal if worst[path] >= call else zero
-                    )
-                    paid += weight * cash
-                    owed[path] = zero if worst[path] >= pays else memory * due
-                    alive[path] = zero if worst[path] >= call else weight
+                    level, due, weight = worst[names, path], owed[path] + coupon, alive[path]
+                    earned, called = np.float32(level >= pays), np.float32(level >= call)
+                    paid += weight * (earned * due + called * principal)
+                    owed[path], alive[path] = (one - earned) * memory * due, (one - called) * weight
                 means[point] += discounts[point, date] * paid
             repaid = 0.0
             for path in range(count):
-                if alive[path] > 0:
-                    repaid += alive[path] * (
-                        math.exp(worst[path]) / strike if worst[path] < knock_in else 1.0
-                    )
+                level = worst[names, path]
+                repaid += alive[path] * (math.exp(level) / strike if level < knock_in else one)
             means[point] += discounts[point, dates - 1] * principal * repaid
     return means

@@ -67,11 +67,11 @@ class Compact(Smoother):
     def _normal_equations(self, weights: Array, inputs: Array, misses: Array) -> tuple[Array, Array]:
         hidden, output, _ = self._layers(weights, inputs.shape[1])
         gram, slope = np.zeros((len(weights), len(weights))), np.zeros(len(weights))
-        for rows in blocks(len(inputs), 2048):
-            own = inputs[rows]
-            units = np.tanh(own @ hidden)
-            inner = own[:, :, None] * ((1 - units**2) * output)[:, None]
-            jacobian = np.column_stack([inner.reshape(len(own), -1), units, own])
-            gram += jacobian.T @ jacobian
-            slope += misses[rows].astype(np.float32) @ jacobian
+        for rows in blocks(len(inputs), 1024):
+            own = inputs[rows].T.copy()
+            units = np.tanh(hidden.T @ own)
+            inner = own[:, None] * ((1 - units**2) * output[:, None])
+            jacobian = np.concatenate([inner.reshape(hidden.size, -1), units, own])  # [weights, rows]
+            gram += jacobian @ jacobian.T
+            slope += jacobian @ misses[rows].astype(np.float32)
         return gram, slope

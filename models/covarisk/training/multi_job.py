@@ -3,13 +3,14 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.seeds import stream
 from covarisk.dynamics.correlated import Correlated
+from covarisk.dynamics.draws import Draws
 from covarisk.instruments.claim import Leg
 from covarisk.instruments.multi_name import MultiNameClaim, side_by_side
 from covarisk.smoothers.base import Smoother, Surface
@@ -18,10 +19,12 @@ from covarisk.smoothers.linear import Linear
 from covarisk.smoothers.tuning import tune
 from covarisk.surrogate.multi_sheet import MultiSheet, coordinates_of
 from covarisk.surrogate.settings import TrainSettings
+from covarisk.training.allocation import Allocation, allocate
 from covarisk.training.labels import Labeller, design_of
 from covarisk.training.multi_design import CORRELATION_REACH, MultiPlan, Region
 
 _CHECK_GROUPS, _CHECK_POINTS = 8, 8
+_MOST_STEPS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,10 @@ class MultiJob:
     def run(self, labeller: Labeller) -> MultiSheet:
         """Draws are keyed by contract and group, so `labeller` goes unused."""
         parts = []
-        for group, legs in self._design("design", self.groups, self.points, self.today_points):
-            own = self._labeller("labels", group)
-            for leg in legs:
+        for key, legs in self._design("design", self.groups, self.points, self.today_points):
+            for leg, means in zip(legs, _labels(legs, self.paths, key), strict=True):
                 features, baseline, unit = coordinates_of(leg)
-                parts.append(
-                    (side_by_side(leg.x), features, (_labels(own, leg, self.paths, 0) - baseline) / unit)
-                )
+                parts.append((side_by_side(leg.x), features, (means - baseline) / unit))
         x, features, labels = map(np.concatenate, zip(*parts, strict=True))
         features = np.where(np.ptp(features, axis=0) > 1e-9, features, features[0])  # rounding is no signal
         bounds = np.array([[plan.low, plan.high] for plan in self.plans])
@@ -77,24 +77,20 @@ class MultiJob:
         )
         return replace(sheet, misfit=self._misfit(sheet))
 
-    def _labeller(self, purpose: str, group: int) -> Labeller:
-        return Labeller(stream(self.seed, self._region.holding.key, group), purpose, self.symbols)
-
     def _design(self, purpose: str, groups: int, *counts: int) -> Iterator[tuple[int, list[Leg]]]:
-        """Each group's legs: `counts` points in all at the horizon, and today."""
+        """Each group's stream and legs: `counts` points in all at the horizon, and today."""
         region, name = self._region, self.plans[0].signature
         dates = [[plan.days for plan in self.plans if plan.for_today == side] for side in (False, True)]
         for group in range(groups):
-            random = np.random.default_rng(stream(self.seed, purpose, region.holding.key, group))
+            key = stream(self.seed, purpose, region.holding.key, group)
+            random = np.random.default_rng(key)
             correlation = region.drawn_correlation(random)
-            yield (
-                group,
-                [
-                    region.drawn_leg(name, days[group % len(days)], for_today, correlation, own, random)
-                    for for_today, days, count in zip((False, True), dates, counts, strict=True)
-                    if days and (own := count // groups + (group < count % groups))
-                ],
-            )
+            legs = [
+                region.drawn_leg(name, days[group % len(days)], for_today, correlation, own, random)
+                for for_today, days, count in zip((False, True), dates, counts, strict=True)
+                if days and (own := count // groups + (group < count % groups))
+            ]
+            yield key, legs
 
     def _surface(self, features: Array, labels: Array) -> Surface:
         fixed, seed = json.loads(self.hyperparameters), stream(self.seed, "smoother")
@@ -103,7 +99,7 @@ class MultiJob:
             smoother = Linear(degree=1)
         elif self.smoother == "auto" and not fixed:
             choice = Compact.candidates(*features.shape)[0]
-            smoother = Compact(**choice, steps=25 if self._region.is_one_close else 50)
+            smoother = Compact(**choice, steps=20 if self._region.is_one_close else 50)
         else:
             smoother = tune(
                 self.smoother, features, labels, seed=seed, fixed=fixed, seconds=self.tuning_seconds
@@ -114,11 +110,10 @@ class MultiJob:
         """The error at fresh points. Two independent labels at each let their own noise be taken out."""
         count = _CHECK_GROUPS * _CHECK_POINTS
         paths, misses = max(self.check_payoffs // (2 * count), 1), []
-        for group, legs in self._design("check", _CHECK_GROUPS, count, 0 if self.points else count):
-            own = self._labeller("check", group)
-            misses += [
-                sheet.values(leg) - [_labels(own, leg, paths, half) for half in (0, 1)] for leg in legs
-            ]
+        for key, (leg,) in self._design("check", _CHECK_GROUPS, count, 0 if self.points else count):
+            misses.append(
+                sheet.values(leg) - [_labels([leg], paths, stream(key, half))[0] for half in (0, 1)]
+            )
         products = np.concatenate(misses, axis=1).prod(0)
         return math.sqrt(max(products.mean(), 0) + products.std() / math.sqrt(len(products)))
 
@@ -140,16 +135,17 @@ def _job(
     claim, dynamics, one_close = plans[0].claim, _dynamics(plans[0]), plans[0].region.is_one_close
     assert isinstance(claim, MultiNameClaim)
     sides = {plan.for_today for plan in plans}
-    points, groups = (4096, 64) if one_close else (8192, 128)
-    steps = (2**25 if one_close else 2**27) // dynamics.steps(claim.times)
-    paths = 2 ** int(math.log2(np.clip(steps // groups, 256, 8192 if len(claim.times) > 1 else 2048)))
+    points, groups = (3072, 48) if one_close else (8192, 128)
+    steps = (2**24 if one_close else 2**26) // dynamics.steps(claim.times)
+    most = 2048 if len(claim.times) == 1 else 4096 if one_close else 8192
+    paths = 2 ** int(math.log2(np.clip(steps // groups, 256, most)))
     if not dynamics.lognormals.all():  # a group has one variance for each Heston name
         groups, paths = 4 * groups, paths // 4
     if claim.minor:
         points, groups = points // 4, groups // 4
     chosen = settings.inner_paths, settings.design_points, settings.paths_per_point
     if any(chosen):
-        points, paths = _within(*chosen, points, paths)
+        points, paths = allocate(settings, Allocation(points, paths), _most_points(settings, points))
         groups = 512  # few paths a group would leave too few distinct ones
         later, now = points // max(horizon_sheets, 1), points // (2 * max(today_sheets, 1))
     else:
@@ -171,13 +167,9 @@ def _job(
     )
 
 
-def _within(budget: int | None, m: int | None, each: int | None, points: int, paths: int) -> tuple[int, int]:
-    """m and l from what the user gave of Γ, m and l, and from the usual `points` and `paths`."""
-    if not budget or (m and each):
-        return m or points, each or paths
-    if not m and not each:
-        m = min(int(4 * math.sqrt(budget)), points, budget)
-    return (m, max(budget // m, 1)) if m else (budget // (each or 1), each or 1)
+def _most_points(settings: TrainSettings, usual: int) -> int:
+    """A point's paths are even among themselves, so l is worth raising along with m."""
+    return min(int(4 * math.sqrt(settings.inner_paths or 0)), usual)
 
 
 def _dynamics(plan: MultiPlan) -> Correlated:
@@ -185,8 +177,29 @@ def _dynamics(plan: MultiPlan) -> Correlated:
     return plan.dynamics
 
 
-def _labels(labeller: Labeller, leg: Leg, paths: int, replicate: int) -> Array:
-    return labeller.simulate(leg.claim, leg.dynamics, *design_of(leg), paths, replicate).ravel()
+@dataclass
+class _KeptDraws(Draws):
+    """Today's dates differ from the horizon's, but their normals are the same, and are drawn once."""
+
+    _normals: dict[int, tuple[Array, Array]] = field(default_factory=dict)
+
+    def normals(self, dimensions: int) -> tuple[Array, Array]:
+        if dimensions not in self._normals:
+            self._normals[dimensions] = super().normals(dimensions)
+        return self._normals[dimensions]
+
+
+def _labels(legs: Sequence[Leg], paths: int, key: int) -> list[Array]:
+    """Each leg's mean payoffs, all from the same draws."""
+    steps = max(leg.dynamics.steps(leg.claim.times) for leg in legs)
+    parts = math.ceil(paths / max(_MOST_STEPS_AT_ONCE // steps, 256))
+    totals = [np.zeros(np.size(leg.x[0])) for leg in legs]
+    for part in range(parts):
+        draws = _KeptDraws(stream(key, part), paths // parts)
+        for total, leg in zip(totals, legs, strict=True):
+            x, conditions = design_of(leg)
+            total += leg.claim.simulate(x, leg.dynamics, conditions, draws).ravel() / parts
+    return totals
 
 
 def _box(points: Array) -> Array:

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from covarisk.dynamics.base import Conditions
 from covarisk.smoothers import SMOOTHERS, eligible
 from covarisk.smoothers.base import Smoother
 from covarisk.smoothers.mlp import Mlp
+from covarisk.smoothers.spline import Spline
 from covarisk.smoothers.tuning import tune
 from covarisk.surrogate.scattered_sheet import Chart, ScatteredSheet
 from covarisk.surrogate.settings import Pricing, TrainSettings
@@ -23,6 +24,7 @@ from covarisk.surrogate.sheet import SheetPlan
 from covarisk.training.allocation import FEWEST_POINTS, Allocation, allocate
 from covarisk.training.jobs import SheetJob, jobs_for
 from covarisk.training.labels import Labeller
+from covarisk.training.multi_design import MultiPlan
 from covarisk.training.two_level import pointwise
 
 _DEFAULT_POINTS, _MOST_POINTS = 1024, 2048
@@ -42,7 +44,7 @@ class ScatteredJob:
     allocation: Allocation
     pricing: Pricing
     seed: int
-    smoother: Smoother = SMOOTHERS["spline"].parse({})  # until tuning has chosen
+    smoother: Smoother = field(default_factory=Spline)  # until tuning has chosen
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -94,7 +96,9 @@ def tuned_jobs(
     contracts: Sequence[Sequence[SheetPlan]], settings: TrainSettings, tell: Callable[[float], None]
 ) -> tuple[list[Sequence[SheetJob]], list[dict[str, Any]]]:
     """A job for each plan of each contract, and the record of each family's search."""
-    drafts = [_drafts(plans, settings) if plans and len(plans[0].symbols) == 1 else [] for plans in contracts]
+    drafts = [
+        _drafts(own, settings) if own and not isinstance(own[0], MultiPlan) else [] for own in contracts
+    ]
     families: dict[tuple[Any, ...], list[ScatteredJob]] = defaultdict(list)
     for job in dict.fromkeys(job for own in drafts for job in own):
         families[job.family].append(job)
