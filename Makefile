@@ -1,0 +1,50 @@
+# `make demo` and `make test` need only Python 3.11 or later. Each installs what it needs into VENV.
+VENV ?= .venv
+PYTEST_FLAGS ?= -n 2
+
+# The oldest supported Python first, as constraints.txt is resolved on it.
+PYTHON ?= $(shell for name in python3.11 python3.12 python3.13 python3 python; do \
+	$$name -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+FOUND_PYTHON = $(or $(PYTHON),$(error covarisk needs Python 3.11 or later with its venv module \
+	(python3-venv on Debian and Ubuntu). Install it, or name it: make PYTHON=/path/to/python))
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check
+EVERYTHING := torch==2.13.0 --editable '.[mlp,postgres,dask,test]'
+
+.PHONY: demo test lint install install-all constraints
+
+demo: install
+	$(BIN)/covarisk demo
+
+# The kernels are compiled once, not by each test process.
+test: install-all
+	$(BIN)/python -c 'import covarisk.risk; covarisk.risk.warm_up()'
+	$(BIN)/python -m pytest $(PYTEST_FLAGS)
+
+lint: install-all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+install: $(VENV)/.installed
+install-all: $(VENV)/.installed-all
+
+# Pins the newest versions that pyproject.toml allows.
+constraints: | $(BIN)/pip
+	$(INSTALL) --dry-run --ignore-installed --report $(VENV)/resolved.json $(EVERYTHING)
+	$(BIN)/python .ci/pins.py $(VENV)/resolved.json > constraints.txt
+
+$(BIN)/pip:
+	$(FOUND_PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing covarisk into $(VENV), which takes a minute or two."
+	$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.installed-all: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing covarisk, PyTorch and the test tools into $(VENV), which takes a few minutes."
+	$(INSTALL) --constraint constraints.txt $(EVERYTHING)
+	@touch $@ $(VENV)/.installed
