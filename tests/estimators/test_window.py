@@ -75,8 +75,8 @@ def test_other_levels(alpha, beta):
 def test_standard_errors_match_the_scatter(name, count):
     losses, truth = KNOWN[name]
     values, errors = np.array([estimate(losses, count, seed) for seed in range(80)]).T
-    # The root mean square of 80 normal errors is known to 8%, so to 25% at three standard errors.
-    assert np.sqrt(np.mean((values - truth) ** 2) / np.mean(errors**2)) == pytest.approx(1, abs=0.25)
+    # The root mean square of 80 standard normals is known to 8%, so to 25% at three standard errors.
+    assert np.sqrt(np.mean(((values - truth) / errors) ** 2)) == pytest.approx(1, abs=0.25)
 
 
 def test_a_quantile_is_free_of_float_rounding():

@@ -142,9 +142,9 @@ def test_what_if_uses_the_same_scenarios_and_changes_nothing():
 
     shocked = what_if(portfolio, given, WhatIf(spot_shocks={"X": -0.2}, vol_shocks={"*": 1, "Y": 0}), QUERY)
     by_hand = prepare(model_of(option(vol=0.6), market=close(4, spot=80, vol=0.4)))
-    assert shocked.after.covar == pytest.approx(
-        answer_for(by_hand).covar, abs=4 * shocked.after.standard_error
-    )
+    expected = answer_for(by_hand)
+    error = np.hypot(shocked.after.standard_error, expected.standard_error)
+    assert shocked.after.covar == pytest.approx(expected.covar, abs=4 * error)
     assert shocked.value_change == pytest.approx(by_hand.value - portfolio.value, abs=1e-3)
     with pytest.raises(InputError, match="no symbol Q"):
         what_if(portfolio, given, WhatIf(spot_shocks={"Q": 0.1}))

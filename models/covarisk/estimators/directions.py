@@ -51,11 +51,11 @@ def least_squares(latent: Array, targets: Array, scales: Array | None = None) ->
     scales = np.ones(len(targets), np.float32) if scales is None else scales
     solution = np.zeros(len(latent), np.float32)
     residual = latent @ (scales * (targets - targets.mean())).astype(np.float32)
-    step = residual.copy()
+    step, converged = residual.copy(), 1e-7 * float(residual @ residual)  # further steps amplify rounding
     for _ in range(6):
         size, moved = float(residual @ residual), scales * (step @ latent)
         image = latent @ (scales * (moved - moved.mean()))
-        if size < 1e-12 or (curvature := float(step @ image)) <= 0:
+        if size <= converged or (curvature := float(step @ image)) <= 0:
             break
         solution += size / curvature * step
         residual -= size / curvature * image

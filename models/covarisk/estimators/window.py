@@ -15,6 +15,7 @@ from covarisk.core.arrays import Array
 from covarisk.estimators.sample import BLOCK, Estimates, block_variance, upper_quantiles
 
 HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07)  # in normal scores
+_CONTRADICTS = np.array([3.3, 4.5, 5.5])  # standard errors between a window and each narrower one
 # Counts of scenarios beyond B's quantile.
 _MOST_FOR_TREND = 300
 _FEWEST_FOR_NARROWER = 20
@@ -185,8 +186,8 @@ def chosen(ladder: Estimates, tail_scenarios: float) -> Quantile:
     while True:
         value, variance = ladder.values[index], ladder.variances[index]
         gaps = (ladder.values[index + 1 : usable] - value) ** 2
-        noises = np.maximum(ladder.variances[index + 1 : usable] - variance, 0.5 * variance)  # of the gaps
-        if not np.any(gaps > 9 * noises):
+        noises = np.maximum(ladder.variances[index + 1 : usable] - variance, 0.8 * variance)  # of the gaps
+        if not np.any(gaps > _CONTRADICTS[: len(gaps)] ** 2 * noises):
             # A gap too small to prove a bias may still be one, so it widens the error.
             return Quantile(float(value), float(variance + 0.4 * np.maximum(gaps - noises, 0)[:1].sum()))
         index += 1

@@ -10,7 +10,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.errors import DeadlineError
 from covarisk.core.threads import serial_blas
 from covarisk.estimators.batching import batch_shape, batching_quantile, concomitants
-from covarisk.estimators.proposal import Proposal, learn, near_quantile
+from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import BLOCK, Estimates, Sample
 from covarisk.estimators.window import (
     HALF_WIDTHS,
@@ -27,6 +27,7 @@ from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
 from covarisk.risk.run import Chunks, Clock, Outcome, require_enough, workers
 from covarisk.risk.scenario_choice import ScenarioSource, scenario_model
+from covarisk.risk.steering import proposal_for
 from covarisk.surrogate.book import Book
 
 # A pair's row of estimates: the windows' CoVaRs, then these.
@@ -58,15 +59,13 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource =
         if query.estimator == "auto":
             require_enough(query)
         clock.keep_time()
-        joint, proposal = JointLosses(books, scenario_model(books, clock, source)), Proposal()
-        if query.estimator == "auto":
-            proposal = learn(
-                joint, clock.seed, 0, lambda pilot: near_quantile(pilot, 0, query.alpha), (1, query.beta)
-            )
-            clock.keep_time()
+        joint = JointLosses(books, scenario_model(books, clock, source))
+        proposal = proposal_for(joint, clock) if query.estimator == "auto" else Proposal()
         probe = Probe(joint, Chunks(joint, proposal, clock.seed))
         if query.estimator == "auto":
-            outcome = run_joint(joint, proposal, _PairStatistic(joint, query), clock, spare=0.004 * len(books))
+            outcome = run_joint(
+                joint, proposal, _PairStatistic(joint, query), clock, spare=0.002 * len(books)
+            )
         else:
             outcome = _batched(joint, clock)
         return [_answer(joint, probe, pair, outcome, clock) for pair in range(len(books) // 2)]
@@ -168,7 +167,9 @@ def _answer(joint: JointLosses, probe: Probe, pair: int, outcome: Outcome, clock
     if not math.isfinite(value + variance):
         raise clock.refuse(2 * outcome.scenarios)
     in_tail = outcome.scenarios * (1 - query.alpha) * (1 - query.beta)
-    sampling = Variance(variance, max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail, source_freedom(joint)), 2))
+    sampling = Variance(
+        variance, max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail, source_freedom(joint)), 2)
+    )
     surfaces = probe.model_variance(2 * pair, 2 * pair + 1, row[_GIVEN_VAR], value)
     warnings = source_warnings(joint)
     if row[_RISKLESS] == 1:

@@ -6,7 +6,7 @@ A figure depends on the seed and the scenario count alone, never on threads or o
 import math
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Protocol
@@ -25,7 +25,9 @@ from covarisk.risk.query import MOST_SCENARIOS, Query
 
 _SEGMENT, _LARGEST_SEGMENT = 2**17, 2**22  # scenarios that are measured together and then dropped
 _FIRST_LOOK = 8  # times the scenarios needed: stopping sooner would favour runs whose error looks small
-_SECONDS_TO_MEASURE = 3e-7  # for each scenario and unit of `Statistic.cost`, until it has been timed
+# CPU seconds to measure a sample, for each unit of `Statistic.cost`: for each scenario until that has been
+# timed, and for any sample at all.
+_SECONDS_A_SCENARIO, _SECONDS_A_SAMPLE = 6e-7, 0.005
 
 
 class Statistic(Protocol):
@@ -96,6 +98,7 @@ class Chunks:
         self._model, self._proposal, self._key = model, proposal, stream(seed, "scenarios")
         self.count = self.extrapolated = 0
         self.seconds = 0.0  # the wall time of the slowest recent chunk
+        self.slowdown = 1.0  # its wall time over its CPU time
 
     def latent(self, chunk: int, count: int | None = None) -> tuple[Array, Array, ChunkRandom]:
         """A chunk's latent normals, their weights and its other random numbers."""
@@ -107,17 +110,24 @@ class Chunks:
         size = self._model.chunk_size
 
         def draw(chunk: int) -> tuple[Sample, Array] | None:
-            started = time.monotonic()
+            started, cpu = time.monotonic(), time.thread_time()
             if started + self.seconds > stop_at():
                 return None
             latent, weights, random = self.latent(chunk)
             losses, beyond = self._model.losses(latent, random)
-            self.seconds = max(time.monotonic() - started, 0.8 * self.seconds)
+            seconds = time.monotonic() - started
+            self.seconds = max(seconds, 0.8 * self.seconds)
+            self.slowdown = max(seconds / max(time.thread_time() - cpu, 2e-3), 0.8 * self.slowdown, 1.0)
             kept = slice(count - chunk * size)
             return Sample(losses, weights)[kept], beyond[kept]
 
-        for drawn in pool.map(draw, range(self.count // size, math.ceil(count / size))):
-            if drawn is None:
+        for future in [
+            pool.submit(draw, chunk) for chunk in range(self.count // size, math.ceil(count / size))
+        ]:
+            # A chunk that is late is left behind, never waited for.
+            if not wait([future], max(stop_at() - time.monotonic(), 0)).done or not (
+                drawn := future.result()
+            ):
                 return
             self.count += len(drawn[0])
             self.extrapolated += int(drawn[1].sum())
@@ -138,68 +148,92 @@ def run(
     model: LossModel, proposal: Proposal, statistic: Statistic, clock: Clock, spare: float = 0.0
 ) -> Outcome:
     """`spare` is the CPU time, in seconds, that the caller needs after the run."""
-    query, needed, size = clock.query, require_enough(clock.query), model.chunk_size
-    chunks, slowdown = Chunks(model, proposal, clock.seed), clock.slowdown()
-    segment = min(max(_SEGMENT, 2 ** math.ceil(math.log2(8 * needed))), _LARGEST_SEGMENT)
-    parts: list[Sample] = []
-    finished: list[Future[Estimates]] = []
-    seconds_each = _SECONDS_TO_MEASURE * statistic.cost * slowdown
+    query = clock.query
+    most = query.scenarios or MOST_SCENARIOS // model.chunk_size * model.chunk_size
+    with workers() as pool:
+        sample = _GrowingSample(
+            pool, Chunks(model, proposal, clock.seed), model.chunk_size, statistic, clock, spare
+        )
+        chunks, seeks_tolerance = sample.chunks, query.tolerance and not query.scenarios
+        target = _FIRST_LOOK * sample.needed if seeks_tolerance else most
+        while True:
+            in_time = sample.grow(min(math.ceil(target / model.chunk_size) * model.chunk_size, most))
+            estimates = sample.estimates()
+            imprecision = statistic.imprecision(estimates, chunks.count)
+            stopped_by: StoppedBy
+            if chunks.count == most:
+                stopped_by = "scenarios"
+            elif seeks_tolerance and imprecision <= query.tolerance:
+                stopped_by = "tolerance"
+            elif not in_time or time.monotonic() + chunks.seconds > sample.stop_at():
+                stopped_by = "budget"
+            else:
+                growth = 1.1 * (imprecision / query.tolerance) ** 2 if math.isfinite(imprecision) else 4.0
+                target = int(chunks.count * min(max(growth, 1.2), 8.0))
+                continue
+            return Outcome(estimates, chunks.count, chunks.extrapolated, stopped_by)
 
-    def stop_at() -> float:
-        held = min(chunks.count + 4 * size, 3 * segment)
+
+class _GrowingSample:
+    """Holds at most three segments. Older ones are measured and dropped, so memory does not grow."""
+
+    def __init__(
+        self,
+        pool: ThreadPoolExecutor,
+        chunks: Chunks,
+        chunk_size: int,
+        statistic: Statistic,
+        clock: Clock,
+        spare: float,
+    ) -> None:
+        self._pool, self.chunks, self._statistic, self._clock = pool, chunks, statistic, clock
+        self.needed, self._chunk_size = require_enough(clock.query), chunk_size
+        self._segment = min(max(_SEGMENT, 2 ** math.ceil(math.log2(8 * self.needed))), _LARGEST_SEGMENT)
+        self._held: list[Sample] = []
+        self._measured: list[Future[Estimates]] = []
+        self._seconds_each = _SECONDS_A_SCENARIO * statistic.cost
+        self._seconds_fixed = _SECONDS_A_SAMPLE * statistic.cost + spare
+        chunks.slowdown = clock.slowdown()
+
+    def stop_at(self) -> float:
+        """When drawing must end, to leave time for measuring."""
+        held = min(self.chunks.count + self._chunk_size, 3 * self._segment)
+        work = self._seconds_fixed + self._seconds_each * held
         return (
-            clock.deadline
-            - 1.5 * seconds_each * held
-            - slowdown * (0.004 + spare)
-            - 0.01 * query.budget_seconds**0.5
+            self._clock.deadline
+            - 1.3 * self.chunks.slowdown * work
+            - 0.01 * self._clock.query.budget_seconds**0.5
         )
 
-    target = query.scenarios or (_FIRST_LOOK * needed if query.tolerance else MOST_SCENARIOS)
-    with workers() as pool:
-        while True:
-            if not query.scenarios:
-                target = min(math.ceil(target / size) * size, MOST_SCENARIOS // size * size)
-            late = False
-            while chunks.count < target and not late:
-                wave, began, before = min(target, chunks.count + _SEGMENT), time.monotonic(), chunks.count
-                parts += chunks.up_to(pool, wave, stop_at)
-                late = chunks.count < wave
-                pace = (chunks.count - before) / max(time.monotonic() - began, 1e-9)
-                if chunks.count < needed and (
-                    late or needed - chunks.count > 2 * pace * (stop_at() - time.monotonic())
-                ):
-                    raise clock.refuse(needed)
-                while chunks.count >= (len(finished) + 2) * segment:
-                    finished.append(pool.submit(_measure_parts, statistic, parts[: segment // size]))
-                    del parts[: segment // size]
-                clock.tell(
-                    min(
-                        max(
-                            chunks.count / target if query.scenarios else 0,
-                            clock.elapsed / query.budget_seconds,
-                        ),
-                        1,
-                    )
-                )
-
-            began, rest = time.monotonic(), chunks.count - len(finished) * segment
-            last = _measure_parts(statistic, parts)
-            seconds_each = (time.monotonic() - began) / rest
-            estimates = _averaged(
-                [each.result() for each in finished] + [last], [segment] * len(finished) + [rest]
+    def grow(self, count: int) -> bool:
+        """Whether `count` was reached in time. Raises as soon as even the needed count is out of reach."""
+        chunks, clock, in_time = self.chunks, self._clock, True
+        while in_time and chunks.count < count:
+            before, began = chunks.count, time.monotonic()
+            wave = min(count, before + (_SEGMENT if before or self.needed < _SEGMENT // 8 else _SEGMENT // 8))
+            self._held += chunks.up_to(self._pool, wave, self.stop_at)
+            in_time, now = chunks.count == wave, time.monotonic()
+            reach = (
+                2 * (chunks.count - before) * (self.stop_at() - now) / max(now - began, 1e-9)
+                if in_time
+                else 0
             )
-            imprecision = statistic.imprecision(estimates, chunks.count)
-            stopped_by: StoppedBy | None = None
-            if chunks.count in (query.scenarios, MOST_SCENARIOS // size * size):
-                stopped_by = "scenarios"
-            elif not query.scenarios and query.tolerance and imprecision <= query.tolerance:
-                stopped_by = "tolerance"
-            elif late or time.monotonic() + chunks.seconds > stop_at():
-                stopped_by = "budget"
-            if stopped_by:
-                return Outcome(estimates, chunks.count, chunks.extrapolated, stopped_by)
-            growth = 1.1 * (imprecision / query.tolerance) ** 2 if math.isfinite(imprecision) else 4.0
-            target = int(chunks.count * min(max(growth, 1.2), 8.0))
+            if chunks.count + max(reach, 0) < self.needed:
+                raise clock.refuse(self.needed)
+            while chunks.count >= (len(self._measured) + 2) * self._segment:
+                parts = self._segment // self._chunk_size
+                self._measured.append(self._pool.submit(_measure_parts, self._statistic, self._held[:parts]))
+                del self._held[:parts]
+            done = chunks.count / (clock.query.scenarios or math.inf)
+            clock.tell(min(max(done, clock.elapsed / clock.query.budget_seconds), 1))
+        return in_time
+
+    def estimates(self) -> Estimates:
+        began, rest = time.thread_time(), self.chunks.count - len(self._measured) * self._segment
+        last = _measure_parts(self._statistic, self._held)
+        self._seconds_each = (time.thread_time() - began) / rest
+        segments = [each.result() for each in self._measured]
+        return _averaged([*segments, last], [self._segment] * len(segments) + [rest])
 
 
 def _measure_parts(statistic: Statistic, parts: list[Sample]) -> Estimates:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class Book:
         self.ledger, self.horizon_days, self.fitted = ledger, horizon_days, fitted
         self.needs = ledger.needs(horizon_days)
         self.refitted, self.warnings = 0, ledger.warnings
+        self.memo: dict[object, Any] = {}  # what requests have learnt of it, and that changes no answer
 
         builder = TableBuilder(after(ledger.market.as_of, horizon_days))
         self._untabulated = []

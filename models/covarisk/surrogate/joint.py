@@ -50,7 +50,9 @@ class JointSurface(Stored):
 
     def losses(self, scenarios: Scenarios, beyond: Array) -> Array:
         x, margin = factor_values(self.factors, scenarios), _MARGIN * (self.box[1] - self.box[0])
-        beyond |= ((x < self.box[0] - margin) | (x > self.box[1] + margin)).any(1)
+        low, high = self.box[0] - margin, self.box[1] + margin
+        for factor in np.flatnonzero((x.min(0) < low) | (x.max(0) > high)):
+            beyond |= (x[:, factor] < low[factor]) | (x[:, factor] > high[factor])
         return self.surface.predict(x)
 
     def departures(self, scenarios: Scenarios) -> Array:
@@ -79,7 +81,7 @@ class JointBook(Book):
     """A book whose losses are read off a joint surface."""
 
     def __init__(self, ledger: Ledger, horizon_days: int, joint: JointSurface) -> None:
-        self.ledger, self.horizon_days, self._joint = ledger, horizon_days, joint
+        self.ledger, self.horizon_days, self.joint, self.memo = ledger, horizon_days, joint, {}
         self.needs, self.refitted, self.misfit = ledger.needs(horizon_days), 0, joint.misfit
         self.warnings = ledger.warnings + joint.surface.smoother.warnings(len(joint.factors))
         self.value = joint.value + sum(holding.units * holding.due for holding in ledger.holdings)
@@ -94,4 +96,4 @@ class JointBook(Book):
         return int(self.ledger.correlation.matrix.nbytes) + 3000 * len(self.ledger.holdings)
 
     def on(self, layout: Layout) -> LossReader:
-        return self._joint
+        return self.joint

@@ -1,0 +1,27 @@
+"""`python -m benchmarks [NAME ...]` prints the rows of docs/performance.md. Run it on an idle machine.
+
+Accuracy and coverage resume from build/benchmarks; delete that folder after changing the numerics.
+"""
+
+import sys
+
+from benchmarks import accuracy, coverage, deadline, dealers, inner_paths, online_loop, scaling, speed
+
+BENCHMARKS = {
+    "accuracy": accuracy.main,
+    "coverage": coverage.main,
+    "speed": speed.main,
+    "inner-paths": inner_paths.main,
+    "dealers": dealers.main,
+    "cores": scaling.cores,
+    "sizes": scaling.sizes,
+    "deadline": deadline.main,
+    "online-loop": online_loop.main,
+    "plot": speed.plot,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()

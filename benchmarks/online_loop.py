@@ -1,0 +1,37 @@
+"""Where a scenario's time goes on the paper's books, on one core."""
+
+import timeit
+
+import numpy as np
+
+from benchmarks.common import ready_books, row
+from covarisk import Query
+from covarisk.core.generator import ChunkRandom
+from covarisk.core.threads import serial_blas
+from covarisk.risk.joint import JointLosses
+from covarisk.risk.run import Chunks, Clock
+from covarisk.risk.steering import proposal_for
+from covarisk.scenarios.shocks import Gaussian
+
+
+def main():
+    joint, random = JointLosses(ready_books("paper", 0)[::-1], Gaussian()), ChunkRandom(1, 0)
+    chunks, count = Chunks(joint, proposal_for(joint, Clock(Query(), None)), 1), joint.chunk_size
+    latent, dense, generator = chunks.latent(0)[0], np.ones((100, 100), np.float32), np.random.default_rng(0)
+    scenarios = joint.scenarios(latent, random)
+    parts = {
+        "Whole loop": lambda: joint.losses(chunks.latent(0)[0], random),
+        "Random numbers (210 normals, 200 exponentials)": lambda: (
+            random.normals(0, 210, count),
+            random.exponentials(0, 200, count),
+        ),
+        "Table look-ups for both books": lambda: joint.losses_in(scenarios),
+        "For scale: the same numbers from NumPy's generator": lambda: (
+            generator.standard_normal((210, count), np.float32),
+            generator.standard_exponential((200, count), np.float32),
+        ),
+        "For scale: one dense 100 × 100 product": lambda: dense @ latent[:100],
+    }
+    with serial_blas():
+        for name, work in parts.items():
+            row(name, f"{1e6 * min(timeit.repeat(work, number=5, repeat=10)) / 5 / count:.2f} µs a scenario")
