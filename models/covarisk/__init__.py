@@ -5,6 +5,7 @@ from covarisk.core.errors import ArtifactError, CovariskError, DeadlineError, In
 from covarisk.core.history import PriceHistory
 from covarisk.core.market import Market
 from covarisk.instruments.portfolio import Portfolio
+from covarisk.paper.naive import naive_covar
 from covarisk.readers.positions import read_positions
 from covarisk.readers.prices import read_prices
 from covarisk.risk.answers import CovarAnswer, Prices
@@ -51,6 +52,7 @@ __all__ = [
     "covar",
     "matrix",
     "measures",
+    "naive_covar",
     "prepare",
     "price",
     "read_positions",

@@ -30,10 +30,10 @@ class Mlp(Trended):
     @classmethod
     def candidates(cls, points: int, dimensions: int) -> list[Choice]:
         if dimensions > FEW_DIMENSIONS:
-            shared: list[Choice] = [{"trend": 2}, {"trend": 1}]
+            shared: list[Choice] = [{"trend": trend, "steps": 500} for trend in (2, 1)]
             rows = [
                 (64, 1, "silu", 0.003, 0.0, 256),
-                (128, 1, "sigmoid", 0.003, 0.0, 256),
+                (64, 1, "sigmoid", 0.008, 0.0, 256),
                 (64, 1, "relu", 0.01, 0.2, 128),
                 (32, 2, "tanh", 0.003, 0.1, 512),
             ]

@@ -13,6 +13,7 @@ from covarisk.scenarios.simulator import Scenarios
 from covarisk.surrogate.ledger import Ledger
 
 _Kind = Literal["average", "high", "low", "highest close", "lowest close", "vol"]
+_POOLING: dict[_Kind, np.ufunc] = {"average": np.add, "highest close": np.maximum, "lowest close": np.minimum}
 
 
 class Factor(Frozen):
@@ -53,19 +54,18 @@ def factor_values(factors: Sequence[Factor], scenarios: Scenarios) -> Array:
     """[n, factors] in float32."""
     layout, values = scenarios.layout, np.empty((len(factors), len(scenarios)), np.float32)
     for row, factor in zip(values, factors, strict=True):
-        steps = [layout.steps[day] for day in factor.dates]
-        if factor.kind == "vol":
-            row[:] = scenarios.vols[layout.vol_rows[factor.symbol]]
-            continue
-        if factor.kind == "high":
-            logs = scenarios.highs[steps[0], layout.high_rows[factor.symbol]]
-        elif factor.kind == "low":
-            logs = scenarios.lows[steps[0], layout.low_rows[factor.symbol]]
-        elif len(steps) == 1:
-            logs = scenarios.log_growth[steps[0], layout.rows[factor.symbol]]
+        kind, symbol, steps = factor.kind, factor.symbol, [layout.steps[day] for day in factor.dates]
+        if kind == "vol":
+            row[:] = np.log(np.maximum(scenarios.vols[layout.vol_rows[symbol]], 1e-9))
+        elif kind == "high":
+            row[:] = scenarios.highs[steps[0], layout.high_rows[symbol]]
+        elif kind == "low":
+            row[:] = scenarios.lows[steps[0], layout.low_rows[symbol]]
         else:
-            closes = scenarios.log_growth[steps, layout.rows[factor.symbol]]
-            pooled = {"average": closes.mean, "highest close": closes.max, "lowest close": closes.min}
-            logs = pooled[factor.kind](0)
-        np.exp(np.minimum(logs, 20), out=row)
-    return values.T
+            closes = scenarios.log_growth[:, layout.rows[symbol]]
+            row[:] = closes[steps[0]]
+            for step in steps[1:]:
+                _POOLING[kind](row, closes[step], out=row)
+            if kind == "average" and len(steps) > 1:
+                row /= len(steps)
+    return np.exp(np.minimum(values, 20, out=values), out=values).T

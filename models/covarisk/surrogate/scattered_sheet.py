@@ -18,8 +18,8 @@ _SLACK = 1e-9
 class Chart(NamedTuple):
     """Maps moneyness and conditions onto a unit cube, with no axis for a condition that is fixed.
 
-    Moneyness u is x / spread if `scales_with_spread`, else x. Its axis is even in asinh((u − centre) / width),
-    which gives most room to where scenarios fall.
+    Moneyness u is x / spread if `scales_with_spread`, else x. Its axis is even in
+    asinh((u − centre) / width), which gives most room to where scenarios fall.
     """
 
     low: Conditions

@@ -1,4 +1,4 @@
-"""`smoother: auto` keeps the spline on a grid while its held-out error is fine, and else searches the rest."""
+"""`smoother: auto` keeps the grid spline while its held-out error is fine, and else searches the rest."""
 
 from dataclasses import replace
 

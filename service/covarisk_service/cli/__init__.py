@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from covarisk_service.cli import demo, price, read, remote, run, serve, token, upkeep, worker
+from covarisk_service.cli import backtest, demo, price, read, remote, reproduce, run, serve, token, upkeep, worker
 from covarisk_service.cli.file_options import SeveralFiles
 from covarisk_service.cli.output import print_error
 
@@ -18,6 +18,8 @@ app.command()(demo.demo)
 app.command(cls=SeveralFiles)(run.run)
 app.command(cls=SeveralFiles)(price.price)
 app.command(cls=SeveralFiles)(read.calibrate)
+app.command(cls=SeveralFiles)(backtest.backtest)
+app.command()(reproduce.reproduce)
 app.command()(serve.serve)
 app.command()(worker.worker)
 app.command()(upkeep.migrate)

@@ -47,6 +47,9 @@ def run(
     tuning_seconds: Annotated[float | None, training_flag("The time limit for tuning.")] = None,
     cover: Annotated[str | None, training_flag("JSON, as in POST /train; default this close only.")] = None,
     max_error: Annotated[float | None, training_flag("The validation gate; default 0.05.")] = None,
+    method: Annotated[
+        str, estimating_flag("decoupled, or one of the paper's baselines: nested or coupled.")
+    ] = "decoupled",
     alpha: Annotated[float | None, estimating_flag("The level of --given; default 0.95.")] = None,
     beta: Annotated[float | None, estimating_flag("The level of --portfolio; default 0.95.")] = None,
     budget_seconds: Annotated[float | None, estimating_flag("After training; default 60.")] = None,
@@ -127,14 +130,23 @@ def run(
         except covarisk.InputError as error:
             raise covarisk.InputError(f"{path}: {error}") from None
 
-    books = {}
-    for path, positions in portfolios.items():
-        with progress_bar(f"Training {path.name}") as progress:
-            model = covarisk.train(close, positions, settings, closes=closes, progress=progress)
-            books[path] = covarisk.prepare(model, closes=closes)
-    with progress_bar("Estimating") as progress:
-        warm_up()  # compiling must not eat the budget
-        answer = covarisk.covar(books[portfolio], books[given], query, source=source, progress=progress)
+    if method == "decoupled":
+        books = {}
+        for path, positions in portfolios.items():
+            with progress_bar(f"Training {path.name}") as progress:
+                model = covarisk.train(close, positions, settings, closes=closes, progress=progress)
+                books[path] = covarisk.prepare(model, closes=closes)
+        with progress_bar("Estimating") as progress:
+            warm_up()  # compiling must not eat the budget
+            answer = covarisk.covar(books[portfolio], books[given], query, source=source, progress=progress)
+    elif method in ("nested", "coupled"):
+        with progress_bar("Simulating") as progress:
+            pair = portfolios[portfolio], portfolios[given]
+            answer = covarisk.naive_covar(
+                method, close, *pair, settings, query, closes=closes, progress=progress
+            )
+    else:
+        raise covarisk.InputError(f"--method: choose decoupled, nested or coupled, not {method!r}")
 
     print_warnings(answer.warnings)
     checks = {

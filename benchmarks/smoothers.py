@@ -1,0 +1,70 @@
+"""Each smoother's error in CoVaR on the paper's books: `python benchmarks/smoothers.py [--seeds N]`.
+
+Every model is trained with the default cover and gate, stored, loaded again and then asked.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+
+import covarisk
+
+CASE = Path(__file__).parents[1] / "tests" / "data" / "paper"
+BATCHING = {"estimator": "batching", "batches": 500, "batch_size": 500}
+WINDOW = {"scenarios": 2**17}
+# Layout, smoother, Γ, how CoVaR is estimated, and the largest error allowed.
+ROWS = [("joint", name, 10**5, BATCHING, 0.10) for name in ("linear", "krr", "mlp")]
+ROWS += [("per_contract", name, 10**4, WINDOW, 0.02) for name in ("linear", "kernel", "krr", "mlp")]
+
+
+def read(name):
+    return json.loads((CASE / f"{name}.json").read_text())
+
+
+def measure(layout, smoother, budget, estimator, seed):
+    """The relative error and `model_error`, whether both books passed, and CPU seconds to train one."""
+    market, reference = (
+        covarisk.Market.parse(read("market")),
+        read("reference")["figures"][0]["covar"]["value"],
+    )
+    settings = covarisk.TrainSettings(
+        pricing="simulate", layout=layout, smoother=smoother, inner_paths=budget, seed=seed
+    )
+    started = time.process_time()
+    models = [
+        covarisk.train(market, covarisk.Portfolio.parse(read(name)), settings)
+        for name in ("portfolio", "given")
+    ]
+    seconds = (time.process_time() - started) / 2
+    books = [covarisk.prepare(covarisk.Model.from_files(model.to_files())) for model in models]
+    answer = covarisk.covar(*books, covarisk.Query(**estimator, seed=seed, budget_seconds=900))
+    passed = all(model.report.passed for model in models)
+    return answer.covar / reference - 1, answer.model_error / reference, passed, seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--only", nargs="*", metavar="LAYOUT/SMOOTHER", help="such as joint/krr")
+    options, missed = parser.parse_args(), False
+    for layout, smoother, budget, estimator, allowed in ROWS:
+        if options.only and f"{layout}/{smoother}" not in options.only:
+            continue
+        runs = [measure(layout, smoother, budget, estimator, seed) for seed in range(options.seeds)]
+        errors, model_errors, passed, seconds = np.array(runs).T
+        worst = errors[np.abs(errors).argmax()]
+        missed |= abs(worst) > allowed or not passed.all()
+        print(
+            f"{layout:12} {smoother:6} Γ={budget:<6} worst error {worst:+.2%} (allowed {allowed:.0%}),",
+            f"model_error {model_errors.mean():.2%}, passed {passed.sum():.0f}/{len(runs)},",
+            f"{seconds.mean():.0f} CPU s a book",
+            flush=True,
+        )
+    raise SystemExit(int(missed))
+
+
+if __name__ == "__main__":
+    main()
