@@ -63,7 +63,7 @@ class AutocallClaim(MultiNameClaim):
             for level in self.calls[date], self.coupon_level:
                 if abs(level) < NEVER:
                     features.append(squashed((law.mean - level) / law.deviation, 2.5))
-            features += [np.log(law.deviation), squashed(law.skew, 1.0)]
+            features += [np.log(law.deviation), *law.shape[: None if date == last else 1]]
         end = laws[last]
         clear = (end.mean - max(self.knock_in, -5.0)) / end.deviation
         features += [squashed(clear, 2.5), rate[:, 0], np.full(len(x), self.fractions[0]), end.shares]

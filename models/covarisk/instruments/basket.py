@@ -102,7 +102,7 @@ class OptionOnExtreme(MultiNameClaim):
         side = 1.0 if self.least else -1.0
         law = least_of(side * (x - conditions.spread**2 / 2), conditions.spread, correlation)
         forward = np.exp(side * law.mean + law.deviation**2 / 2)
-        more = [squashed(law.skew, 1.0), law.shares]
+        more = [*law.shape, law.shares]
         return _around_strike(self.sign, forward, np.ones(len(x)), law.deviation, more)
 
 

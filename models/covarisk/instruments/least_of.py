@@ -7,7 +7,7 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
-from covarisk.instruments.multi_name import LEAST_DEVIATION
+from covarisk.instruments.multi_name import LEAST_DEVIATION, squashed
 
 
 class Least(NamedTuple):
@@ -15,20 +15,43 @@ class Least(NamedTuple):
     deviation: Array
     skew: Array
     shares: Array  # [n, names]: the chance that each is the least
+    straight: Array  # the part of the variance that is linear in the names
+    own: Array  # the least name's own variance, over the least's
+
+    @property
+    def shape(self) -> list[Array]:
+        """Bounded measures of how the law differs from a normal one."""
+        return [squashed(self.skew, 1.0), np.minimum(self.straight, 2), self.own / (2 + self.own)]
 
 
 def least_of(means: Array, deviations: Array, correlation: Array) -> Least:
-    """From means and deviations [n, names], by Clark's (1961) recursion: fold in one name at a time."""
-    moments, shares = np.empty((3, len(means))), np.empty(means.shape)
-    _fold(*(np.array(each, float, order="C") for each in (means, deviations, correlation)), moments, shares)
-    deviation = np.sqrt(np.maximum(moments[1], 0) + LEAST_DEVIATION**2)
-    return Least(moments[0], deviation, moments[2] / (deviation * deviation * deviation), shares)
+    """From means and deviations [n, names], by Clark's (1961) recursion: fold in one name at a time.
+
+    Its error depends on the order, so both directions are averaged.
+    """
+    moments, shares = np.zeros((3, len(means))), np.zeros(means.shape)
+    orders = (1, -1) if len(correlation) > 2 else (1,)
+    for step in orders:
+        inputs = means[:, ::step], deviations[:, ::step], correlation[::step, ::step]
+        own_moments, own_shares = _fold(*(np.array(each, float, order="C") for each in inputs))
+        moments += own_moments / len(orders)
+        shares += own_shares[:, ::step] / len(orders)
+    variance = np.maximum(moments[1], 0) + LEAST_DEVIATION**2
+    deviation, exposures = np.sqrt(variance), shares * deviations
+    return Least(
+        moments[0],
+        deviation,
+        moments[2] / (variance * deviation),
+        shares,
+        np.einsum("ij,ij->i", exposures, exposures @ correlation) / variance,
+        np.einsum("ij,ij->i", exposures, deviations) / variance,
+    )
 
 
 @kernel
-def _fold(means: Array, deviations: Array, correlation: Array, moments: Array, shares: Array) -> None:
+def _fold(means: Array, deviations: Array, correlation: Array) -> tuple[Array, Array]:
     """min(M, Y) = M − D⁺ with D = M − Y, which has exact cumulants if M is taken for a normal."""
-    names = means.shape[1]
+    names, moments, shares = means.shape[1], np.empty((3, len(means))), np.empty(means.shape)
     covariance = np.empty(names)  # of the least so far with each name
     for point in range(len(means)):
         mean, variance, third = means[point, 0], deviations[point, 0] ** 2, 0.0
@@ -60,3 +83,4 @@ def _fold(means: Array, deviations: Array, correlation: Array, moments: Array, s
                 shares[point, other] *= 1 - wins
             shares[point, name] = wins
         moments[0, point], moments[1, point], moments[2, point] = mean, variance, third
+    return moments, shares

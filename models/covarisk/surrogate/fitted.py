@@ -1,5 +1,6 @@
 """A holding joined to the sheets that value it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -32,9 +33,16 @@ class FittedHolding:
     def __post_init__(self) -> None:
         valuation = self.holding.valuation_today()
         self.value_today: Array = np.atleast_2d(_total(valuation, self.today_sheets, True))
-        if held_out := max((sheet.misfit for sheet in self.horizon_sheets.values()), default=0.0):
-            scatter = held_out * sum(abs(float(np.mean(leg.scale))) for leg in valuation.legs)
-            self.misfit = self.misfit if any(self.misfit) else Misfit(0.0, scatter)
+        held_out = [
+            max((sheet.misfit_at(leg) for sheet in sheets.values() for leg in valuation.legs), default=0.0)
+            for sheets in (self.today_sheets, self.horizon_sheets)
+        ]
+        if any(held_out):
+            # One sheet's errors today and at the horizon partly cancel; two sheets' are independent.
+            shared = self.today_sheets.keys() <= self.horizon_sheets.keys()
+            scatter = max(held_out) if shared else math.hypot(*held_out)
+            scatter *= sum(abs(float(np.mean(leg.scale))) for leg in valuation.legs)
+            self.misfit = self.misfit._replace(scatter=max(self.misfit.scatter, scatter))
 
     def loss(self, valuation: Valuation, cash: Values, replicates: bool = False) -> Array:
         """One unit's loss, from `Holding.valuation_after`."""

@@ -15,8 +15,9 @@ from covarisk.smoothers.base import Surface
 from covarisk.smoothers.compact import Compact
 from covarisk.surrogate.sheet import Sheet, SheetPlan
 
+NEAR_CORRELATION = 0.2  # most of a design lies within this of each trained entry
 _SLACK = 1e-9
-_BOXES = ("correlation", "conditions_box", "x_box", "feature_box")
+_BOXES = ("correlation", "correlation_box", "conditions_box", "x_box", "feature_box")
 
 
 def coordinates_of(leg: Leg) -> Coordinates:
@@ -40,23 +41,27 @@ class MultiSheet(Sheet):
     signature: str
     payoffs: int
     lives: tuple[int, ...]  # in days
-    correlation_reach: float  # the most that any entry may move
     correlation: Array
-    conditions_box: Array  # [2, 3, names]: the lowest and highest that it serves
+    correlation_box: Array  # [2, names, names]: the lowest and highest that it serves
+    conditions_box: Array  # [2, 3, names], likewise
     x_box: Array  # [2, names], of the design
     feature_box: Array  # [2, features], of the design
     surface: Surface
     misfit: float = 0.0
+    far_misfit: float = 0.0  # where the correlation is not near the trained one
+
+    def misfit_at(self, leg: Leg) -> float:
+        assert isinstance(leg.dynamics, Correlated)
+        near = np.abs(self.correlation - leg.dynamics.correlation).max() <= NEAR_CORRELATION
+        return self.misfit if near else max(self.misfit, self.far_misfit)
 
     def covers(self, plan: SheetPlan) -> bool:
         assert isinstance(plan.dynamics, Correlated)
-        middle = np.mean(plan.x_range, 0)
-        return bool(
+        return (
             plan.dynamics.days in self.lives
-            and np.abs(self.correlation - plan.dynamics.correlation).max() <= self.correlation_reach + _SLACK
-            and np.all(self.conditions_box[0] - _SLACK <= np.array(plan.low))
-            and np.all(np.array(plan.high) <= self.conditions_box[1] + _SLACK)
-            and not self._outside(middle[None])[0]
+            and not _outside(self.correlation_box, np.array(plan.dynamics.correlation)).any()
+            and not _outside(self.conditions_box, np.array([plan.low, plan.high])).any()
+            and not _outside(self.x_box, np.mean(plan.x_range, 0)).any()
         )
 
     def values(self, leg: Leg, replicates: bool = False) -> Array:
@@ -66,14 +71,10 @@ class MultiSheet(Sheet):
         return value[None]
 
     def beyond(self, leg: Leg) -> Any:
-        return self._outside(np.atleast_2d(side_by_side(leg.x))) & (leg.scale != 0)
-
-    def _outside(self, x: Array) -> Array:
-        outside: Array = ((x < self.x_box[0] - _SLACK) | (x > self.x_box[1] + _SLACK)).any(1)
-        return outside
+        return _outside(self.x_box, side_by_side(leg.x)).any(-1) & (leg.scale != 0)
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        data = {name: getattr(self, name) for name in ("signature", "payoffs", "correlation_reach", "misfit")}
+        data = {name: getattr(self, name) for name in ("signature", "payoffs", "misfit", "far_misfit")}
         data |= {"lives": list(self.lives), "smoother": self.surface.smoother.to_json()}
         return data, self.surface.arrays | {name: getattr(self, name) for name in _BOXES}
 
@@ -86,3 +87,8 @@ class MultiSheet(Sheet):
             **fields,
             surface=Surface(Compact.parse(smoother), arrays) if compact else restore(smoother, arrays),
         )
+
+
+def _outside(box: Array, values: Array) -> Array:
+    outside: Array = (values < box[0] - _SLACK) | (values > box[1] + _SLACK)
+    return outside

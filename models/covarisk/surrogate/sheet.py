@@ -55,6 +55,10 @@ class Sheet(Stored):
     payoffs: int  # how many it learnt from; 0 if from a formula
     misfit: float = 0.0  # held-out error that replicates do not show, in the claim's units
 
+    def misfit_at(self, leg: Leg) -> float:
+        """`misfit` at the close where `leg` is today's."""
+        return self.misfit
+
     @abstractmethod
     def covers(self, plan: SheetPlan) -> bool:
         """Whether it can serve a plan of the same signature."""

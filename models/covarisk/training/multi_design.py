@@ -11,10 +11,10 @@ from covarisk.core.market import Underlying
 from covarisk.instruments.claim import Leg
 from covarisk.scenarios.reach import price_deviation, vol_range
 from covarisk.surrogate.holding import Holding
+from covarisk.surrogate.multi_sheet import NEAR_CORRELATION
 from covarisk.surrogate.settings import THIS_CLOSE, Cover
 from covarisk.surrogate.sheet import SheetPlan, signature
 
-CORRELATION_REACH = 0.25  # the move in any entry that a model serves without a refit
 _NEAR_SHARE = 0.2  # of the points, drawn from the trained close itself
 _FAR_SHARE, _FAR_WIDTH, _WIDTH = 0.15, 3.5, 1.6  # scenarios are widened, since tails decide the answer
 
@@ -42,17 +42,25 @@ class Region:
     def correlation(self) -> Array:
         return np.ones((1, 1)) if self.holding.correlation is None else self.holding.correlation
 
-    def drawn_correlation(self, random: np.random.Generator) -> Array:
+    @property
+    def correlation_box(self) -> Array:
+        """The lowest and highest that each entry may be without a refit: near today's, or else not negative."""
+        if self.is_one_close:
+            return np.array([self.correlation, self.correlation])
+        return np.array([np.minimum(self.correlation - NEAR_CORRELATION, 0), np.ones_like(self.correlation)])
+
+    def drawn_correlation(self, random: np.random.Generator, far: bool) -> Array:
         """Part of the way to another valid matrix: all ones, the identity, or one of random factors."""
         names = len(self.correlation)
-        if self.is_one_close or names == 1 or random.random() < _NEAR_SHARE:
+        if self.is_one_close or names == 1 or (not far and random.random() < _NEAR_SHARE):
             return self.correlation
-        factors = random.normal(random.uniform(0, 1), 1, (names, random.integers(1, names + 1)))
+        factors = random.normal(random.uniform(0, 1), 1, (names, random.integers(1, names + 2)))
         factors /= np.linalg.norm(factors, axis=1, keepdims=True)
         change = (np.ones((names, names)), np.eye(names), factors @ factors.T)[random.integers(3)]
         change = change - self.correlation
-        wanted = 1.2 * CORRELATION_REACH * math.sqrt(random.random())
-        drawn: Array = self.correlation + change * (wanted / max(np.abs(change).max(), wanted))
+        lowest = self.correlation_box[0] - self.correlation - 0.1
+        longest = 1 / max(np.max(change / lowest), 1 if far else np.abs(change).max() / NEAR_CORRELATION, 1)
+        drawn: Array = self.correlation + change * longest * min(random.uniform(0.4 * far, 1.15), 1)
         return drawn
 
     def drawn_leg(

@@ -21,9 +21,10 @@ from covarisk.surrogate.multi_sheet import MultiSheet, coordinates_of
 from covarisk.surrogate.settings import TrainSettings
 from covarisk.training.allocation import Allocation, allocate
 from covarisk.training.labels import Labeller, design_of
-from covarisk.training.multi_design import CORRELATION_REACH, MultiPlan, Region
+from covarisk.training.multi_design import MultiPlan, Region
 
 _CHECK_GROUPS, _CHECK_POINTS = 8, 8
+_FAR_SHARE = 0.3  # of the groups, with a correlation far from today's
 _MOST_STEPS_AT_ONCE = 2**20
 
 
@@ -39,7 +40,7 @@ class MultiJob:
     today_points: int
     paths: int  # for each point
     groups: int
-    check_payoffs: int
+    check_payoffs: int  # the most for each of two checks
     smoother: str
     hyperparameters: str  # as JSON
     tuning_seconds: float | None
@@ -56,7 +57,7 @@ class MultiJob:
     def run(self, labeller: Labeller) -> MultiSheet:
         """Draws are keyed by contract and group, so `labeller` goes unused."""
         parts = []
-        for key, legs in self._design("design", self.groups, self.points, self.today_points):
+        for key, legs in self._design("design", self.groups, _FAR_SHARE, self.points, self.today_points):
             for leg, means in zip(legs, _labels(legs, self.paths, key), strict=True):
                 features, baseline, unit = coordinates_of(leg)
                 parts.append((side_by_side(leg.x), features, (means - baseline) / unit))
@@ -68,23 +69,28 @@ class MultiJob:
             self.plans[0].signature,
             self.paths * (self.points or self.today_points),
             tuple(sorted({_dynamics(plan).days for plan in self.plans})),
-            0.0 if self._region.is_one_close else CORRELATION_REACH,
             self._region.correlation,
+            self._region.correlation_box,
             np.array([bounds.min((0, 1)), bounds.max((0, 1))]),
             _box(np.concatenate([x, middles])),
             _box(features),
             self._surface(features, labels),
         )
-        return replace(sheet, misfit=self._misfit(sheet))
+        if not self.check_payoffs:
+            return sheet
+        far_misfit = 0.0 if self._region.is_one_close else self._misfit(sheet, 1.0)
+        return replace(sheet, misfit=self._misfit(sheet, 0.0), far_misfit=far_misfit)
 
-    def _design(self, purpose: str, groups: int, *counts: int) -> Iterator[tuple[int, list[Leg]]]:
+    def _design(
+        self, purpose: str, groups: int, far_share: float, *counts: int
+    ) -> Iterator[tuple[int, list[Leg]]]:
         """Each group's stream and legs: `counts` points in all at the horizon, and today."""
         region, name = self._region, self.plans[0].signature
         dates = [[plan.days for plan in self.plans if plan.for_today == side] for side in (False, True)]
         for group in range(groups):
             key = stream(self.seed, purpose, region.holding.key, group)
             random = np.random.default_rng(key)
-            correlation = region.drawn_correlation(random)
+            correlation = region.drawn_correlation(random, random.random() < far_share)
             legs = [
                 region.drawn_leg(name, days[group % len(days)], for_today, correlation, own, random)
                 for for_today, days, count in zip((False, True), dates, counts, strict=True)
@@ -106,11 +112,12 @@ class MultiJob:
             ).smoother
         return smoother.fit(features, labels, seed)
 
-    def _misfit(self, sheet: MultiSheet) -> float:
+    def _misfit(self, sheet: MultiSheet, far_share: float) -> float:
         """The error at fresh points. Two independent labels at each let their own noise be taken out."""
         count = _CHECK_GROUPS * _CHECK_POINTS
-        paths, misses = max(self.check_payoffs // (2 * count), 1), []
-        for key, (leg,) in self._design("check", _CHECK_GROUPS, count, 0 if self.points else count):
+        paths, misses = min(max(self.check_payoffs // (2 * count), 1), 4 * self.paths), []
+        counts = count, 0 if self.points else count
+        for key, (leg,) in self._design("check", _CHECK_GROUPS, far_share, *counts):
             misses.append(
                 sheet.values(leg) - [_labels([leg], paths, stream(key, half))[0] for half in (0, 1)]
             )
@@ -159,7 +166,7 @@ def _job(
         now,
         paths,
         min(groups, max(later, now)),
-        (later or now) * paths // (4 if any(chosen) or not later else 8),
+        0 if claim.minor else (later or now) * paths // (6 if any(chosen) else 1),
         settings.smoother,
         json.dumps(settings.hyperparameters, sort_keys=True),
         settings.tuning_seconds,
