@@ -1,9 +1,11 @@
 """What every request passes through: its clock, id, admission, size limit, log line and metrics."""
 
+import asyncio
 import logging
 import re
 import time
 import uuid
+from contextlib import AsyncExitStack
 
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import MutableHeaders
@@ -20,6 +22,9 @@ from covarisk_service.logs import request_id
 
 _log = logging.getLogger(__name__)
 _PLAIN_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
+# Polls take turns. All at once, their threads would leave an answer next to no share of the GIL.
+_POLLED = re.compile(r"/(markets|portfolios|jobs|runs|limits|models(/.*)?)")
+_POLLS_AT_ONCE = 2
 
 
 class Gate:
@@ -27,6 +32,7 @@ class Gate:
         self._app = app
         self._service = service
         self._metrics = metrics
+        self._polls = asyncio.Semaphore(_POLLS_AT_ONCE)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -37,17 +43,20 @@ class Gate:
         offered = request.headers.get("x-request-id", "")
         identity = offered if _PLAIN_ID.fullmatch(offered) else uuid.uuid4().hex
         request_id.set(identity)
-        status = 0
+        status, turn = 0, AsyncExitStack()
 
         async def reply(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
+                await turn.aclose()  # a slow reader must not hold it
                 added = {"X-Request-ID": identity, "X-Content-Type-Options": "nosniff"}
                 MutableHeaders(scope=message).update(added)
             await send(message)
 
         try:
+            if request.method == "GET" and _POLLED.fullmatch(scope["path"]):
+                await turn.enter_async_context(self._polls)
             request.state.caller = await run_in_threadpool(admit, self._service, request)
             if "\0" in scope["path"]:  # PostgreSQL cannot even compare one
                 raise InputError("the path holds a NUL character")
@@ -59,6 +68,8 @@ class Gate:
             if not status:
                 detail = f"an unexpected error; the server's log has it under request {identity}"
                 await problem(500, detail)(scope, receive, reply)
+        finally:
+            await turn.aclose()
         return self._record(request, status)
 
     def _limited(self, request: Request, receive: Receive) -> Receive:
