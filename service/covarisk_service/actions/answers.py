@@ -30,7 +30,13 @@ def answer(service: Service, caller: Caller, question: Question, arrived: float)
     """`arrived` is the `time.monotonic()` instant at which the request came in."""
     choices = question.choices()
     caller.require("reader", *(choice.portfolio for choice in choices))
-    resolved = resolve(service, choices, question.as_of)
+    return answer_on(service, caller, question, resolve(service, choices, question.as_of), arrived)
+
+
+def answer_on(
+    service: Service, caller: Caller, question: Question, resolved: Resolved, arrived: float
+) -> dict[str, Any]:
+    """The same from given inputs, which the caller is known to have access to."""
     if question.seed is None:
         question = question.model_copy(update={"seed": fresh_seed()})
     run_id, question = uuid.uuid4().hex, pinned(service, question)
@@ -65,13 +71,13 @@ def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dic
     }
 
 
-def _reserve(budget: float) -> float:
-    """Seconds kept back for storing the run and replying."""
-    return min(0.05 + 0.08 * budget, 0.5)
+def usable_seconds(budget: float) -> float:
+    """What is left after keeping time back to store the run and reply."""
+    return budget - min(0.05 + 0.08 * budget, 0.5)
 
 
 def _compute(service: Service, question: Question, resolved: Resolved, arrived: float) -> dict[str, Any]:
-    budget = question.budget_seconds - _reserve(question.budget_seconds)
+    budget = usable_seconds(question.budget_seconds)
     if time.monotonic() >= arrived + budget:
         raise DeadlineError(f"no answer fits in {question.budget_seconds:g} s: raise budget_seconds")
     try:

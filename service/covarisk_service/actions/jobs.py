@@ -5,7 +5,7 @@ import uuid
 from typing import Any, Literal
 
 from pydantic import Field
-from sqlalchemy import Connection, Row, func, insert, select, update
+from sqlalchemy import Connection, Row, func, insert, select, tuple_, update
 
 from covarisk import StateError, TrainSettings
 from covarisk.core.fields import Day
@@ -114,6 +114,15 @@ def list_jobs(service: Service, caller: Caller, wanted: JobFilter) -> list[Job]:
     with service.database.read() as connection:
         rows = connection.execute(query.limit(wanted.limit).offset(wanted.offset))
         return [Job.model_validate(row) for row in rows]
+
+
+def current_jobs(service: Service, caller: Caller) -> list[Job]:
+    """Those that are queued or running, and each book's latest; oldest first."""
+    latest = select(jobs.c.portfolio, func.max(jobs.c.created_at)).group_by(jobs.c.portfolio).correlate(None)
+    query = _JOBS.where(ACTIVE | tuple_(jobs.c.portfolio, jobs.c.created_at).in_(latest))
+    query = query.where(caller.sees(jobs.c.portfolio)).order_by(jobs.c.created_at, jobs.c.id)
+    with service.database.read() as connection:
+        return [Job.model_validate(row) for row in connection.execute(query)]
 
 
 def cancel_job(service: Service, caller: Caller, job_id: str) -> Job:

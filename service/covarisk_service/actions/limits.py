@@ -153,6 +153,13 @@ def limit_uses(
     return uses
 
 
+def measured(limit: Limit, reading: Reading | None, as_of: dt.date | None, run_id: str | None) -> Limit:
+    """The limit with this use in place of its latest."""
+    value, error = (reading.value, reading.standard_error) if reading else (None, None)
+    figures = {"value": value, "standard_error": error, "as_of": as_of, "run_id": run_id}
+    return limit.model_copy(update=figures | _use(value, limit.amount))
+
+
 def record_uses(connection: Connection, uses: Iterable[LimitUse], as_of: dt.date, run_id: str) -> None:
     """An answer about an earlier close leaves a later one's use in place."""
     current = or_(limits.c.as_of.is_(None), limits.c.as_of <= as_of)

@@ -98,16 +98,16 @@ def get_run(service: Service, caller: Caller, run_id: str) -> Run:
 def list_runs(service: Service, caller: Caller, wanted: RunFilter) -> list[Run]:
     """Newest first; only runs whose every book the caller may see."""
     query = select(runs).filter_by(**wanted.model_dump(include={"kind", "as_of"}, exclude_none=True))
-    query = query.where(~_has_book(~caller.sees(run_books.c.portfolio)))
+    query = query.where(~has_book(~caller.sees(run_books.c.portfolio)))
     for place, name in enumerate([wanted.portfolio, wanted.given]):
         if name:
-            query = query.where(_has_book(run_books.c.place == place, run_books.c.portfolio == name))
+            query = query.where(has_book(run_books.c.place == place, run_books.c.portfolio == name))
     query = query.order_by(runs.c.created_at.desc(), runs.c.id).limit(wanted.limit).offset(wanted.offset)
     with service.database.read() as connection:
         return _fetch(connection, query)
 
 
-def _has_book(*conditions: ColumnElement[bool]) -> ColumnElement[bool]:
+def has_book(*conditions: ColumnElement[bool]) -> ColumnElement[bool]:
     return exists().where(run_books.c.run_id == runs.c.id, *conditions)
 
 

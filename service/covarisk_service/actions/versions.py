@@ -80,6 +80,14 @@ def list_versions(service: Service, caller: Caller, wanted: VersionFilter) -> li
         return [VersionSummary.model_validate(row) for row in connection.execute(query)]
 
 
+def leading_versions(service: Service, caller: Caller) -> list[VersionSummary]:
+    """Each book's live version and its newest, in that order."""
+    leading = _LIVE | (versions.c.version == portfolios.c.last_version)
+    query = _SUMMARIES.where(caller.sees(versions.c.portfolio), leading).order_by(versions.c.version)
+    with service.database.read() as connection:
+        return [VersionSummary.model_validate(row) for row in connection.execute(query)]
+
+
 def get_version(service: Service, caller: Caller, portfolio: str, version: int) -> VersionDetail:
     caller.require("reader", portfolio)
     with service.database.read() as connection:

@@ -3,21 +3,24 @@
 import asyncio
 import contextvars
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 
 from covarisk import DeadlineError
 from covarisk_service.actions import answers
 from covarisk_service.actions.questions import Question
+from covarisk_service.api.crowding import FixedCosts, timed
 from covarisk_service.api.metrics import Metrics
 from covarisk_service.api.routing import CurrentCaller, CurrentService
 from covarisk_service.errors import UnavailableError
 
 _REPLY_SECONDS, _REPLY_SECONDS_EACH = 0.012, 0.004  # the second for each answer in hand, as replies queue
+_Result = TypeVar("_Result")
 
 
 class AnswerPool:
@@ -26,8 +29,21 @@ class AnswerPool:
         self._metrics = metrics
         self.threads = ThreadPoolExecutor(size, "answer")
         self.in_hand = 0  # changed on the event loop only
+        self._fixed_costs = FixedCosts()
+        self.turns: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
-    async def run(self, work: Callable[[], dict[str, Any]], arrived: float, budget: float) -> dict[str, Any]:
+    async def answer(self, question: Question, work: Callable[[], _Result], arrived: float) -> _Result:
+        budget, key = question.budget_seconds, (type(question), *question.choices())
+        if not self._fixed_costs.leave_room(key, budget, self.in_hand):
+            self._metrics.deadline_refusals.inc()
+            raise DeadlineError(
+                f"{self.in_hand} answers leave no room in {budget:g} s: ask again, or raise budget_seconds"
+            )
+        result, seconds = await self.run(partial(timed, work), arrived, budget)
+        self._fixed_costs.note(key, seconds)
+        return result
+
+    async def run(self, work: Callable[[], _Result], arrived: float, budget: float) -> _Result:
         """`work` keeps to the budget itself. The timeout is for the unforeseen, such as a slow disk."""
         if self.in_hand >= self._size:
             raise UnavailableError(f"{self._size} answers are being computed, which is the limit: ask again")
@@ -46,7 +62,7 @@ class AnswerPool:
             self._metrics.deadline_refusals.inc()
         return pending.result()
 
-    def _release(self, done: asyncio.Future[dict[str, Any]]) -> None:
+    def _release(self, done: asyncio.Future[Any]) -> None:
         self.in_hand -= 1
         if not done.cancelled():
             done.exception()  # or asyncio would log the error of an answer that was given up on
@@ -61,7 +77,16 @@ class _Answerer:
 
     async def answer(self, question: Question) -> dict[str, Any]:
         work = partial(answers.answer, self._service, self._caller, question, self._arrived)
-        return await self._pool.run(work, self._arrived, question.budget_seconds)
+        return await self._pool.answer(question, work, self._arrived)
+
+    async def in_turn(self, queue: str, work: Callable[[float], _Result], budget: float) -> _Result:
+        """One at a time, so that many open dashboards share a run and leave the pool to others.
+
+        `work` is given the instant at which its turn came, from which the budget counts.
+        """
+        async with self._pool.turns[queue]:
+            started = time.monotonic()
+            return await self._pool.run(partial(work, started), started, budget)
 
     async def replay(self, run_id: str) -> dict[str, Any]:
         work = partial(answers.replay, self._service, self._caller, run_id, self._arrived)

@@ -10,6 +10,10 @@ Reply = dict[str, Any]
 Rows = list[dict[str, Any]]
 
 _RUN = ("as_of", "alpha", "beta", "horizon_days", "scenario_model", "run_id", "warnings")
+_REPORT = (
+    *("measure", "portfolio", "given", "value", "standard_error", "limit", "amount", "used", "breached"),
+    *("alpha", "beta", "horizon_days", "scenario_model", "revision", "version", "run_id", "note"),
+)
 
 
 def _of_run(reply: Reply, rows: Rows) -> Rows:
@@ -66,6 +70,29 @@ def _runs(reply: Reply) -> Rows:
     ]
 
 
+def report_rows(report: Reply) -> Rows:
+    """One row a figure. A figure that is missing has the reason as its note."""
+    rows = []
+    for book in report["books"]:
+        own = {name: book[name] for name in ("portfolio", "revision", "version", "horizon_days")}
+        rows.append(own | {"measure": "value", "value": book["value"], "note": book["problem"]})
+    for matrix in report["matrices"]:
+        run = {name: matrix[name] for name in ("beta", "horizon_days", "scenario_model", "run_id")}
+        for name, *figure in zip(*itemgetter("portfolios", "var", "var_standard_error")(matrix), strict=True):
+            rows.append(run | _figure("var", name, *figure))
+        for cell in _matrix(matrix):
+            pair = run | {"given": cell["given"], "alpha": cell["alpha"]}
+            for measure, error in ("covar", "standard_error"), ("delta_covar", "delta_standard_error"):
+                rows.append(pair | _figure(measure, cell["portfolio"], cell[measure], cell[error]))
+    rows += [limit | {"limit": limit["id"]} for limit in report["limits"]]
+    rows += [{"measure": "warning", "note": warning} for warning in report["warnings"]]
+    return [{"as_of": report["as_of"]} | {name: row.get(name) for name in _REPORT} for row in rows]
+
+
+def _figure(measure: str, portfolio: str, value: float, error: float) -> Reply:
+    return {"measure": measure, "portfolio": portfolio, "value": value, "standard_error": error}
+
+
 # By the path of a GET route.
 TABLES: dict[str, Callable[[Reply], Rows]] = {
     **{f"/{kind}": rows for kind, rows in _ANSWERS.items()},
@@ -75,6 +102,9 @@ TABLES: dict[str, Callable[[Reply], Rows]] = {
     },
     "/markets/{as_of}": lambda reply: [{"symbol": name} | own for name, own in reply["underlyings"].items()],
     "/portfolios/{id}": itemgetter("positions"),
+    "/portfolios/{id}/values": itemgetter("positions"),
+    "/history": itemgetter("history"),
+    "/report": report_rows,
     "/prices": itemgetter("symbols"),
     "/runs": _runs,
     "/runs/{run_id}": _run,

@@ -179,6 +179,32 @@ def covar(
 
 
 @app.command()
+def report(
+    as_of: Annotated[str | None, Option(help="The market's date; by default the latest.")] = None,
+    url: Url = _LOCAL,
+    as_json: AsJson = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    budget_seconds: Annotated[float | None, Option(help="For each run; 20 by default.")] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Simulate again, and reuse no stored run.")] = False,
+) -> None:
+    """The 4:15 report: values, VaR, the CoVaR matrix and the limits at a close."""
+    from covarisk.core.csv_text import csv_text
+    from covarisk_service.api.csv_tables import report_rows
+    from covarisk_service.cli.report import print_report, report_warnings
+
+    wanted = given_flags(as_of=as_of, budget_seconds=budget_seconds, fresh=fresh)
+    with _connect(url) as client:
+        reply = client.call("GET", "/report", params=wanted)
+    print_warnings(report_warnings(reply))
+    if as_json:
+        print_json(reply)
+    elif as_csv:
+        print(csv_text(report_rows(reply)), end="")
+    else:
+        print_report(reply)
+
+
+@app.command()
 def versions(
     portfolio: Annotated[str | None, Argument(help="Only this portfolio's.")] = None,
     url: Url = _LOCAL,

@@ -2,6 +2,8 @@
 
 from covarisk_service.api.routes import (
     covar,
+    dashboard,
+    desk,
     explanations,
     jobs,
     limits,
@@ -24,6 +26,8 @@ ROUTERS = [
     explanations.router,
     scenarios.router,
     limits.router,
+    desk.router,
     runs.router,
     operations.router,
+    dashboard.router,
 ]
