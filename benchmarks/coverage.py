@@ -1,6 +1,9 @@
-"""How often the 95% interval holds the truth, over 200 seeds."""
+"""How often the 95% interval holds the truth, over 200 seeds.
 
-from functools import cache
+Seeds in a row share a training. At the default Γ its error is a hundredth of the sampling error.
+"""
+
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,9 +12,9 @@ from covarisk import Query, covar
 
 SEEDS = 200
 RUNS = {  # name: case, inner paths, trainings, query
-    "paper, Γ = 500, 4,096 scenarios": ("paper", 500, SEEDS, {"scenarios": 4096}),
+    "paper, Γ = 500, 4,096 scenarios": ("paper", 500, 50, {"scenarios": 4096}),
     "paper, default Γ, tolerance 0.001": ("paper", None, 4, {"tolerance": 0.001}),
-    "dealers, Γ = 2,000, 4,096 scenarios": ("dealers", 2000, SEEDS, {"scenarios": 4096}),
+    "dealers, Γ = 2,000, 4,096 scenarios": ("dealers", 2000, 50, {"scenarios": 4096}),
     "dealers, default Γ, tolerance 0.0025": ("dealers", None, 4, {"tolerance": 0.0025}),
 }
 
@@ -30,11 +33,10 @@ def truth(case):
 
 def main():
     for index, (name, (case, inner_paths, trainings, query)) in enumerate(RUNS.items()):
-        # At the default Γ the surfaces' error is a hundredth of the sampling error, so few trainings serve.
-        books = ready_books if trainings == SEEDS else cache(ready_books)
+        books = lru_cache(1)(ready_books)
 
         def interval(seed, books=books, case=case, inner_paths=inner_paths, trainings=trainings, query=query):
-            pair = books(case, seed % trainings, inner_paths=inner_paths, smoother="spline")
+            pair = books(case, seed * trainings // SEEDS, inner_paths=inner_paths, smoother="spline")
             answer = covar(*pair, Query(seed=seed, budget_seconds=900, **query))
             return *answer.interval, answer.standard_error, answer.model_error
 

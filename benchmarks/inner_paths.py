@@ -11,7 +11,7 @@ from covarisk.dynamics.gbm import Gbm
 from covarisk.instruments.asian import ArithmeticPut
 from tests.cases import book, option, small_market
 
-TODAY, WEEKS, SAMPLES = ql.Date(4, 1, 2027), 50, 100_000
+TODAY, WEEKS, ERROR = ql.Date(4, 1, 2027), 50, 0.001
 TERMS = {"strike": 105, "expiry": "2027-12-20"}  # the paper's contracts, with the harder, arithmetic average
 
 
@@ -25,7 +25,7 @@ def quantlib_contracts():
     )
     process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100)), *curves, vols)
     terms = ql.PlainVanillaPayoff(ql.Option.Call, 105), ql.EuropeanExercise(TODAY + 7 * WEEKS)
-    common = {"antitheticVariate": True, "requiredSamples": SAMPLES, "seed": 1}
+    common = {"antitheticVariate": True, "requiredTolerance": ERROR, "seed": 1}
     fixings = [TODAY + 7 * week for week in range(1, WEEKS + 1)]
     asian = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0.0, 0, fixings, *terms)
     asian.setPricingEngine(
@@ -39,28 +39,31 @@ def quantlib_contracts():
     return asian, barrier
 
 
+def quickest(position):
+    """Values and seconds over ten seeds, at the smallest budget whose scatter is within `ERROR`."""
+    market, paths = small_market(X={"vol": 0.3}), 256
+    while True:
+        runs = [
+            timed(price, market, book(position), pricing="simulate", inner_paths=paths, seed=seed)
+            for seed in range(10)
+        ]
+        values = [prices.value for prices, _ in runs]
+        if np.std(values, ddof=1) <= ERROR:
+            return np.mean(values), np.median([seconds for _, seconds in runs])
+        paths *= 2
+
+
 def main():
-    market, weekly = small_market(X={"vol": 0.3}), {"first": "2027-01-11", "every_days": 7}
+    weekly = {"first": "2027-01-11", "every_days": 7}
     ours = {
         "arithmetic Asian": option("asian", average="arithmetic", fixings=weekly, **TERMS),
         "barrier": option("barrier", barrier=120, barrier_type="up-and-out", **TERMS),
     }
     for (name, position), contract in zip(ours.items(), quantlib_contracts(), strict=True):
-        value, seconds = timed(contract.NPV)
-        runs = [
-            timed(price, market, book(position), pricing="simulate", inner_paths=2**17, seed=seed)
-            for seed in range(6)
-        ][1:]
-        error = np.sqrt(np.mean([prices.standard_error**2 for prices, _ in runs]))
-        assert abs(runs[0][0].value - value) < 4 * np.hypot(error, contract.errorEstimate())
-        # QuantLib's error falls as the root of its samples, which gives its time to reach ours.
-        ratio = (
-            seconds
-            * (contract.errorEstimate() / error) ** 2
-            / (took := np.median([each for _, each in runs]))
-        )
-        measured = f"{error:.1e} in {took:.3f} s against {contract.errorEstimate():.1e} in {seconds:.2f} s: {ratio:.3g}×"
-        row(f"Time to a standard error, {name}", measured, "≥ 50×", ratio >= 50)
+        (theirs, slow), (value, fast) = timed(contract.NPV), quickest(position)
+        assert abs(value - theirs) < 4 * ERROR
+        measured = f"{1000 * fast:.0f} ms against {slow:.1f} s: {slow / fast:.0f}×"
+        row(f"Time to a standard error of {ERROR}, {name}", measured, "≥ 50×", slow / fast >= 50)
 
     claim, conditions = (
         ArithmeticPut(tuple(np.arange(1, WEEKS + 1) / WEEKS)),

@@ -5,6 +5,7 @@ import math
 from covarisk.core.market import Underlying
 
 _VOL_DEVIATIONS = 5.0
+_MOST_VOL_FACTOR, _HIGHEST_VOL = 10.0, 5.0
 
 
 def has_vol_risk(underlying: Underlying) -> bool:
@@ -20,7 +21,9 @@ def vol_range(underlying: Underlying, vol: float, horizon: float) -> tuple[float
         return max(settled - move, 0.0), settled + move
     deviation = underlying.vol_of_vol * math.sqrt(horizon)
     middle = vol * math.exp(-(deviation**2) / 2)
-    return middle * math.exp(-_VOL_DEVIATIONS * deviation), middle * math.exp(_VOL_DEVIATIONS * deviation)
+    low, high = (middle * math.exp(side * _VOL_DEVIATIONS * deviation) for side in (-1, 1))
+    # No surface is accurate over a wider range; the few scenarios past it are extrapolated.
+    return max(low, vol / _MOST_VOL_FACTOR), min(high, vol * _MOST_VOL_FACTOR, max(_HIGHEST_VOL, 2 * vol))
 
 
 def price_deviation(underlying: Underlying, horizon: float) -> float:

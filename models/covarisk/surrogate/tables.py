@@ -40,14 +40,10 @@ class Axes(NamedTuple):
         if not has_vol_risk(underlying):
             return cls(width, reach / (width + reach), _POINTS)
         low, high = map(math.sqrt, vol_range(underlying, underlying.pricing_vol, horizon))
-        return cls(
-            width,
-            reach / (width + reach),
-            _POINTS_WITH_VOL,
-            low,
-            (high - low) / (_VOL_POINTS - 1),
-            _VOL_POINTS,
-        )
+        # A lognormal volatility with a wide range crowds its low end, and needs more points.
+        vol_points = _VOL_POINTS if underlying.heston else max(_VOL_POINTS, round(5 * high / low))
+        edge, step = reach / (width + reach), (high - low) / (vol_points - 1)
+        return cls(width, edge, _POINTS_WITH_VOL, low, step, vol_points)
 
 
 @lru_cache(256)

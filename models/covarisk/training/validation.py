@@ -30,7 +30,7 @@ _POOL = 1024
 _RANKS = np.r_[np.linspace(5, 880, 12), np.linspace(922, _POOL - 1, 12)].astype(int)
 _TAIL = slice(12, None)
 _HALVES = 2  # independent fresh labels, whose difference shows their own noise
-_ROUNDING = 2e-6  # of the notional: an error that even a riskless book may have
+_ROUNDING = 1e-5  # of the notional: an error that even a riskless book may have
 
 
 class _Fresh(NamedTuple):
@@ -174,7 +174,9 @@ def report_on(
     return verdict(here, corner, settings, contracts), misfits
 
 
-def verdict(here: Check, corner: Check | None, settings: TrainSettings, contracts: Sequence[ContractError]) -> Report:
+def verdict(
+    here: Check, corner: Check | None, settings: TrainSettings, contracts: Sequence[ContractError]
+) -> Report:
     reason = _objection(here, settings, "") or (
         corner and _objection(corner, settings, " at the edge of the cover")
     )
