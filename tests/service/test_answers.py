@@ -8,6 +8,7 @@ from statistics import NormalDist
 import pytest
 
 from covarisk import DeadlineError, prepare
+from covarisk_service.actions.books import resolve
 from covarisk_service.actions.preload import Preloader
 from tests.service.books import BOOK_B, PAIR, TODAY, TOMORROW, book, market, option, stock
 from tests.service.harness import ok, refused, wait_until
@@ -168,3 +169,24 @@ def test_books_that_were_too_slow_to_load_are_ready_for_the_next_question(
     assert "still loading" in refused(desk.ask(), 503)
     wait_until(lambda: len(prepared) == 2)
     assert (desk.covar()["version"], len(prepared)) == (1, 2)
+
+
+def test_a_short_budget_is_refused_at_once_in_a_crowd_and_a_long_one_is_not(
+    trained_desk, open_desk, monkeypatch
+):
+    monkeypatch.setenv("COVARISK_THREADS", "2")
+    desk, release, stalled = open_desk(), threading.Event(), []
+
+    def stall(*inputs):
+        stalled.append(inputs)
+        release.wait(60)
+        return resolve(*inputs)
+
+    monkeypatch.setattr("covarisk_service.actions.answers.resolve", stall)
+    with ThreadPoolExecutor(10) as pool:
+        patient = [pool.submit(desk.covar, **FIXED) for _ in range(10)]
+        wait_until(lambda: len(stalled) == 10)
+        hasty = desk.ask(budget_seconds=0.25)
+        release.set()
+    assert "10 answers leave no room" in refused(hasty, 503)
+    assert len({each.result()["covar"] for each in patient}) == 1
