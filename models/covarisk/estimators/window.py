@@ -79,7 +79,7 @@ class Window:
         # A scenario's weight raises the tail weight, and so lowers the score, of all that lose less.
         shifts = self.kernel * np.exp(scores**2 / 2) * (math.sqrt(2 * math.pi) / half_width)
         below = np.cumsum(shifts[::-1])[::-1] - shifts / 2
-        self._offset_errors = ranked.excess_weight(np.concatenate([np.full(rows.start, shifts.sum()), below]))
+        self.offset_errors = ranked.excess_weight(np.concatenate([np.full(rows.start, shifts.sum()), below]))
 
     def quantile(self, losses: Array, level: float) -> tuple[float, Array]:
         """B's quantile at the centre, and its error's part in each block."""
@@ -87,7 +87,7 @@ class Window:
         trend = self._upper_trend(values, tail)
         residuals = values - trend @ self._powers
         shift, errors = tail_quantile(residuals, self.kernel, self._blocks, self._ranked.blocks, tail)
-        return float(trend[0] + shift), errors + trend[1] * self._offset_errors
+        return float(trend[0] + shift), errors + trend[1] * self.offset_errors
 
     def _upper_trend(self, values: Array, tail: float) -> Array:
         """The polynomial through B's quantile in slabs of the window, from a subsample.

@@ -10,7 +10,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
 from covarisk.core.threads import serial_blas
 from covarisk.estimators.proposal import learn
-from covarisk.estimators.sample import Estimates, Sample, scenarios_needed
+from covarisk.estimators.sample import BLOCK, Estimates, Sample, scenarios_needed
 from covarisk.estimators.window import HALF_WIDTHS, Ranked
 from covarisk.risk.answers import RunDetails
 from covarisk.risk.covar import run_details
@@ -29,6 +29,7 @@ from covarisk.risk.stress import (
 from covarisk.surrogate.book import Book
 
 MOST_BOOKS = 100
+_FEWEST_FOR_MEDIAN = 2**14
 _MOST_NEEDED_LOSSES = 5 * 10**6  # books × scenarios needed; a run holds some tens of times as many
 # A segment's estimates are [given, books + 1, 2, widths]. The extra row holds the given book's own facts.
 _AT_ALPHA, _AT_MEDIAN, _VAR, _DEVIATION, _RISKLESS, _CALM = range(6)
@@ -55,7 +56,7 @@ def matrix(
     source: ScenarioSource = None,
     started: float | None = None,
 ) -> MatrixAnswer:
-    """`books` by name. `tolerance` must hold for every CoVaR."""
+    """`books` by name. `tolerance` bounds the root mean square of the CoVaRs' relative errors."""
     query = query or Query()
     if not 1 <= len(books) <= MOST_BOOKS:
         raise InputError(f"a matrix takes 1 to {MOST_BOOKS} books, and got {len(books)}")
@@ -99,7 +100,7 @@ def _facts(estimates: Array) -> Array:
 class _MatrixStatistic:
     def __init__(self, joint: JointLosses, query: Query) -> None:
         self._joint, self._query, self._size = joint, query, len(joint.books)
-        self.cost = self._size * (2 + 0.5 * self._size)
+        self.cost = self._size * (1.5 + 0.06 * self._size)
 
     def interest(self, pilot: Sample) -> Array:
         interest: Array = np.sum(
@@ -110,11 +111,11 @@ class _MatrixStatistic:
     def measure(self, sample: Sample) -> Estimates:
         losses, weights, query = settled_losses(self._joint, sample), sample.weights, self._query
         figures = np.zeros((2, self._size, self._size + 1, 2, len(HALF_WIDTHS)))
+        # The median's window is several times as full, so part of the sample makes it as precise.
+        median_count = max(len(sample) // (3 * BLOCK) * BLOCK, _FEWEST_FOR_MEDIAN)
         for given, own in enumerate(losses):
-            stress = Stress(own, weights, query)
-            for book, other in enumerate(losses):
-                if book != given:
-                    figures[:, given, book] = stress.ladders(other)
+            stress = Stress(own, weights, query, median_count)
+            figures[:, given, :-1] = stress.ladders(losses)
             at_beta = stress.at_var if query.alpha == query.beta else Ranked(own, weights, query.beta)
             facts = np.zeros((2 * len(HALF_WIDTHS), 2))
             facts[:_DEVIATION] = [each.quantile() for each in (stress.at_var, stress.at_median, at_beta)]
@@ -140,4 +141,5 @@ class _MatrixStatistic:
         if not np.isfinite(figures).all():
             return math.inf
         scales = np.maximum(np.abs(figures[..., 0, 0]), deviations[:, None] + 1e-300)
-        return float(np.max(np.sqrt(figures[..., 0, 1]) / scales))
+        errors = np.sqrt(figures[..., 0, 1]) / scales
+        return math.sqrt(np.mean(errors[errors > 0] ** 2)) if errors.any() else 0.0

@@ -13,7 +13,7 @@ from covarisk.core.errors import DeadlineError
 from covarisk.core.seeds import stream
 from covarisk.estimators.proposal import learn, near_quantile
 from covarisk.estimators.sample import BLOCK, Sample, block_variance, scenarios_needed, upper_quantiles
-from covarisk.estimators.window import Ranked, windows_of
+from covarisk.estimators.window import HALF_WIDTHS, Ranked, windows_of
 from covarisk.risk.answers import CovarAnswer
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.resampled import source_variance
@@ -24,7 +24,7 @@ from covarisk.scenarios.simulator import Scenarios
 
 OUT_OF_TIME = "the budget ran out before the contributions were found; raise budget_seconds"
 
-_HALF_WIDTH = 0.5  # in normal scores, for both books
+_HALF_WIDTH = 0.9 * HALF_WIDTHS[0]  # in normal scores, for both books
 _CLUSTERS = 8 * RESAMPLES  # of whole blocks, so independent
 _FEWEST_NEAR, _FEWEST_FOR_CURVATURE = 48, 400
 _MOST_FLOATS, _MOST_VALUATIONS, _MOST_NEAR = 2 * 10**7, 10**7, 2**15

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from covarisk.core.arrays import Array
+from covarisk.estimators.abreast import conditional_quantiles_of_all
 from covarisk.estimators.proposal import near_quantile
 from covarisk.estimators.sample import Estimates, Sample
 from covarisk.estimators.window import Quantile, Ranked, chosen, conditional_quantiles, windows_of
@@ -15,12 +16,10 @@ from covarisk.risk.query import Query
 MEDIAN = 0.5
 
 
-def settled_losses(joint: JointLosses, sample: Sample) -> list[Array]:
-    """Each book's losses, with those of a riskless book freed of rounding noise."""
-    return [
-        np.full(len(own), own[0]) if joint.is_riskless(book, own) else own
-        for book, own in enumerate(sample.losses)
-    ]
+def settled_losses(joint: JointLosses, sample: Sample) -> Array:
+    """The losses, with those of a riskless book freed of rounding noise."""
+    riskless = np.array([[joint.is_riskless(book, own)] for book, own in enumerate(sample.losses)])
+    return np.where(riskless, sample.losses[:, :1], sample.losses) if riskless.any() else sample.losses
 
 
 def deviation(losses: Array, weights: Array) -> float:
@@ -30,21 +29,27 @@ def deviation(losses: Array, weights: Array) -> float:
 class Stress:
     """A book's rankings and windows, which serve every book that is given it."""
 
-    def __init__(self, losses: Array, weights: Array, query: Query) -> None:
-        self._beta = query.beta
-        self.at_var, self.at_median = (Ranked(losses, weights, level) for level in (query.alpha, MEDIAN))
+    def __init__(self, losses: Array, weights: Array, query: Query, median_count: int | None = None) -> None:
+        """The median is read from the first `median_count` scenarios, or from all."""
+        self._beta, self.at_var = query.beta, Ranked(losses, weights, query.alpha)
+        self.at_median = self.at_var
+        if query.alpha != MEDIAN:
+            self.at_median = Ranked(losses[:median_count], weights[:median_count], MEDIAN)
         self.windows = windows_of(self.at_var, query.beta)
         # Where the two conditions are one, ΔCoVaR is exactly 0.
         self.is_calm = self.at_var.value == self.at_median.value
         self._median_windows = [] if self.is_calm else windows_of(self.at_median, query.beta)
 
     def ladders(self, losses: Array) -> Estimates:
-        """Another book's quantile by window width: [at the VaR and at the median, widths]."""
-        stressed = conditional_quantiles(self.at_var, self.windows, losses, self._beta)
-        calm = stressed
+        """Another book's quantile by window width: [at the VaR and at the median, widths].
+
+        From the losses [books, n] of several, there is a first axis for the books.
+        """
+        estimate = conditional_quantiles if losses.ndim == 1 else conditional_quantiles_of_all
+        stressed = calm = estimate(self.at_var, self.windows, losses, self._beta)
         if not self.is_calm:
-            calm = conditional_quantiles(self.at_median, self._median_windows, losses, self._beta)
-        return Estimates(*map(np.array, zip(stressed, calm, strict=True)))
+            calm = estimate(self.at_median, self._median_windows, losses, self._beta)
+        return Estimates(*(np.stack(both, -2) for both in zip(stressed, calm, strict=True)))
 
 
 def covar_and_delta(ladders: Estimates, is_calm: bool, count: int, query: Query) -> tuple[Quantile, Quantile]:

@@ -19,8 +19,10 @@ _LOWEST_VARIANCE = 0.04  # of the mean so far, so that the move after a stale ru
 
 class FilteredDays(NamedTuple):
     dates: Array  # datetime64[D]
+    eves: Array  # the close before each
     symbols: Sequence[str]
-    residuals: Array  # [dates, symbols]; beyond the first FEWEST_DAYS, none depends on a later close
+    returns: Array  # [dates, symbols], in logs
+    residuals: Array  # beyond the first FEWEST_DAYS, none depends on a later close
 
     def scenarios(self, first: dt.date | None, last: dt.date, steps: int, key: int) -> Bootstrap:
         """Draws `steps` of the days from `first` to `last`. Their mean gives way to the market's drift."""
@@ -39,9 +41,10 @@ def filtered_days(history: PriceHistory, symbols: Sequence[str]) -> FilteredDays
     shared = ~np.isnan(history.adjusted).any(1)
     dates = np.array(history.dates, "datetime64[D]")[shared]
     daily = np.diff(dates).astype(int) <= _LONGEST_GAP_DAYS
-    dates, returns = dates[1:][daily], np.diff(np.log(history.adjusted[shared]), axis=0)[daily]
+    eves, dates = dates[:-1][daily], dates[1:][daily]
+    returns = np.diff(np.log(history.adjusted[shared]), axis=0)[daily]
     if len(dates) < FEWEST_DAYS:
-        return FilteredDays(dates, symbols, returns)  # too few for `scenarios`, which says so
+        return FilteredDays(dates, eves, symbols, returns, returns)  # too few for `scenarios`, which says so
     squares = returns**2
     if flat := [symbol for symbol, moves in zip(symbols, squares.any(0), strict=True) if not moves]:
         raise InputError(f"the price of {listed(flat)} never moves in the history")
@@ -51,7 +54,7 @@ def filtered_days(history: PriceHistory, symbols: Sequence[str]) -> FilteredDays
         variance = VOL_DECAY * variance + news
     so_far = np.cumsum(squares, 0) / np.maximum(np.cumsum(squares > 0, 0), 1)
     variances = np.maximum(variances, _LOWEST_VARIANCE * so_far)
-    return FilteredDays(dates, symbols, returns / np.sqrt(np.maximum(variances, 1e-300)))
+    return FilteredDays(dates, eves, symbols, returns, returns / np.sqrt(np.maximum(variances, 1e-300)))
 
 
 def trading_days(start: dt.date, horizon_days: int) -> int:

@@ -45,6 +45,12 @@ def estimate_market(
     return Calibration(market, [*(vols.warnings if vols else ()), *notes])
 
 
+def require_one_currency(books: dict[Path, Holdings]) -> None:
+    if len({book.currency for book in books.values()} - {None}) > 1:
+        currencies = listed(f"{path} is in {book.currency}" for path, book in books.items())
+        raise InputError(f"currencies cannot be mixed: {currencies}")
+
+
 def load_inputs(
     book_paths: Sequence[Path],
     market_paths: Sequence[Path] | None,
@@ -58,9 +64,7 @@ def load_inputs(
     """Prints what was assumed. Beside a stated market, prices give only the past."""
     history = load_history(price_paths, options) if price_paths else None
     books = {path: read_positions(path, **options.model_dump()) for path in book_paths}
-    if len({book.currency for book in books.values()} - {None}) > 1:
-        currencies = listed(f"{path} is in {book.currency}" for path, book in books.items())
-        raise InputError(f"currencies cannot be mixed: {currencies}")
+    require_one_currency(books)
     if market_paths:
         if implied_paths:
             raise InputError("--implied-vols goes with an estimated market, not with --market")

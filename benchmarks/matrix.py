@@ -1,0 +1,82 @@
+"""Twenty books: one matrix against 380 requests. `python benchmarks/matrix.py`.
+
+Each book is a random third of the positions of both `dealers` books. All run in this process, warm, so the
+requests pay nothing for HTTP. `--pairs N` times a random N of them and scales up.
+"""
+
+import argparse
+import itertools
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+
+import covarisk
+from covarisk.risk import warm_up
+
+CASE = Path(__file__).parents[1] / "tests" / "data" / "dealers"
+BOOKS = 20
+
+
+def read(name):
+    return json.loads((CASE / f"{name}.json").read_text())
+
+
+def prepared_books(random):
+    pool = read("portfolio")["positions"] + read("given")["positions"]
+    settings = covarisk.TrainSettings(cover=covarisk.Cover(days=0, spot_move=0, vol_factor=1), seed=0)
+    model = covarisk.train(
+        covarisk.Market.parse(read("market")), covarisk.Portfolio.parse({"positions": pool}), settings
+    )
+    picks = [random.choice(pool, len(pool) // 3, replace=False).tolist() for _ in range(BOOKS)]
+    return [covarisk.prepare(model, portfolio=covarisk.Portfolio.parse({"positions": own})) for own in picks]
+
+
+def timed(work):
+    """The result, and its wall and CPU seconds."""
+    before = np.array([time.perf_counter(), time.process_time()])
+    return work(), np.array([time.perf_counter(), time.process_time()]) - before
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pairs", type=int, default=BOOKS * (BOOKS - 1))
+    random, every = np.random.default_rng(0), list(itertools.permutations(range(BOOKS), 2))
+    pairs = random.permutation(every)[: parser.parse_args().pairs].tolist()
+    warm_up()
+    books = prepared_books(random)
+    print(f"{'':34}{'wall s':>8}{'CPU s':>8}{'RMS error':>11}")
+    for rule in {"scenarios": 131_072}, {"tolerance": 0.005}:
+        compare(books, pairs, len(every), rule)
+
+
+def compare(books, pairs, requests, rule):
+    def query(seed):
+        return covarisk.Query(budget_seconds=900, seed=seed, **rule)
+
+    named = {str(place): book for place, book in enumerate(books)}
+    matrix, together = timed(lambda: covarisk.matrix(named, query(0)))
+    answers, apart = timed(
+        lambda: [covarisk.covar(books[b], books[a], query(1 + seed)) for seed, (b, a) in enumerate(pairs)]
+    )
+    apart *= requests / len(pairs)
+    ours = np.array([matrix.covar, matrix.standard_error])[:, *np.transpose(pairs)]
+    theirs = np.transpose([(answer.covar, answer.standard_error) for answer in answers])
+    print(rule)
+    for name, seconds, (values, errors) in (
+        ("matrix", together, ours),
+        (f"{requests} requests", apart, theirs),
+    ):
+        print(f"  {name:32}{seconds[0]:8.1f}{seconds[1]:8.1f}{rms(errors / values):11.2%}")
+    print(f"  {'ratio':32}{apart[0] / together[0]:8.1f}{apart[1] / together[1]:8.1f}")
+    gaps = (ours[0] - theirs[0]) / np.hypot(ours[1], theirs[1])
+    print(f"  gaps in standard errors: mean {gaps.mean():.2f}, RMS {rms(gaps):.2f}", flush=True)
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+if __name__ == "__main__":
+    main()

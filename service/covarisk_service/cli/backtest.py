@@ -1,0 +1,94 @@
+"""`covarisk backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from covarisk_service.cli import file_options as flag
+from covarisk_service.cli.options import Seed, given_flags
+from covarisk_service.cli.output import print_notes, print_table, progress_bar
+
+
+def backtest(
+    portfolio: Annotated[Path, Option(help="The book whose loss is forecast.")],
+    given: Annotated[Path, Option(help="The book that is in distress.")],
+    prices: Annotated[list[Path], Option(help="Price histories.")],
+    implied_vols: Annotated[list[Path] | None, Option(help="Histories of implied vols.")] = None,
+    start: Annotated[str | None, Option(help="The first day to forecast; default a year in.")] = None,
+    end: Annotated[str | None, Option(help="The last day to forecast.")] = None,
+    as_of: Annotated[
+        str | None, Option(help="The close at which the books' terms hold; default the last.")
+    ] = None,
+    models: Annotated[str | None, Option(help="Default gaussian,student_t,historical.")] = None,
+    level: Annotated[float | None, Option(help="Of each book's VaR; default 0.99.")] = None,
+    alpha: Annotated[
+        float | None, Option(help="The given book's level in the joint test; default 0.95.")
+    ] = None,
+    beta: Annotated[
+        float | None, Option(help="The portfolio's level in the joint test; default 0.95.")
+    ] = None,
+    dof: Annotated[float | None, Option(help="For student_t; default 5.")] = None,
+    rate: Annotated[float | None, Option(help="The interest rate; default 0.04.")] = None,
+    scenarios: Annotated[int | None, Option(help="For each day and model; default 8192.")] = None,
+    seed: Seed = None,
+    csv: Annotated[Path | None, Option(help="Write the tests, for the span and by year, here.")] = None,
+    daily_csv: Annotated[Path | None, Option(help="Write each day's losses and forecasts here.")] = None,
+    html: Annotated[Path | None, Option(help="Write a report with plots here.")] = None,
+    date_order: flag.DateOrder = None,
+    decimal: flag.Decimal = None,
+    sheet: flag.Sheet = None,
+    currency: flag.Currency = None,
+    skip_unknown: flag.SkipUnknown = False,
+) -> None:
+    """Test one-day VaR and covar_tail against a price history, calibrating only on each day's past."""
+    from covarisk import InputError
+    from covarisk.core.csv_text import csv_text
+    from covarisk.readers.marks import respelled
+    from covarisk.readers.positions import read_positions
+    from covarisk.risk import backtest as rolling
+    from covarisk.risk.backtest_scores import CAVEATS, WHOLE, daily_rows, scores
+    from covarisk_service.cli.backtest_report import HEADINGS, cells, html_report
+    from covarisk_service.cli.files import load_history, require_one_currency
+
+    chosen = models and [name.strip() for name in models.split(",")]
+    settings = rolling.BacktestSettings.parse(
+        given_flags(start=start, end=end, as_of=as_of, models=chosen, level=level, alpha=alpha, beta=beta)
+        | given_flags(dof=dof, rate=rate, scenarios=scenarios, seed=seed)
+    )
+    taken = {path.resolve() for path in (portfolio, given, *prices, *(implied_vols or ()))}
+    for path in filter(None, (csv, daily_csv, html)):  # found out now, and not after the long run
+        if path.is_dir() or not path.parent.is_dir() or path.resolve() in taken:
+            raise InputError(f"{path} cannot be written: name a file of its own in an existing folder")
+        taken.add(path.resolve())
+    options = flag.read_options(
+        date_order=date_order, decimal=decimal, sheet=sheet, currency=currency, skip_unknown=skip_unknown
+    )
+    history = load_history(prices, options)
+    implied = load_history(implied_vols, options, vols=True) if implied_vols else None
+    books = [
+        respelled(read_positions(path, **options.model_dump()), history.symbols)
+        for path in (portfolio, given)
+    ]
+    require_one_currency(dict(zip((portfolio, given), books, strict=True)))
+    print_notes([*history.warnings, *(note for book in books for note in book.notes)])
+    with progress_bar("Backtesting") as progress:
+        result = rolling.backtest(
+            history, books[0].portfolio, books[1].portfolio, settings, implied=implied, progress=progress
+        )
+
+    names = [portfolio.stem, given.stem] if portfolio.stem != given.stem else ["portfolio", "given"]
+    table = scores(result, names)
+    print_notes(result.notes)
+    print(
+        f"{len(result.dates):,} days from {result.dates[0]} to {result.dates[-1]}. "
+        f"VaR at {settings.level:g}; joint tests at alpha {settings.alpha:g} and beta {settings.beta:g}.\n"
+    )
+    print_table(HEADINGS, [cells(score) for score in table if score.period == WHOLE], text_columns=3)
+    print("", *CAVEATS, sep="\n")
+    if csv:
+        csv.write_text(csv_text(score._asdict() for score in table), "utf-8", newline="")
+    if daily_csv:
+        daily_csv.write_text(csv_text(daily_rows(result)), "utf-8", newline="")
+    if html:
+        html.write_text(html_report(result, names, table), "utf-8")
