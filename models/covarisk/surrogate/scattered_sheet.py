@@ -15,6 +15,12 @@ from covarisk.surrogate.sheet import Sheet, SheetPlan
 _SLACK = 1e-9
 
 
+def size_at(x: Array) -> Array:
+    """Surfaces learn values over this size, or a call's far, large and noisy labels would rule the fit."""
+    size: Array = np.hypot(1, np.exp(np.minimum(x, 50)))
+    return size
+
+
 class Chart(NamedTuple):
     """Maps moneyness and conditions onto a unit cube, with no axis for a condition that is fixed.
 
@@ -79,7 +85,7 @@ class ScatteredSheet(Sheet):
         unit = self.chart.unit(leg.conditions)
         u = np.atleast_1d(leg.x / unit)
         inside = np.clip(u, *self.chart.ends)
-        fitted = self.surface.predict(self.chart.to_cube(inside, leg.conditions))
+        fitted = self.surface.predict(self.chart.to_cube(inside, leg.conditions)) * size_at(inside * unit)
         further = np.exp(np.minimum(u * unit, 50)) - np.exp(np.minimum(inside * unit, 50))
         values: Array = fitted + np.where(u < inside, *self.slopes) * further
         return values[None]

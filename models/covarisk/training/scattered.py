@@ -18,7 +18,7 @@ from covarisk.smoothers.base import Smoother
 from covarisk.smoothers.mlp import Mlp
 from covarisk.smoothers.spline import Spline
 from covarisk.smoothers.tuning import tune
-from covarisk.surrogate.scattered_sheet import Chart, ScatteredSheet
+from covarisk.surrogate.scattered_sheet import Chart, ScatteredSheet, size_at
 from covarisk.surrogate.settings import Pricing, TrainSettings
 from covarisk.surrogate.sheet import SheetPlan
 from covarisk.training.allocation import FEWEST_POINTS, Allocation, allocate
@@ -71,14 +71,15 @@ class ScatteredJob:
         key, chart = stream(self.seed, "scattered", *self.symbols), self.chart
         cube = _even_points(max(self.allocation.points - _ANCHORS, FEWEST_POINTS), len(chart.axes))
         cube = (cube + np.random.default_rng(key).random(cube.shape[1])) % 1
-        labels, payoffs = self._labels(*chart.from_cube(cube), key)
+        x, conditions = chart.from_cube(cube)
+        labels, payoffs = self._labels(x, conditions, key)
         middle = np.full((2, cube.shape[1]), 0.5)
         middle[:, 0] = 0, 1
         ends, conditions = chart.from_cube(middle)
         further = ends + np.array([-0.5, 0.5])
-        (near, spent), (far, _) = (self._labels(x, conditions, key) for x in (ends, further))
+        (near, spent), (far, _) = (self._labels(at, conditions, key) for at in (ends, further))
         below, above = (far - near) / (np.exp(further) - np.exp(ends))
-        return cube, labels, (float(below), float(above)), payoffs + 2 * spent
+        return cube, labels / size_at(x), (float(below), float(above)), payoffs + 2 * spent
 
     def run(self, labeller: Labeller) -> ScatteredSheet:
         cube, labels, slopes, payoffs = self.labelled()
