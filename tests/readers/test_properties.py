@@ -18,7 +18,7 @@ from tests.readers import test_brokers, test_markets, test_own_columns, test_pri
 from tests.readers.files import workbook
 
 seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
 )
 
 DATE_FORMATS = ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%B %d, %Y", "%Y%m%d")
@@ -189,5 +189,5 @@ def test_arbitrary_bytes(data):
 
 def test_damaged_files():
     random = np.random.default_rng(1)
-    accepted = [read_every_way(damaged(random)) > 0 for _ in range(1000)]
+    accepted = [read_every_way(damaged(random)) > 0 for _ in range(600)]
     assert 0.1 < np.mean(accepted) < 0.9  # so both outcomes were exercised

@@ -143,7 +143,9 @@ class _Scan:
 
     def _underlying(self, table: Table, header: Row, row: Row) -> str:
         columns = columns_of(header, _COLUMNS)
-        fields = {place: (name,) for name, place in columns.items() if name in Underlying.model_fields}
+        fields: dict[int, tuple[str, ...]] = {
+            place: (name,) for name, place in columns.items() if name in Underlying.model_fields
+        }
         fields |= field_columns(header.cells, [Underlying])
         used = {*fields, *columns.values()}
         if unused := [name for place, name in enumerate(header.cells) if name and place not in used]:

@@ -118,7 +118,7 @@ class _Scan:
         held, currency = self._in_one_currency([pair for one in candidates if (pair := self._read(one))])
         for one, holding in held:
             position = holding.position
-            times = f" × {position.multiplier:g}" if position.multiplier != 1 else ""
+            times = f" x {position.multiplier:g}" if position.multiplier != 1 else ""
             self._leave(one.row, "read", f"{position.quantity:.10g}{times} {position.summary()}")
         try:
             portfolio = Portfolio.parse({"positions": [holding.position for _, holding in held]})

@@ -11,6 +11,8 @@ from covarisk.readers.spelling import CURRENCIES, date_readings, is_missing, is_
 from covarisk.readers.symbols import is_ticker, ticker
 from covarisk.readers.tables import Row, Table, columns_of, meanings, words
 
+_MOST_COLUMNS = 50_000
+
 _KEYS = meanings(
     {
         "date": "date, dates, trade date, price date, datum, data, fecha, as of, datetime,"
@@ -63,6 +65,8 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
         return None
     first, dates = start
     rows = table.rows[first:]
+    if any(len(row.cells) > _MOST_COLUMNS for row in table.rows[: first + 1]):
+        raise table.source.error(f"it is past the limit of {_MOST_COLUMNS:,} columns")
     headers = [row for row in table.rows[max(first - 3, 0) : first] if _labels(row, dates)]
     if stacked := _stacked(headers, dates):
         return PriceLayout(headers[-1], rows, {"date": dates}, stacked, [])

@@ -150,10 +150,9 @@ class Spelling:
 
     def number(self, text: str, *, percent: bool = False) -> float:
         """`percent` lets 25% stand for 0.25."""
-        if isinstance(text, Exact) or (self._options.decimal != "comma" and _PLAIN.fullmatch(text)):
-            readings = {"point": float(text)}
-        else:
-            readings = _readings(text) if percent or "%" not in text else {}
+        if isinstance(text, Exact) or (len(text) < 64 and _PLAIN.fullmatch(text)):
+            return float(text)
+        readings = _readings(text) if percent or "%" not in text else {}
         values = set(readings.values())
         if not values or not all(map(math.isfinite, values)):
             raise UnreadableError(f"{text!r:.40} is not a number")
@@ -209,6 +208,6 @@ class Spelling:
         for text in self._cells():
             for match in _YEAR_LAST.finditer(text) if len(text) >= 6 else ():
                 readings = date_readings(match[0])
-                if len(readings) == 1 and not re.search("[A-Za-z]", _TIME.sub("", text)):
+                if len(readings) == 1 and not re.search("[A-Za-z]", _TIME.sub("", text[:200])):
                     orders.update(readings)
         return orders

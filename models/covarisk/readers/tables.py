@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -106,7 +107,12 @@ def tidy(cell: str) -> str:
 
 def words(heading: str) -> str:
     """A column name without case, accents, punctuation or what is in brackets: `Qty (Quantity)` is `qty`."""
-    plain = unicodedata.normalize("NFKD", re.sub(r"\([^()]*\)|\[[^][]*\]", "", heading[:200]).casefold())
+    return _words(heading[:200])
+
+
+@lru_cache(4096)
+def _words(heading: str) -> str:
+    plain = unicodedata.normalize("NFKD", re.sub(r"\([^()]*\)|\[[^][]*\]", "", heading).casefold())
     return "".join(letter for letter in plain if letter.isalnum())
 
 

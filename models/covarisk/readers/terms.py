@@ -70,7 +70,7 @@ def typed(value: Any, schema: Schema, spelling: Spelling, name: str = "") -> Any
 def _object(value: dict[str, Any], schema: Schema, spelling: Spelling, name: str) -> dict[str, Any]:
     fields = schema.get("properties", {})
     spelled = {words(field): field for field in fields}
-    others = schema.get("additionalProperties") or next(
+    others: Schema = schema.get("additionalProperties") or next(
         iter(schema.get("patternProperties", {}).values()), {}
     )
     result = {}

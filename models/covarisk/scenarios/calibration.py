@@ -155,7 +155,8 @@ def _correlation(past: PriceHistory, notes: list[str]) -> Array:
     if values[0] < _SMALLEST_EIGENVALUE:  # pairs estimated on different days need not fit together
         matrix = (vectors * np.maximum(values, _SMALLEST_EIGENVALUE)) @ vectors.T
         matrix /= np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
-    return np.round((matrix + matrix.T) / 2, 10)
+    symmetric: Array = (matrix + matrix.T) / 2
+    return symmetric.round(10)
 
 
 def _add_implied(
