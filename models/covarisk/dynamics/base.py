@@ -5,9 +5,9 @@ every date, strike and volatility that gives the same `Conditions`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -40,6 +40,23 @@ class Paths:
     weights: Array  # [G, paths], of sum 1
     spare: Array  # [G, paths, spare × steps]: further independent normals
     volatility: Array | None = None  # [G, paths, steps]: √v after each step, where it moves
+    leverage: float = 0.0  # how the variance moves with the log price within a step
+
+
+class GridContract(NamedTuple):
+    """An option struck at 1, for a backward solve on a grid of log prices."""
+
+    sign: float
+    early: bool = False  # whether it may be exercised at any time
+    side: float = 0.0  # of a knock-out barrier: 1 above, −1 below, 0 for none
+    level: float = 0.0  # log of the barrier
+    looks: tuple[float, ...] = ()  # when the barrier is checked; none means always
+    if_hit: float = 0.0
+    at_expiry: float = 0.0  # paid on top of the option's payoff
+
+    def payoff(self, x: Array) -> Array:
+        payoff: Array = np.maximum(self.sign * np.expm1(x), 0) + self.at_expiry
+        return payoff
 
 
 @dataclass(frozen=True)
@@ -47,6 +64,10 @@ class Dynamics(ABC):
     """A risk-neutral price process over a life of 1. Equal dynamics share surfaces."""
 
     lognormal: ClassVar[bool] = False  # whether Black-Scholes formulas hold
+
+    def rounded(self, rounding: Callable[[float], float]) -> Self:
+        """With each parameter that depends on the life rounded, so that nearby dates are equal."""
+        return self
 
     def reach(self, spread: float) -> float:
         """The spreads beyond which the log price's tail is negligible."""
@@ -76,6 +97,10 @@ class Dynamics(ABC):
 
     def below(self, x: Array, spread: Array) -> Array | None:
         """P(S < 1) for the same martingale, if known."""
+        return None
+
+    def solve(self, contract: GridContract, nodes: Array, x: Array, conditions: Conditions) -> Array | None:
+        """The contract's value at log prices x [G, n], by finite differences on `nodes`, if that is sound."""
         return None
 
 

@@ -1,21 +1,24 @@
 """Heston's stochastic variance, by Andersen's quadratic-exponential scheme (2008)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from covarisk.core.arrays import Array, Values
 from covarisk.core.kernels import kernel
-from covarisk.dynamics.base import Conditions, Dynamics, Paths
+from covarisk.dynamics import heston_pde
+from covarisk.dynamics.base import Conditions, Dynamics, GridContract, Paths
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.heston_transform import martingale_put
 
-SMALLEST_SIGMA = 1e-8  # stands in for a variance with no noise
+_SMALLEST_SIGMA = 1e-8  # stands in for a variance with no noise
 _FEWEST_STEPS, _MOST_STEPS = 16, 512
+# Past these the grid is too coarse. The last two are in spreads.
+_MOST_GRID_RHO, _MOST_GRID_SIGMA, _MOST_GRID_DRIFT = 0.95, 6.0, 3.0
 
 
 class Steps(NamedTuple):
@@ -36,6 +39,10 @@ class HestonDynamics(Dynamics):
     rho: float
 
     @property
+    def _terms(self) -> tuple[float, float, float, float]:
+        return self.kappa, self.theta, max(self.sigma, _SMALLEST_SIGMA), self.rho
+
+    @property
     def _memory(self) -> float:
         """The first variance's share in the mean variance over the life."""
         return -math.expm1(-self.kappa) / self.kappa if self.kappa else 1.0
@@ -46,6 +53,9 @@ class HestonDynamics(Dynamics):
     def first_variance(self, spread: Array) -> Array:
         first: Array = np.maximum(spread**2 - self.mean_variance(0.0), 0) / self._memory
         return first
+
+    def rounded(self, rounding: Callable[[float], float]) -> Self:
+        return replace(self, kappa=rounding(self.kappa), theta=rounding(self.theta), sigma=rounding(self.sigma))
 
     def reach(self, spread: float) -> float:
         # The tails are exponential, at a scale that sigma sets and mean reversion damps.
@@ -78,14 +88,27 @@ class HestonDynamics(Dynamics):
             volatility[group] = np.sqrt(steps.variance).T
         log_growth = log_growth[shared]
         log_growth += (conditions.rate - conditions.dividend)[:, None, None] * grid
-        return Paths(grid, observed, log_growth, integrated[shared], weights, further, volatility[shared])
+        return Paths(grid, observed, log_growth, integrated[shared], weights, further, volatility[shared], self.rho * self.sigma)
 
     def evolve(self, first: float, lengths: Array, price_shocks: Array, own_shocks: Array) -> Steps:
         """From independent normals [steps, paths]: the price's, and what is the variance's alone."""
         steps = Steps(*np.empty((3, *price_shocks.shape)))
-        terms = self.kappa, self.theta, max(self.sigma, SMALLEST_SIGMA), self.rho
-        _evolve(float(first), terms, lengths, price_shocks, own_shocks, *steps)
+        _evolve(float(first), self._terms, lengths, price_shocks, own_shocks, *steps)
         return steps
+
+    def solve(self, contract: GridContract, nodes: Array, x: Array, conditions: Conditions) -> Array | None:
+        spread, rate, dividend = conditions
+        if (
+            abs(self.rho) > _MOST_GRID_RHO
+            or self.sigma * self._memory > _MOST_GRID_SIGMA * spread.max()
+            or np.abs(rate - dividend).max() > _MOST_GRID_DRIFT * spread.max()
+        ):
+            return None
+        values, firsts = np.empty(x.shape), self.first_variance(spread)
+        for yields in set(zip(rate.tolist(), dividend.tolist(), strict=True)):
+            rows = (rate == yields[0]) & (dividend == yields[1])
+            values[rows] = heston_pde.solve(contract, nodes, x[rows], firsts[rows], self._terms, *yields)
+        return values
 
     def put(self, x: Array, spread: Array) -> Array:
         return self._transform(x, spread, digital=False)
@@ -94,9 +117,8 @@ class HestonDynamics(Dynamics):
         return self._transform(x, spread, digital=True)
 
     def _transform(self, x: Array, spread: Array, digital: bool) -> Array:
-        terms = self.kappa, self.theta, max(self.sigma, SMALLEST_SIGMA), self.rho
         groups = zip(x, self.first_variance(spread[:, 0]), spread[:, 0], strict=True)
-        return np.array([martingale_put(*group, terms, digital) for group in groups])
+        return np.array([martingale_put(*group, self._terms, digital) for group in groups])
 
 
 @lru_cache(1024)

@@ -7,8 +7,9 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
-from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.dynamics.base import Conditions, Dynamics, GridContract
 from covarisk.dynamics.draws import Draws
+from covarisk.instruments.by_grid import by_grid
 from covarisk.instruments.claim import Claim, spaced
 from covarisk.instruments.european import Put
 from covarisk.instruments.exercise import EXERCISE_TIMES, early_premiums
@@ -37,7 +38,7 @@ class AmericanClaim(Claim):
         return spaced(-reach, reach, [(0.0, dynamics.detail(spreads[0])), (-1.0, 0.7)], gap)
 
     def default_paths(self, dynamics: Dynamics) -> int:
-        return 2048 if dynamics.lognormal else 1024
+        return 1024 if dynamics.lognormal else 512
 
     def _as_put(self, x: Array, conditions: Conditions) -> tuple[Array, Array, Array]:
         """Spot moneyness, and the rate and dividend of the put that it mirrors (McDonald and Schroder)."""
@@ -46,9 +47,11 @@ class AmericanClaim(Claim):
         return x - self.on_forward * (earned - forgone)[:, None], earned, forgone
 
     def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
-        if not dynamics.lognormal:
-            return None
         starts, rate, dividend = self._as_put(x, conditions)
+        if not dynamics.lognormal:
+            log_price = -self.sign * starts
+            solved = by_grid(GridContract(self.sign, early=True), log_price, dynamics, conditions)
+            return solved * np.exp(-log_price) if solved is not None and self.sign > 0 else solved
         terms = np.stack([conditions.spread, rate, dividend], 1)
         if np.any(np.ptp(starts, axis=1) > _WIDEST_LATTICE * conditions.spread):
             starts, terms = starts.reshape(-1, 1), np.repeat(terms, x.shape[1], 0)

@@ -8,8 +8,9 @@ from scipy.special import log_ndtr
 
 from covarisk.core.arrays import Array, Values
 from covarisk.core.kernels import inline, kernel
-from covarisk.dynamics.base import Conditions, Dynamics, Paths
+from covarisk.dynamics.base import Conditions, Dynamics, GridContract, Paths
 from covarisk.dynamics.draws import Draws
+from covarisk.instruments.by_grid import by_grid
 from covarisk.instruments.claim import Claim, spaced
 
 _MOST_DISCOUNT_A_STEP = 0.1  # keeps the error of the discount to a hit below 1e-5 of the rebate
@@ -74,12 +75,25 @@ class BarrierClaim(Claim):
         """Mean payoffs if each group's barrier, at `levels` [G], is watched continuously."""
         weights = np.broadcast_to(paths.weights, paths.log_growth.shape[:2]).copy()
         return _mean_continuous(
-            x, paths.log_growth, paths.variance, weights, paths.times, rate, levels, self.terms
+            x, paths.log_growth, paths.variance, weights, paths.times, rate, levels, float(paths.leverage), self.terms
         )
+
+    def _by_grid(self, x: Array, dynamics: Dynamics, conditions: Conditions, looks: tuple[float, ...] = ()) -> Array | None:
+        """A knock-in is the plain option, less a knock-out that forgoes the rebate."""
+        rebates = (self.rebate, 0.0) if self.out else (0.0, -self.rebate)
+        contract = GridContract(self.sign, False, self.side, self.level, looks, *rebates)
+        knock_out = by_grid(contract, x, dynamics, conditions)
+        if self.out or knock_out is None:
+            return knock_out
+        spread, rate, dividend = (value[:, None] for value in conditions)
+        forward = x + (rate - dividend)
+        plain = dynamics.put(forward, spread) + (self.sign > 0) * np.expm1(forward)
+        value: Array = np.exp(-rate) * plain - knock_out
+        return value
 
     def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
         if not dynamics.lognormal:
-            return None
+            return self._by_grid(x, dynamics, conditions)
         spread, rate, dividend = (value[:, None] for value in conditions)
         side = self.side
         x = side * np.minimum(side * x, side * self.level)
@@ -145,6 +159,7 @@ def _mean_continuous(
     times: Array,
     rate: Array,
     levels: Array,
+    leverage: float,
     terms: Terms,
 ) -> Array:
     """Each path counts with its chance of not having touched the barrier between its steps."""
@@ -175,11 +190,14 @@ def _mean_continuous(
                     if room >= near[step]:
                         continue
                     before, now = room - (side * logs[step - 1] if step else 0.0), room - side * logs[step]
-                    touch = math.exp(-2 * before * now / variances[step]) if now > 0 else 1.0
+                    earlier = times[step - 1] if step else 0.0
+                    length = times[step] - earlier
+                    # The variance on the way to the barrier, where it moves with the price.
+                    tilt = side * leverage * length * (before + now) / 4
+                    local = max(variances[step] + tilt, variances[step] / 4)
+                    touch = math.exp(-2 * before * now / local) if now > 0 else 1.0
                     if pays_at_hit:
-                        earlier = times[step - 1] if step else 0.0
-                        within = rate[group] * (times[step] - earlier)
-                        to_hit = _discount_to_hit(before, now, math.sqrt(variances[step]), within)
+                        to_hit = _discount_to_hit(before, now, math.sqrt(local), rate[group] * length)
                         paid += alive * touch * math.exp(-rate[group] * earlier) * to_hit
                     alive *= 1 - touch
                     if alive == 0:

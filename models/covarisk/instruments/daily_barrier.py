@@ -34,7 +34,7 @@ class DailyBarrierClaim(BarrierClaim):
         return spaced(*span, [*bends, (self.level, 2 * spreads[0] * step)], gap)
 
     def default_paths(self, dynamics: Dynamics) -> int:
-        return 1024 if dynamics.lognormal else 4096
+        return 2048
 
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         paths = dynamics.paths(self.looks, conditions, draws)
@@ -55,6 +55,8 @@ class DailyBarrierClaim(BarrierClaim):
         return means
 
     def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
+        if not dynamics.lognormal:
+            return self._by_grid(x, dynamics, conditions, self.looks)
         values = super().formula(x, dynamics, conditions)
         spreads, rates, dividends = conditions
         drifts = rates - dividends - spreads**2 / 2

@@ -20,7 +20,7 @@ EXERCISE_TIMES = tuple((date / _DATES) ** 1.5 for date in range(1, _DATES + 1))
 
 _RULE_DRAWS = Draws(key=0, paths=4096)
 _LEVELS, _LEVEL_GAP = 7, 0.5  # of volatility, in spreads
-_RULE_ROUNDING = 0.04  # near conditions share a rule: a boundary's error costs only its square
+_RULE_ROUNDING = 0.05  # near conditions share a rule: a boundary's error costs only its square
 _NEVER = 1e9
 _INTEREST, _DIVIDENDS, _GROWTH, _VARIANCE = range(4)  # rows of a schedule
 
@@ -32,9 +32,9 @@ def early_premiums(
     paths = dynamics.paths(EXERCISE_TIMES, conditions, draws)
     log_growth, volatility = _on_dates(paths, conditions.spread)
     weights = np.broadcast_to(paths.weights, log_growth.shape[:2]).copy()
-    premiums = np.empty((2, *log_price.shape))
+    premiums, nearby = np.empty((2, *log_price.shape)), dynamics.rounded(_rounded)
     for group, (spread, rate, dividend) in enumerate(zip(*conditions, strict=True)):
-        rules = _rules(sign, dynamics, _rounded(spread), _rounded(rate), _rounded(dividend))
+        rules = _rules(sign, nearby, _rounded(spread), _rounded(rate), _rounded(dividend))
         order = np.argsort(-sign * log_price[group])
         own = log_growth[group], volatility[group], weights[group]
         premiums[:, group, order] = _mean_premiums(

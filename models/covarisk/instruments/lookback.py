@@ -37,8 +37,12 @@ class NewExtreme(Claim):
         paths = dynamics.paths(self.times, conditions, draws, spare=1)
         # Within a step a bridge peaks at (a + b + √((b − a)² + 2vE)) / 2, with E exponential.
         ends = self.side * paths.log_growth
-        moves = np.diff(ends, prepend=0.0)
-        peaks = ends + (np.sqrt(moves**2 - 2 * paths.variance * log_ndtr(paths.spare)) - moves) / 2
+        moves, scores = np.diff(ends, prepend=0.0), -2 * log_ndtr(paths.spare)
+        rises = np.sqrt(moves**2 + paths.variance * scores) / 2
+        if paths.leverage:  # the variance moves with the price on the way to the peak
+            tilt = self.side * paths.leverage * np.diff(paths.times, prepend=0.0) * rises / 2
+            rises = np.sqrt(moves**2 + np.maximum(paths.variance + tilt, paths.variance / 4) * scores) / 2
+        peaks = ends - moves / 2 + rises
         extremes = np.exp(self.side * peaks.max(2))
         forward = np.exp(conditions.rate - conditions.dividend)[:, None]
         weights = controlled(paths.weights, np.exp(paths.log_growth[..., -1]), forward, draws)

@@ -1,8 +1,14 @@
-"""A tiny book that touches every kernel, so that none is compiled or loaded while a user waits."""
+"""A tiny book that touches the common kernels, so that they are not compiled or loaded while a user waits."""
 
 from typing import Any
 
+import numpy as np
+
 from covarisk.core.market import Market
+from covarisk.dynamics.base import Conditions
+from covarisk.dynamics.gbm import Gbm
+from covarisk.instruments.american_claim import AmericanClaim
+from covarisk.instruments.least_of import least_of
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.surrogate.model import Model
 from covarisk.surrogate.settings import THIS_CLOSE, TrainSettings
@@ -12,6 +18,7 @@ _CALL = {"underlying": "A", "quantity": 1, "option": "call", "strike": 100, "exp
 _BARRIER = _CALL | {"type": "barrier", "barrier": 80, "barrier_type": "down-and-out"}
 _POSITIONS: list[dict[str, Any]] = [
     {"type": "stock", "underlying": "A", "quantity": 1},
+    {"type": "stock", "underlying": "C", "quantity": 1},
     _CALL | {"type": "european", "underlying": "B"},
     _CALL | {"type": "digital"},
     _CALL | {"type": "asian", "average": "arithmetic", "fixings": {"first": "2027-01-05", "every_days": 7}},
@@ -21,12 +28,19 @@ _POSITIONS: list[dict[str, Any]] = [
 _MARKET = {
     "as_of": "2027-01-04",
     "rate": 0.03,
-    "underlyings": {"A": {"spot": 100, "vol": 0.2}, "B": {"spot": 100, "vol": 0.2, "vol_of_vol": 0.5}},
-    "correlation": {"symbols": ["A", "B"], "matrix": [[1, 0.5], [0.5, 1]]},
+    "underlyings": {
+        "A": {"spot": 100, "vol": 0.2},
+        "B": {"spot": 100, "vol": 0.2, "vol_of_vol": 0.5},
+        "C": {"spot": 100, "heston": {"v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.3, "rho": -0.7}},
+    },
+    "correlation": {"symbols": ["A", "B", "C"], "matrix": [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]},
 }
 
 
 def sample_model() -> Model:
+    # American options are common, so their lattice is loaded; their simulation takes too long to compile.
+    AmericanClaim(-1.0, False).formula(np.zeros((1, 1)), Gbm(), Conditions(*np.ones((3, 1))))
+    least_of(*np.ones((3, 1, 1)))  # read in every scenario of a worst-of or best-of
     settings = TrainSettings(pricing="simulate", inner_paths=4000, cover=THIS_CLOSE, seed=0)
     return train(Market.parse(_MARKET), Portfolio.parse({"positions": _POSITIONS}), settings)
 
