@@ -13,6 +13,7 @@ from covarisk.dynamics.draws import Draws
 from covarisk.instruments.by_grid import by_grid
 from covarisk.instruments.claim import Claim, spaced
 
+_FURTHEST_KNOT = 7.0  # in log price; further out, a spline through exp(x) would ring all the way back
 _MOST_DISCOUNT_A_STEP = 0.1  # keeps the error of the discount to a hit below 1e-5 of the rebate
 
 Terms = tuple[float, float, bool, float, float]
@@ -56,7 +57,7 @@ class BarrierClaim(Claim):
 
     def _span_and_bends(self, dynamics: Dynamics, spreads: _Span) -> tuple[_Span, list[tuple[float, float]]]:
         narrowest = spreads[0] * dynamics.detail(spreads[0])
-        reach = spreads[1] * (dynamics.reach(spreads[1]) + spreads[1] / 2)
+        reach = min(spreads[1] * (dynamics.reach(spreads[1]) + spreads[1] / 2), _FURTHEST_KNOT)
         span = (
             (min(self.level, 0) - reach, self.level) if self.up else (self.level, max(self.level, 0) + reach)
         )

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from covarisk.core.arrays import Array
+from covarisk.core.errors import InputError
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.instruments.claim import Claim
 from covarisk.surrogate.grid_sheet import GridSheet, chebyshev_nodes
@@ -15,6 +16,7 @@ from covarisk.surrogate.settings import Pricing
 from covarisk.surrogate.sheet import REPLICATES, SheetPlan
 from covarisk.training.labels import Labeller
 
+_LARGEST_LABEL = 1e30  # labels are stored in float32
 # From fine to coarse: the gap between knots in spreads, and how many nodes each axis gives up.
 _LEVELS = ((0.25, 0), (0.35, 0), (0.5, 1), (0.8, 2), (1.5, 3), (6.0, 99))
 
@@ -42,6 +44,11 @@ class GridJob:
         else:
             labels = labeller.replicated(plan.claim, plan.dynamics, x, conditions, self.paths, REPLICATES)
             payoffs = grid.size * self.paths * REPLICATES
+        if not np.abs(labels).max() < _LARGEST_LABEL:
+            raise InputError(
+                f"a contract on {plan.symbols[0]} cannot be valued: its volatility times the root of its "
+                f"life reaches {plan.high.spread:.3g}"
+            )
         box = np.array([plan.low, plan.high], float).T.copy()
         shaped = np.array(labels, np.float32).reshape(len(labels), *grid.counts, -1)
         return GridSheet(
