@@ -4,11 +4,15 @@ from tests.cases import option, stock
 
 EXPIRY = "2027-03-05"
 WEEKLY = {"first": "2027-01-08", "every_days": 7}
+BASKET = {"type": "basket", "quantity": 1, "strike": 100, "expiry": EXPIRY}
 
 EXAMPLES = {
     "stock": stock(),
     "european call": option(expiry=EXPIRY),
     "european put": option(option="put", strike=95, expiry=EXPIRY),
+    "american put": option("american", option="put", strike=102, expiry=EXPIRY),
+    "fixed lookback": option("lookback", strike=105, expiry=EXPIRY),
+    "floating lookback": option("lookback", strike=None, extreme=97, expiry=EXPIRY),
     "digital": option("digital", payout=10, expiry=EXPIRY),
     "knock-out": option("barrier", barrier=108, barrier_type="up-and-out", rebate=2, expiry=EXPIRY),
     "knock-in": option(
@@ -19,4 +23,16 @@ EXAMPLES = {
     ),
     "geometric asian": option("asian", average="geometric", fixings=WEEKLY, expiry=EXPIRY),
     "arithmetic asian": option("asian", option="put", average="arithmetic", fixings=WEEKLY, expiry=EXPIRY),
+    "worst-of put": BASKET | {"combine": "min", "option": "put", "weights": {"X": 1, "Y": 1.05}},
+    "spread call": BASKET | {"combine": "sum", "option": "call", "weights": {"X": 1, "Y": 1, "Z": -1}},
+    "autocallable": {
+        "type": "autocallable",
+        "quantity": 1,
+        "initial_levels": {"X": 100, "Y": 98},
+        "observations": ["2027-01-11", "2027-02-05", EXPIRY],
+        "call_level": [None, 1.02, 1],
+        "coupon": 0.01,
+        "coupon_level": 0.97,
+        "knock_in_level": 0.9,
+    },
 }

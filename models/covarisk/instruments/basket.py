@@ -45,9 +45,10 @@ def _around_strike(
 ) -> Coordinates:
     """For the payoff (sign · (long − short))⁺, given both forwards and the deviation of their log ratio."""
     z = np.log(long / short) / deviation
-    unit = deviation * np.sqrt(long * short)
-    bend = np.exp(-1.7 * np.abs(z))
-    baseline = np.maximum(sign * (long - short), 0) + unit * np.log1p(bend) / 1.7  # the kink, rounded off
+    width, bend = deviation * 2 * long * short / (long + short), np.exp(-1.7 * np.abs(z))
+    baseline = np.maximum(sign * (long - short), 0) + width * np.log1p(bend) / 1.7  # the kink, rounded off
+    # The learnt part grows no faster than the payoff, and fades far out of the money.
+    unit = (deviation * long if sign > 0 else width) / (1 + np.minimum(sign * z / 3, 0) ** 2)
     return Coordinates(np.column_stack([squashed(z, 3.0), np.sqrt(deviation), *more]), baseline, unit)
 
 

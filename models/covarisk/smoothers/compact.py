@@ -26,29 +26,34 @@ class Compact(Smoother):
         return [{"width": int(np.clip(points // (8 * (dimensions + 2)), 2, 24))}]
 
     def solve(self, z: Array, y: Array, seed: int) -> tuple[Arrays, Choice]:
-        inputs = np.column_stack([np.ones(len(z)), z]).astype(np.float32)
-        size = inputs.shape[1]
-        weights = np.random.default_rng(seed).normal(0, size**-0.5, (size + 1) * self.width + size)
+        """Most steps only find the shape, for which a sample of the points is enough."""
+        random, size = np.random.default_rng(seed), z.shape[1] + 1
+        weights = random.normal(0, size**-0.5, (size + 1) * self.width + size)
         weights[size * self.width :] *= 0.1
-        misses, damping = y - self._fit(weights, z), 1e-2 * len(y)
-        for _ in range(self.steps):
+        sample, last = random.permutation(len(y))[: max(len(y) // 4, 4 * len(weights))], self.steps // 4
+        weights, damping = self._descend(weights, 1e-2, z[sample], y[sample], self.steps - last)
+        return {"weights": self._descend(weights, damping, z, y, last)[0]}, {}
+
+    def _descend(self, weights: Array, damping: float, z: Array, y: Array, steps: int) -> tuple[Array, float]:
+        inputs, misses = np.column_stack([np.ones(len(z)), z]).astype(np.float32), y - self._fit(weights, z)
+        for _ in range(steps):
             gram, slope = self._normal_equations(weights, inputs, misses)
             decay = _DECAY * max(float(np.mean(misses**2)), 1e-9)
             cost = misses @ misses + decay * weights @ weights
-            for _ in range(_MOST_RETRIES):
-                damping *= 3
+            for retry in range(_MOST_RETRIES):
+                damped = gram + (damping * 4**retry * len(y) + decay) * np.eye(len(gram))
                 try:
-                    root = cho_factor(gram + (damping + decay) * np.eye(len(gram)), check_finite=False)
+                    root = cho_factor(damped, check_finite=False)
                 except LinAlgError:  # rounding, in single precision
                     continue
                 tried = weights + cho_solve(root, slope - decay * weights, check_finite=False)
                 left = y - self._fit(tried, z)
                 if left @ left + decay * tried @ tried < cost:
-                    weights, misses, damping = tried, left, damping / 9
+                    weights, misses, damping = tried, left, max(damping * 4**retry / 3, 1e-10)
                     break
             else:
                 break
-        return {"weights": weights}, {}
+        return weights, damping
 
     def evaluate(self, arrays: Arrays, z: Array) -> Array:
         return self._fit(arrays["weights"], z)

@@ -68,7 +68,7 @@ class MultiSheet(Sheet):
         """Past the design the learnt part stays level, and the payoff's own asymptotes carry on."""
         features, baseline, unit = coordinates_of(leg)
         value: Array = baseline + unit * self.surface.predict(np.clip(features, *self.feature_box))
-        return value[None]
+        return np.maximum(value, 0)[None]
 
     def beyond(self, leg: Leg) -> Any:
         return _outside(self.x_box, side_by_side(leg.x)).any(-1) & (leg.scale != 0)

@@ -44,7 +44,7 @@ class Region:
 
     @property
     def correlation_box(self) -> Array:
-        """The lowest and highest that each entry may be without a refit: near today's, or else not negative."""
+        """Each entry's range without a refit: near today's, or else not negative."""
         if self.is_one_close:
             return np.array([self.correlation, self.correlation])
         return np.array([np.minimum(self.correlation - NEAR_CORRELATION, 0), np.ones_like(self.correlation)])
@@ -72,7 +72,7 @@ class Region:
         count: int,
         random: np.random.Generator,
     ) -> Leg:
-        """The leg of signature `name` at `count` points, `days` from today. They share any Heston variance."""
+        """The leg of signature `name` at `count` points, `days` from today, with one Heston variance."""
         holding, cover, names = self.holding, self.cover, len(correlation)
         radius = np.where(random.random(count) < _NEAR_SHARE, 0.0, np.sqrt(random.random(count)))
 

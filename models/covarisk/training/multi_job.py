@@ -105,7 +105,8 @@ class MultiJob:
             smoother = Linear(degree=1)
         elif self.smoother == "auto" and not fixed:
             choice = Compact.candidates(*features.shape)[0]
-            smoother = Compact(**choice, steps=20 if self._region.is_one_close else 50)
+            steps = 24 if self._region.is_one_close else 48
+            smoother = Compact(**choice, steps=steps * (2 if features.shape[1] < 10 else 1))
         else:
             smoother = tune(
                 self.smoother, features, labels, seed=seed, fixed=fixed, seconds=self.tuning_seconds
@@ -115,7 +116,9 @@ class MultiJob:
     def _misfit(self, sheet: MultiSheet, far_share: float) -> float:
         """The error at fresh points. Two independent labels at each let their own noise be taken out."""
         count = _CHECK_GROUPS * _CHECK_POINTS
-        paths, misses = min(max(self.check_payoffs // (2 * count), 1), 4 * self.paths), []
+        # Drawing paths is the main cost, so the checks together draw no more than the design did.
+        drawn = self.groups * self.paths // (2 * _CHECK_GROUPS * (1 if self._region.is_one_close else 2))
+        paths, misses = max(min(self.check_payoffs // (2 * count), drawn), 1), []
         counts = count, 0 if self.points else count
         for key, (leg,) in self._design("check", _CHECK_GROUPS, far_share, *counts):
             misses.append(
