@@ -55,7 +55,9 @@ class HestonDynamics(Dynamics):
         return first
 
     def rounded(self, rounding: Callable[[float], float]) -> Self:
-        return replace(self, kappa=rounding(self.kappa), theta=rounding(self.theta), sigma=rounding(self.sigma))
+        return replace(
+            self, kappa=rounding(self.kappa), theta=rounding(self.theta), sigma=rounding(self.sigma)
+        )
 
     def reach(self, spread: float) -> float:
         # The tails are exponential, at a scale that sigma sets and mean reversion damps.
@@ -88,7 +90,8 @@ class HestonDynamics(Dynamics):
             volatility[group] = np.sqrt(steps.variance).T
         log_growth = log_growth[shared]
         log_growth += (conditions.rate - conditions.dividend)[:, None, None] * grid
-        return Paths(grid, observed, log_growth, integrated[shared], weights, further, volatility[shared], self.rho * self.sigma)
+        moving = volatility[shared], self.rho * self.sigma
+        return Paths(grid, observed, log_growth, integrated[shared], weights, further, *moving)
 
     def evolve(self, first: float, lengths: Array, price_shocks: Array, own_shocks: Array) -> Steps:
         """From independent normals [steps, paths]: the price's, and what is the variance's alone."""

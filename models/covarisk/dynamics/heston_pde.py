@@ -45,11 +45,13 @@ def solve(
     along_v[:2, -1] = np.array([-1, 1]) * min(pull[-1], 0) / (levels[-1] - levels[-2])
 
     left, looks = _times(contract.looks)
-    cells = nodes + np.outer(np.linspace(-7 / 16, 7 / 16, 8), np.gradient(nodes))
-    ending = np.where(np.abs(nodes) < np.gradient(nodes), contract.payoff(cells).mean(0), contract.payoff(nodes))
-    alive = (1 + np.sign(contract.side * (contract.level - nodes))) / 2 if contract.side else np.ones_like(nodes)
+    widths = np.gradient(nodes)
+    averaged = contract.payoff(nodes + np.outer(np.linspace(-7 / 16, 7 / 16, 8), widths)).mean(0)
+    ending = np.where(np.abs(nodes) < widths, averaged, contract.payoff(nodes))  # smooth at the strike
+    alive = 1 - abs(contract.side) * (1 - np.sign(contract.side * (contract.level - nodes))) / 2
     floor = contract.payoff(nodes) if contract.early else np.full(len(nodes), -np.inf)
-    edges = np.exp(-rate * left)[:, None] * contract.payoff(nodes[[0, -1]] + (rate - dividend) * left[:, None])
+    forwards = nodes[[0, -1]] + (rate - dividend) * left[:, None]
+    edges = np.exp(-rate * left)[:, None] * contract.payoff(forwards)
     edges = np.where(alive[[0, -1]] < 1, contract.if_hit, np.maximum(edges, floor[[0, -1]]))
     operators = along_x, along_v, slope, rho * sigma * levels * level_slope
     values = np.tile(ending, (_VARIANCES, 1))
@@ -88,13 +90,17 @@ def _apply(values: Array, along_x: Array, along_v: Array, slope: Array, across: 
             for k in range(3):
                 n = i + k - 1
                 in_price += along_x[k, j, i] * here[n]
-                mixed += slope[k, i] * (across[0, j] * below[n] + across[1, j] * here[n] + across[2, j] * above[n])
+                mixed += slope[k, i] * (
+                    across[0, j] * below[n] + across[1, j] * here[n] + across[2, j] * above[n]
+                )
             terms[0, j, i], terms[2, j, i] = in_price, mixed
             terms[1, j, i] = along_v[0, j] * below[i] + along_v[1, j] * here[i] + along_v[2, j] * above[i]
 
 
 @kernel
-def _implicit(values: Array, terms: Array, along_x: Array, along_v: Array, weight: float, upper: Array) -> None:
+def _implicit(
+    values: Array, terms: Array, along_x: Array, along_v: Array, weight: float, upper: Array
+) -> None:
     """Makes `weight` of the price term implicit, then of the variance term: two tridiagonal sweeps."""
     rows, count = values.shape
     for j in range(rows):

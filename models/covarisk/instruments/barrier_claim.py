@@ -75,11 +75,12 @@ class BarrierClaim(Claim):
     def mean_on(self, paths: Paths, x: Array, rate: Array, levels: Array) -> Array:
         """Mean payoffs if each group's barrier, at `levels` [G], is watched continuously."""
         weights = np.broadcast_to(paths.weights, paths.log_growth.shape[:2]).copy()
-        return _mean_continuous(
-            x, paths.log_growth, paths.variance, weights, paths.times, rate, levels, float(paths.leverage), self.terms
-        )
+        steps = paths.log_growth, paths.variance, weights, paths.times
+        return _mean_continuous(x, *steps, rate, levels, float(paths.leverage), self.terms)
 
-    def _by_grid(self, x: Array, dynamics: Dynamics, conditions: Conditions, looks: tuple[float, ...] = ()) -> Array | None:
+    def _by_grid(
+        self, x: Array, dynamics: Dynamics, conditions: Conditions, looks: tuple[float, ...] = ()
+    ) -> Array | None:
         """A knock-in is the plain option, less a knock-out that forgoes the rebate."""
         rebates = (self.rebate, 0.0) if self.out else (0.0, -self.rebate)
         contract = GridContract(self.sign, False, self.side, self.level, looks, *rebates)
@@ -142,7 +143,7 @@ def _discounted_touch(distance: Array, drift: Array, spread: Array, rate: Array)
 
 @inline
 def _discount_to_hit(start: float, end: float, deviation: float, rate: float) -> float:
-    """E exp(−rate · t) to second order, for the share t of a step at which a bridge first hits the barrier."""
+    """E exp(−rate · t) to second order, for the share t of a step at which a bridge hits the barrier."""
     room, z = start / deviation, (start + abs(end)) / deviation
     if z > 25:
         return math.exp(-rate * room / z)
