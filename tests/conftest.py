@@ -5,6 +5,8 @@ import pytest
 from covarisk import TrainSettings, train
 from tests.cases import books_of, market_of
 
+pytest_plugins = ["tests.production.fixtures"]
+
 
 @pytest.fixture(scope="session")
 def trained():

@@ -11,7 +11,7 @@ from tests.service import books
 from tests.service.harness import api_thread
 
 
-@pytest.fixture(params=["embedded"])
+@pytest.fixture(params=["embedded", "production"])
 def stack(request, tmp_path, monkeypatch):
     """Points the environment at an empty database and store, and gives the stack's name.
 
