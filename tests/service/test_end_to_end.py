@@ -1,12 +1,14 @@
 """The main job on the paper's books, through `covarisk serve` and httpx."""
 
 import json
+from importlib.util import find_spec
 from pathlib import Path
 
 import psutil
 import pytest
 
 from covarisk_service.demo_books import demo_file
+from tests.service.books import book, option
 from tests.service.harness import ok, real_server
 
 PAPER = Path(__file__).parents[1] / "data" / "paper"
@@ -18,6 +20,10 @@ def paper(name):
 
 def reference(name):
     return paper(name)["figures"][0]["covar"]["value"]
+
+
+def has_torch(process):
+    return any("libtorch" in mapped.path for mapped in process.memory_maps())
 
 
 def test_train_overnight_and_ask_at_this_close_and_the_next(monkeypatch, tmp_path):
@@ -44,8 +50,12 @@ def test_train_overnight_and_ask_at_this_close_and_the_next(monkeypatch, tmp_pat
         api = psutil.Process(server.pid)
         family = api.children(recursive=True)
         assert max(process.nice() for process in family) == min(api.nice() + 1, 19)
-        for process in api, *family:
-            assert not [mapped.path for mapped in process.memory_maps() if "libtorch" in mapped.path]
+        assert not any(map(has_torch, [api, *family]))
+        if find_spec("torch"):  # only the training process loads it, even for a network that is served
+            desk.put_book("c", book(option("S001", 100, 1)))
+            job = desk.wait_for(desk.submit("c", smoother="mlp", inner_paths=2000, tuning_seconds=0.1))
+            assert desk.covar(portfolio="c", version=job["version"], scenarios=4096)["covar"] > 0
+            assert (has_torch(api), sum(map(has_torch, family))) == (False, 1)
     assert server.returncode == 0
     assert all(json.loads(line)["level"] == "info" for line in (tmp_path / "log").read_text().splitlines())
 
