@@ -15,8 +15,16 @@ import { signInPage } from "./pages/sign-in.js";
 import { uploadPage } from "./pages/upload.js";
 import { button, notice } from "./parts/controls.js";
 
-const PAGES = { overview: overviewPage, pair: pairPage, book: bookPage, upload: uploadPage, report: reportPage };
-const [main, session, connection] = ["main", "#session", "#connection"].map((each) => document.querySelector(each));
+const PAGES = {
+  overview: overviewPage,
+  pair: pairPage,
+  book: bookPage,
+  upload: uploadPage,
+  report: reportPage,
+};
+const [main, session, connection] = ["main", "#session", "#connection"].map((each) =>
+  document.querySelector(each),
+);
 let shown = null;
 
 function show() {
@@ -64,6 +72,10 @@ function sessionLine() {
 }
 
 document.querySelector("#skip").onclick = () => main.focus();
+for (const name of ["dragover", "drop"]) {
+  // A file that misses the drop zone would otherwise take the browser away from the dashboard.
+  addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+}
 addEventListener("hashchange", () => {
   if (!shown) return;
   show();

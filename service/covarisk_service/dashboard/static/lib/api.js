@@ -35,7 +35,10 @@ export async function send(method, route, { query = {}, json, body, headers = {}
   }
   if (response.ok || response.status === 304) return response;
   const problem = await response.json().catch(() => ({}));
-  throw new ApiError(response.status, problem.detail ?? `The server answered with status ${response.status}.`);
+  throw new ApiError(
+    response.status,
+    problem.detail ?? `The server answered with status ${response.status}.`,
+  );
 }
 
 export const call = async (method, route, request) => (await send(method, route, request)).json();

@@ -6,7 +6,21 @@ import { h, patch, replace } from "../lib/dom.js";
 import { age, count } from "../lib/format.js";
 import { link } from "../lib/links.js";
 import { Loader } from "../lib/loader.js";
-import { actions, badge, button, failure, field, form, notice, numberInput, panel, quiet, select, submit, working } from "../parts/controls.js";
+import {
+  actions,
+  badge,
+  button,
+  failure,
+  field,
+  form,
+  notice,
+  numberInput,
+  panel,
+  quiet,
+  select,
+  submit,
+  working,
+} from "../parts/controls.js";
 import { firstSteps } from "../parts/first-steps.js";
 import { positionsPanel } from "../parts/positions.js";
 import { WIDE, table, text } from "../parts/table.js";
@@ -14,7 +28,9 @@ import { jobProgress, train, trainingNotices, validationBadge } from "../parts/t
 import { validationPanel } from "../parts/validation.js";
 
 export function bookPage(settings) {
-  const [head, notices, jobs, list, validation] = ["div", "div.notices", "div.jobs", "div.short", "div"].map((one) => h(one));
+  const [head, notices, jobs, list, validation] = ["div", "div.notices", "div.jobs", "div.short", "div"].map(
+    (one) => h(one),
+  );
   const [body, { outcome, act }, positions] = [h("div.stack"), actions(), positionsPanel()];
   const node = h("div.stack", {}, head, outcome, body);
   const [versions, detail, values] = [new Loader(update), new Loader(update), new Loader(update)];
@@ -25,20 +41,30 @@ export function bookPage(settings) {
     const { books, market } = desk.overview;
     const book = findBook((id ??= books[0]?.id));
     patch(head, title(book, books));
-    if (!book) return patch(body, id ? notice("bad", `There is no book named ${id} that you may see.`) : firstSteps(act));
+    if (!book)
+      return patch(
+        body,
+        id ? notice("bad", `There is no book named ${id} that you may see.`) : firstSteps(act),
+      );
     if (!body.contains(list)) {
       const training = [mayTrain() && trainForm((changes) => act(() => train(findBook(id), changes))), jobs];
       replace(body, notices, panel("Versions", null, training, list), validation, positions.node);
     }
     const anyRunning = books.some((one) => one.jobs.some((job) => job.status === "running"));
     patch(notices, trainingNotices(book, anyRunning));
-    patch(jobs, book.jobs.filter(isActive).map((job) => jobProgress(job, act)));
+    patch(
+      jobs,
+      book.jobs.filter(isActive).map((job) => jobProgress(job, act)),
+    );
 
     versions.want(JSON.stringify([book.live, book.newest]), () => get("models", { portfolio: id }));
     values.want(JSON.stringify([book.revision, market]), () => get(path`portfolios/${id}/values`));
     const number = inspected ?? (book.live ?? book.newest)?.version;
     if (number) detail.want(number, () => get(path`models/${id}/${number}`));
-    patch(list, failure(versions.error) ?? (versions.data ? versionTable(book, number) : working("Loading…")));
+    patch(
+      list,
+      failure(versions.error) ?? (versions.data ? versionTable(book, number) : working("Loading…")),
+    );
     if (drawn !== (drawn = detail.data ?? detail.error)) {
       replace(validation, failure(detail.error), detail.data && validationPanel(detail.data));
     }
@@ -52,10 +78,17 @@ export function bookPage(settings) {
         inspected = version;
         update();
       };
-      return button(`v${version}`, choose, { "aria-pressed": String(version === number), title: "Show its validation" });
+      return button(`v${version}`, choose, {
+        "aria-pressed": String(version === number),
+        title: "Show its validation",
+      });
     };
     const columns = [
-      text("Version", (one) => [inspect(one), " ", one.live && badge("info", one.pinned ? "Live, pinned" : "Live")]),
+      text("Version", (one) => [
+        inspect(one),
+        " ",
+        one.live && badge("info", one.pinned ? "Live, pinned" : "Live"),
+      ]),
       text("Validation", validationBadge),
       text("Market", (one) => one.as_of, WIDE),
       text("Horizon", (one) => count(one.horizon_days, "day"), WIDE),
@@ -69,8 +102,10 @@ export function bookPage(settings) {
 }
 
 function title(book, books) {
-  const tab = ({ id }) => h("a", { href: link("book", { id }), "aria-current": id === book?.id && "page" }, id);
-  const stored = book && `${count(book.positions, "position")}, revision ${book.revision}, stored ${age(book.created_at)}`;
+  const tab = ({ id }) =>
+    h("a", { href: link("book", { id }), "aria-current": id === book?.id && "page" }, id);
+  const stored =
+    book && `${count(book.positions, "position")}, revision ${book.revision}, stored ${age(book.created_at)}`;
   return [
     h("div.heading", {}, h("h1", {}, book?.id ?? "Book"), h("span.quiet", {}, stored)),
     books.length > 1 && h("nav.tabs", { "aria-label": "Books" }, books.map(tab)),
@@ -84,7 +119,10 @@ function trainForm(start) {
   return form(
     submitted,
     field("Horizon, days", numberInput("horizon_days", null, { step: 1, min: 1, placeholder: "Unchanged" })),
-    field("Pricing", select("pricing", [kept, ["auto", "Formulas where known"], ["simulate", "Simulation only"]])),
+    field(
+      "Pricing",
+      select("pricing", [kept, ["auto", "Formulas where known"], ["simulate", "Simulation only"]]),
+    ),
     submit("Train"),
     quiet("Trains on the latest market, with the live version's settings or, at first, the defaults."),
   );
@@ -97,7 +135,9 @@ function liveButton(book, { version, live, pinned, passed, reason }, act) {
       return said;
     });
   if (live) {
-    const said = pinned ? "New versions go live again." : `Version ${version} stays live until it is unpinned.`;
+    const said = pinned
+      ? "New versions go live again."
+      : `Version ${version} stays live until it is unpinned.`;
     return button(pinned ? "Unpin" : "Pin", () => set({ pinned: !pinned }, said));
   }
   const promote = () => {

@@ -5,7 +5,20 @@ import { desk, findBook } from "../lib/desk.js";
 import { h, patch, replace } from "../lib/dom.js";
 import { SCENARIO_MODELS } from "../lib/format.js";
 import { remember } from "../lib/links.js";
-import { actions, failure, field, form, heading, notice, numberInput, quiet, select, submit, valuesOf, working } from "../parts/controls.js";
+import {
+  actions,
+  failure,
+  field,
+  form,
+  heading,
+  notice,
+  numberInput,
+  quiet,
+  select,
+  submit,
+  valuesOf,
+  working,
+} from "../parts/controls.js";
 import { firstSteps } from "../parts/first-steps.js";
 import { answerView } from "../parts/pair-answer.js";
 
@@ -25,19 +38,32 @@ export function pairPage(settings) {
     if (!asking) start(ids);
     if (offered !== (offered = JSON.stringify(ids))) offerBooks(asking, ids);
     const moved = shown && shown.inputs !== inputsOf(shown.values);
-    patch(stale, moved && notice("warn", "The market, a book or a live version has changed since this answer."));
+    patch(
+      stale,
+      moved && notice("warn", "The market, a book or a live version has changed since this answer."),
+    );
   }
 
   function start(ids) {
-    const values = { ...DEFAULTS, portfolio: ids.at(-1), given: ids[0], ...(linked ? settings : last?.values) };
+    const values = {
+      ...DEFAULTS,
+      portfolio: ids.at(-1),
+      given: ids[0],
+      ...(linked ? settings : last?.values),
+    };
     if (values.as_of === desk.overview.market.as_of) delete values.as_of;
     asking = questionForm(values, ask);
     replace(top, h("section.panel", { "aria-label": "Question" }, asking));
     const asked = valuesOf(asking);
-    const same = last && JSON.stringify(last.values) === JSON.stringify(asked) && last.inputs === inputsOf(asked);
+    const same =
+      last && JSON.stringify(last.values) === JSON.stringify(asked) && last.inputs === inputsOf(asked);
     if (linked && !same) ask(asked);
     else if (last) show(last);
-    else replace(result, quiet("CoVaR is the β-quantile of the portfolio's loss when the given book is at its α-VaR."));
+    else
+      replace(
+        result,
+        quiet("CoVaR is the β-quantile of the portfolio's loss when the given book is at its α-VaR."),
+      );
   }
 
   function ask(values) {
@@ -47,7 +73,10 @@ export function pairPage(settings) {
     const history = measures.then(({ horizon_days }) => get("history", { ...subject, horizon_days }));
     const contributions = get("contributions", question);
     const settled = (reply) => reply.catch((error) => error);
-    const replies = Object.entries({ measures, history, contributions }).map(([name, one]) => [name, settled(one)]);
+    const replies = Object.entries({ measures, history, contributions }).map(([name, one]) => [
+      name,
+      settled(one),
+    ]);
     last = { values, inputs: inputsOf(values), ...Object.fromEntries(replies) };
     remember("pair", values);
     replace(stale);
@@ -60,7 +89,9 @@ export function pairPage(settings) {
     const answer = await asked.measures;
     if (shown !== asked) return;
     const isPast = answer.as_of !== desk.overview.market.as_of && asked.values.as_of;
-    const past = isPast ? notice("info", `These are today's positions at the market of ${answer.as_of}.`) : null;
+    const past = isPast
+      ? notice("info", `These are today's positions at the market of ${answer.as_of}.`)
+      : null;
     replace(result, answer instanceof Error ? failure(answer) : [past, answerView(answer, asked)]);
   }
 
@@ -102,7 +133,15 @@ function questionForm(values, ask) {
     field("Scenarios", models),
     field("Degrees of freedom", dof),
     field("Budget, seconds", numberInput("budget_seconds", values.budget_seconds, { required: true })),
-    values.as_of ? field("Market", select("as_of", [[values.as_of, values.as_of], ["", "Latest"]])) : null,
+    values.as_of
+      ? field(
+          "Market",
+          select("as_of", [
+            [values.as_of, values.as_of],
+            ["", "Latest"],
+          ]),
+        )
+      : null,
     submit("Ask"),
   );
   models.onchange = () => (dof.disabled = dof.parentNode.hidden = models.value !== "student_t");
@@ -114,6 +153,9 @@ function offerBooks(asking, ids) {
   for (const choice of [asking.elements.portfolio, asking.elements.given]) {
     const chosen = choice.value;
     const names = [...new Set([...ids, chosen])];
-    replace(choice, names.map((value) => h("option", { value, selected: value === chosen }, value)));
+    replace(
+      choice,
+      names.map((value) => h("option", { value, selected: value === chosen }, value)),
+    );
   }
 }

@@ -6,7 +6,17 @@ import { download, h, patch, replace } from "../lib/dom.js";
 import { NONE, count, moneyLike, plain, rough } from "../lib/format.js";
 import { remember } from "../lib/links.js";
 import { Loader } from "../lib/loader.js";
-import { actions, button, failure, field, heading, notice, quiet, warnings, working } from "../parts/controls.js";
+import {
+  actions,
+  button,
+  failure,
+  field,
+  heading,
+  notice,
+  quiet,
+  warnings,
+  working,
+} from "../parts/controls.js";
 import { firstSteps } from "../parts/first-steps.js";
 import { heatMap } from "../parts/heat-map.js";
 import { breachNotices, limitTable } from "../parts/limits.js";
@@ -22,7 +32,10 @@ export function reportPage(settings) {
     const reply = await send("GET", "report", { query: { as_of: report.data.as_of, format: "csv" } });
     download(`covarisk-${report.data.as_of}.csv`, await reply.blob());
   };
-  const exports = [button("Download CSV", () => act(saveCsv)), button("Print", () => print(), { class: "primary" })];
+  const exports = [
+    button("Download CSV", () => act(saveCsv)),
+    button("Print", () => print(), { class: "primary" }),
+  ];
   const node = h("div.stack", {}, heading("The 4:15 report", field("Close", dates), exports), outcome, body);
   dates.onchange = () => {
     as_of = dates.value;
@@ -40,10 +53,16 @@ export function reportPage(settings) {
     report.want(key, () => get("report", { as_of }));
     const days = markets.data?.markets.map((one) => one.as_of) ?? [];
     if (dates.length !== days.length + 1) {
-      replace(dates, ["", ...days].map((value) => h("option", { value, selected: value === as_of }, value || "Latest")));
+      replace(
+        dates,
+        ["", ...days].map((value) => h("option", { value, selected: value === as_of }, value || "Latest")),
+      );
     }
     for (const each of exports) each.disabled = !report.has(key);
-    patch(body, report.has(key) ? sheet(report.data) : (failure(report.error) ?? working("Computing the report…")));
+    patch(
+      body,
+      report.has(key) ? sheet(report.data) : (failure(report.error) ?? working("Computing the report…")),
+    );
   }
 
   return { node, update };
@@ -56,14 +75,24 @@ function sheet({ as_of, market_revision, books, matrices, limits, warnings: told
   return h(
     books.length > MOST_UPRIGHT_BOOKS ? "article.sheet.crowded" : "article.sheet",
     {},
-    h("header", {}, h("h2", {}, `Risk at the close of ${as_of}`), h("span", {}, `Market revision ${market_revision}`)),
+    h(
+      "header",
+      {},
+      h("h2", {}, `Risk at the close of ${as_of}`),
+      h("span", {}, `Market revision ${market_revision}`),
+    ),
     breachNotices(limits),
-    limits.length > 0 && limits.every((limit) => limit.breached === false) && notice("good", "No limit is breached."),
+    limits.length > 0 &&
+      limits.every((limit) => limit.breached === false) &&
+      notice("good", "No limit is breached."),
     unmeasured > 0 && notice("warn", `${count(unmeasured, "limit")} could not be measured.`),
     problems.map((book) => notice("warn", `${book.portfolio} has no figures: ${book.problem}`)),
     h("h3", {}, "Books"),
     bookTable(books),
-    matrices.map((matrix) => [h("h3", {}, `CoVaR over ${count(matrix.horizon_days, "day")}`), heatMap(matrix)]),
+    matrices.map((matrix) => [
+      h("h3", {}, `CoVaR over ${count(matrix.horizon_days, "day")}`),
+      heatMap(matrix),
+    ]),
     h("h3", {}, "Limits"),
     limits.length ? limitTable(limits) : quiet("No limit is set."),
     told.length > 0 && [h("h3", {}, "Warnings"), warnings(told)],

@@ -18,8 +18,14 @@ export function signInPage() {
     panel(
       "This server asks for a token",
       null,
-      form(signIn, field("Token", h("input", { id: "token", name: "secret", ...attributes })), submit("Sign in")),
-      quiet('An admin makes one with "covarisk token create". It is kept in this tab until the tab is closed.'),
+      form(
+        signIn,
+        field("Token", h("input", { id: "token", name: "secret", ...attributes })),
+        submit("Sign in"),
+      ),
+      quiet(
+        'An admin makes one with "covarisk token create". It is kept in this tab until the tab is closed.',
+      ),
     ),
   );
 }

@@ -5,7 +5,23 @@ import { desk, findBook, mayStoreMarkets, mayTrain, refresh } from "../lib/desk.
 import { h, replace } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { link } from "../lib/links.js";
-import { actions, button, check, failure, field, form, heading, notice, numberInput, panel, select, submit, valuesOf, warnings, working } from "../parts/controls.js";
+import {
+  actions,
+  button,
+  check,
+  failure,
+  field,
+  form,
+  heading,
+  notice,
+  numberInput,
+  panel,
+  select,
+  submit,
+  valuesOf,
+  warnings,
+  working,
+} from "../parts/controls.js";
 import { uploadPreview } from "../parts/upload-preview.js";
 
 const input = (name, attributes) => h("input", { name, autocomplete: "off", ...attributes });
@@ -30,16 +46,37 @@ const KINDS = {
     title: "Price histories",
     hint: "Daily closes, in one file or many. They give fixings, historical scenarios and estimated markets.",
     route: () => "prices/upload",
-    fields: () => [field("They hold", select("kind", [["closes", "Closing prices"], ["implied_vols", "Implied vols"]]))],
+    fields: () => [
+      field(
+        "They hold",
+        select("kind", [
+          ["closes", "Closing prices"],
+          ["implied_vols", "Implied vols"],
+        ]),
+      ),
+    ],
     options: () => [field("Symbol", input("symbol")), check("Replace what is stored", "replace")],
   },
 };
 
 const readingOptions = () => [
-  field("Dates", select("date_order", [["", "Detect"], ["dmy", "Day first"], ["mdy", "Month first"]])),
-  field("Decimal mark", select("decimal", [["", "Detect"], ["point", "Point"], ["comma", "Comma"]])),
+  field(
+    "Dates",
+    select("date_order", [
+      ["", "Detect"],
+      ["dmy", "Day first"],
+      ["mdy", "Month first"],
+    ]),
+  ),
+  field(
+    "Decimal mark",
+    select("decimal", [
+      ["", "Detect"],
+      ["point", "Point"],
+      ["comma", "Comma"],
+    ]),
+  ),
   field("Sheet", input("sheet")),
-  check("Go on without refused rows", "skip_unknown"),
 ];
 
 export function uploadPage(settings) {
@@ -47,9 +84,17 @@ export function uploadPage(settings) {
   const first = desk.overview.market || !mayStoreMarkets() ? "portfolio" : "market";
   const kind = allowed.includes(settings.kind) ? settings.kind : first;
   const tab = (name) =>
-    h("a", { href: link("upload", { kind: name }), "aria-current": name === kind && "page" }, KINDS[name].title);
+    h(
+      "a",
+      { href: link("upload", { kind: name }), "aria-current": name === kind && "page" },
+      KINDS[name].title,
+    );
   const content = mayTrain()
-    ? [h("nav.tabs", { "aria-label": "What to upload" }, allowed.map(tab)), uploader(kind), kind === "prices" && calibrator()]
+    ? [
+        h("nav.tabs", { "aria-label": "What to upload" }, allowed.map(tab)),
+        uploader(kind),
+        kind === "prices" && calibrator(),
+      ]
     : notice("info", `Uploading needs the trainer role, and ${desk.identity.name} is a reader.`);
   return { node: h("div.stack", {}, heading("Upload"), content), update() {} };
 }
@@ -57,7 +102,8 @@ export function uploadPage(settings) {
 function uploader(kind) {
   const { title, hint, route, fields, options } = KINDS[kind];
   const [result, chosen] = [h("div.stack", { "aria-live": "polite" }), h("span.chosen")];
-  const settings = form(preview, fields(), readingOptions(), options());
+  const lenient = check("Go on without refused rows", "skip_unknown");
+  const settings = form(preview, fields(), readingOptions(), options(), lenient);
   let [files, turn, guessedId, sent] = [[], 0, "", null];
 
   function take(taken) {
@@ -68,9 +114,16 @@ function uploader(kind) {
       return replace(result, notice("bad", "A book comes from one file: drop them one at a time."));
     }
     files = [...taken];
-    replace(chosen, files.length > 3 ? count(files.length, "file") : files.map((file) => file.name).join(", "));
+    replace(
+      chosen,
+      files.length > 3 ? count(files.length, "file") : files.map((file) => file.name).join(", "),
+    );
     const name = settings.elements.id;
-    if (name?.value === guessedId) name.value = guessedId = files[0].name.replace(/\.\w+$/, "").replaceAll(",", " ").trim();
+    if (name?.value === guessedId)
+      name.value = guessedId = files[0].name
+        .replace(/\.\w+$/, "")
+        .replaceAll(",", " ")
+        .trim();
     sent = null;
     preview();
   }
@@ -79,7 +132,9 @@ function uploader(kind) {
     const [{ id, ...query }, body, own] = [values, new FormData(), ++turn];
     for (const file of files) body.append("file", file);
     replace(result, working(dry_run ? "Reading…" : "Storing…"));
-    const reply = await call("POST", route(id?.trim()), { query: { ...query, dry_run }, body }).catch((error) => error);
+    const reply = await call("POST", route(id?.trim()), { query: { ...query, dry_run }, body }).catch(
+      (error) => error,
+    );
     if (own === turn) replace(result, reply instanceof Error ? failure(reply) : view(reply, id?.trim()));
   }
 
@@ -103,7 +158,11 @@ function uploader(kind) {
   }
 
   settings.onchange = preview;
-  const known = h("datalist", { id: "known-books" }, desk.overview.books.map(({ id }) => h("option", { value: id })));
+  const known = h(
+    "datalist",
+    { id: "known-books" },
+    desk.overview.books.map(({ id }) => h("option", { value: id })),
+  );
   return [panel(title, hint, dropZone(take, kind !== "portfolio", chosen), settings, known), result];
 }
 
@@ -113,12 +172,21 @@ function dropZone(take, multiple, chosen) {
     take(picker.files);
     picker.value = ""; // so that a corrected file of the same name is a change
   };
-  const zone = h("label.drop", {}, picker, h("span", {}, "Drop a file here, or ", h("u", {}, "choose one")), chosen);
-  zone.ondragover = zone.ondragleave = zone.ondrop = (event) => {
-    event.preventDefault();
-    zone.classList.toggle("over", event.type === "dragover");
-    if (event.type === "drop") take(event.dataTransfer.files);
-  };
+  const zone = h(
+    "label.drop",
+    {},
+    picker,
+    h("span", {}, "Drop a file here, or ", h("u", {}, "choose one")),
+    chosen,
+  );
+  zone.ondragover =
+    zone.ondragleave =
+    zone.ondrop =
+      (event) => {
+        event.preventDefault();
+        zone.classList.toggle("over", event.type === "dragover");
+        if (event.type === "drop") take(event.dataTransfer.files);
+      };
   return zone;
 }
 
@@ -139,6 +207,10 @@ function calibrator() {
       replace(notes, warnings(reply.notes));
       return `Stored the market of ${reply.market.as_of} as revision ${reply.revision}.`;
     });
-  const fields = [field("Date, if not the last", input("as_of", { type: "date" })), rate(), submit("Estimate and store")];
+  const fields = [
+    field("Date, if not the last", input("as_of", { type: "date" })),
+    rate(),
+    submit("Estimate and store"),
+  ];
   return panel("A market from the stored histories", null, form(calibrate, fields), outcome, notes);
 }

@@ -20,11 +20,15 @@ function roundTicks([low, high], most) {
   return values.map((value) => [value, compact(value)]);
 }
 
-const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low)) * (to - from);
+const scale =
+  ([low, high], from, to) =>
+  (value) =>
+    from + ((value - low) / (high - low)) * (to - from);
 
 export const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
 export const label = (kind, x, y, words) => svg("text", { class: kind, x, y }, words);
-export const dot = (kind, cx, cy, r, title) => svg("circle", { class: kind, cx, cy, r }, title && svg("title", {}, title));
+export const dot = (kind, cx, cy, r, title) =>
+  svg("circle", { class: kind, cx, cy, r }, title && svg("title", {}, title));
 
 /**
  * An axis is `{title, range}`, and may have `ticks(range, most)`, which gives pairs of value and label.
@@ -51,11 +55,18 @@ export function chart({ description, height, across, up, draw }) {
       label("middle", (box.left + box.right) / 2, height - 6, across.title),
       svg("g", { transform: "rotate(-90)" }, label("middle", -(box.top + box.bottom) / 2, 12, up.title)),
     ];
-    replace(holder, svg("svg", { width, height, role: "img", "aria-label": description }, axes, draw(x, y, box)));
+    replace(
+      holder,
+      svg("svg", { width, height, role: "img", "aria-label": description }, axes, draw(x, y, box)),
+    );
   }).observe(holder);
   return holder;
 }
 
 /** Pairs of a mark's class and its meaning. */
 export const legend = (entries) =>
-  h("ul.legend", {}, entries.map(([kind, words]) => h("li", {}, h(`i.${kind}`), words)));
+  h(
+    "ul.legend",
+    {},
+    entries.map(([kind, words]) => h("li", {}, h(`i.${kind}`), words)),
+  );

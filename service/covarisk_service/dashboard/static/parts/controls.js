@@ -3,7 +3,8 @@
 import { refresh } from "../lib/desk.js";
 import { h, replace } from "../lib/dom.js";
 
-export const heading = (title, ...tools) => h("div.heading", {}, h("h1", {}, title), h("div.tools", {}, tools));
+export const heading = (title, ...tools) =>
+  h("div.heading", {}, h("h1", {}, title), h("div.tools", {}, tools));
 
 export function panel(title, aside, ...body) {
   const head = h("header", {}, h("h2", {}, title), h("div.aside", {}, aside));
@@ -27,22 +28,24 @@ export function tile(name, figure, detail, tone = "idle") {
   return h(`div.tile.${tone}`, {}, h("span", {}, name), h("strong", {}, figure), h("small", {}, detail));
 }
 
-export const button = (text, onclick, attributes) => h("button", { type: "button", onclick, ...attributes }, text);
+export const button = (text, onclick, attributes) =>
+  h("button", { type: "button", onclick, ...attributes }, text);
 export const submit = (text) => h("button.primary", {}, text);
 export const field = (label, control) => h("label.field", {}, h("span", {}, label), control);
-export const check = (label, name, checked = false) =>
-  h("label.check", {}, h("input", { type: "checkbox", name, checked, value: "true" }), label);
+export const check = (label, name) =>
+  h("label.check", {}, h("input", { type: "checkbox", name, value: "true" }), label);
 export const numberInput = (name, value, attributes) =>
   h("input", { type: "number", step: "any", name, value, ...attributes });
 
 /** `options` are pairs of value and label. */
-export function select(name, options, chosen, attributes) {
+export function select(name, options, chosen) {
   const option = ([value, label]) => h("option", { value, selected: value === chosen }, label);
-  return h("select", { name, ...attributes }, options.map(option));
+  return h("select", { name }, options.map(option));
 }
 
 /** A form's fields, without those left blank. */
-export const valuesOf = (node) => Object.fromEntries([...new FormData(node)].filter(([, value]) => value !== ""));
+export const valuesOf = (node) =>
+  Object.fromEntries([...new FormData(node)].filter(([, value]) => value !== ""));
 
 export function form(submitted, ...children) {
   const onsubmit = (event) => {

@@ -18,14 +18,29 @@ export function heatMap(matrix, measure = "covar") {
     const shade = `${value < 0 ? "gain" : "loss"}-${Math.round((SHADES * Math.abs(value)) / largest)}`;
     const title = `${names[i]} given ${names[j]}: ${money(value)} ${error}`;
     const href = link("pair", { portfolio: names[i], given: names[j], as_of: matrix.as_of });
-    return h(i === j ? "td.own" : `td.${shade}`, {}, h("a", { href, title }, money(value), h("small", {}, error)));
+    return h(
+      i === j ? "td.own" : `td.${shade}`,
+      {},
+      h("a", { href, title }, money(value), h("small", {}, error)),
+    );
   };
   const name = (scope) => (id) => h("th", { scope, title: id }, id);
   const grid = h(
     names.length > 6 ? "table.heat.dense" : "table.heat",
     {},
     h("thead", {}, h("tr", {}, h("td.corner", {}, "given →"), names.map(name("col")))),
-    h("tbody", {}, names.map((id, i) => h("tr", {}, name("row")(id), names.map((_, j) => cell(i, j))))),
+    h(
+      "tbody",
+      {},
+      names.map((id, i) =>
+        h(
+          "tr",
+          {},
+          name("row")(id),
+          names.map((_, j) => cell(i, j)),
+        ),
+      ),
+    ),
   );
   const meaning =
     measure === "covar"
@@ -33,6 +48,11 @@ export function heatMap(matrix, measure = "covar") {
         "The diagonal is each book's own VaR."
       : `How much each row's ${level(matrix.beta)} loss grows as the column goes from its median ` +
         `to its ${level(matrix.alpha)} VaR.`;
-  const run = `${matrix.horizon_days} days, ${plain(matrix.scenarios)} Gaussian scenarios, ± one standard error.`;
-  return h("figure", {}, scroller(`${MEASURES[measure]} matrix`, grid), h("figcaption", {}, `${meaning} ${run}`));
+  const run = `${matrix.horizon_days} days, ${plain(matrix.scenarios)} Gaussian scenarios, ±\u00a0one standard error.`;
+  return h(
+    "figure",
+    {},
+    scroller(`${MEASURES[measure]} matrix`, grid),
+    h("figcaption", {}, `${meaning} ${run}`),
+  );
 }

@@ -6,7 +6,7 @@ import { WIDE, figure, table, text } from "./table.js";
 const NEAR = 0.9;
 
 function subject({ measure, portfolio, given, alpha, beta, scenario_model }) {
-  const levels = [given && `α ${level(alpha)}`, measure !== "mes" && `β ${level(beta)}`];
+  const levels = [measure !== "mes" && `β\u00a0${level(beta)}`, given && `α\u00a0${level(alpha)}`];
   const terms = [...levels, SCENARIO_MODELS[scenario_model] ?? scenario_model].filter(Boolean).join(", ");
   return `${MEASURES[measure]} of ${portfolio}${given ? ` given ${given}` : ""} (${terms})`;
 }
@@ -21,7 +21,11 @@ export function limitTable(limits) {
   if (!limits.length) return quiet("No limit is set. An admin sets one with PUT /limits/{id}.");
   const money = moneyLike(limits.flatMap((limit) => [limit.value, limit.amount]));
   const columns = [
-    text("Limit", (limit) => [limit.id, h("small", {}, subject(limit)), limit.note && h("small.warn", {}, limit.note)]),
+    text("Limit", (limit) => [
+      limit.id,
+      h("small", {}, subject(limit)),
+      limit.note && h("small.warn", {}, limit.note),
+    ]),
     figure("Figure", (limit) => money(limit.value), WIDE),
     figure("Amount", (limit) => money(limit.amount), WIDE),
     figure("Used", (limit) => percent(limit.used)),

@@ -79,8 +79,20 @@ function measureTable(answer) {
 function contributionTables({ covar, positions, underlyings }) {
   const holder = h("div");
   const views = {
-    Positions: () => largest("Position", positions, (row) => row.summary, text("Id", (row) => row.id, WIDE)),
-    Underlyings: () => largest("Underlying", underlyings, (row) => row.id, figure("Move", (row) => percent(row.move))),
+    Positions: () =>
+      largest(
+        "Position",
+        positions,
+        (row) => row.summary,
+        text("Id", (row) => row.id, WIDE),
+      ),
+    Underlyings: () =>
+      largest(
+        "Underlying",
+        underlyings,
+        (row) => row.id,
+        figure("Move", (row) => percent(row.move)),
+      ),
   };
   const choose = (chosen) => {
     for (const each of choices) each.ariaPressed = each.textContent === chosen;
@@ -105,7 +117,10 @@ function largest(noun, rows, nameOf, detail) {
     figure("Std. error", (row) => rough(row.standard_error)),
   ];
   const others = format(rest.reduce((sum, row) => sum + row.contribution, 0));
-  return [table(`${noun}s`, columns, top), rest.length > 0 && quiet(`The other ${plain(rest.length)}: ${others}.`)];
+  return [
+    table(`${noun}s`, columns, top),
+    rest.length > 0 && quiet(`The other ${plain(rest.length)}: ${others}.`),
+  ];
 }
 
 function historyView({ history }) {

@@ -36,9 +36,12 @@ export function jointLossPlot({ plot, portfolio, given, given_var, covar, var: o
   return [
     chart({
       description: `Losses of ${portfolio} against losses of ${given}`,
-      height: 350,
+      height: 370,
       across: { title: `Loss of ${given}`, range: [low, Math.max(high, room)] },
-      up: { title: `Loss of ${portfolio}`, range: extent([...plot.losses, ...plot.edges, covar.value, own.value]) },
+      up: {
+        title: `Loss of ${portfolio}`,
+        range: extent([...plot.losses, ...plot.edges, covar.value, own.value]),
+      },
       draw,
     }),
     legend([
@@ -55,10 +58,19 @@ export function historyPlot(history) {
     return history.map((past, n) => [n, past.as_of]).filter(([n]) => n % every === 0);
   };
   const draw = (x, y) => [
-    svg("polyline", { class: "trace", points: history.map((past, n) => `${x(n)},${y(past.covar)}`).join(" ") }),
+    svg("polyline", {
+      class: "trace",
+      points: history.map((past, n) => `${x(n)},${y(past.covar)}`).join(" "),
+    }),
     history.map((past, n) => [
       line("trace", x(n), y(past.covar - reach(past)), x(n), y(past.covar + reach(past))),
-      dot("close", x(n), y(past.covar), 3, `${past.as_of}: ${money(past.covar)} ± ${rough(past.standard_error)}`),
+      dot(
+        "point",
+        x(n),
+        y(past.covar),
+        3,
+        `${past.as_of}: ${money(past.covar)} ± ${rough(past.standard_error)}`,
+      ),
     ]),
   ];
   const ends = history.flatMap((past) => [past.covar - reach(past), past.covar + reach(past)]);
@@ -82,7 +94,7 @@ export function fitPlot(fit) {
     draw: (x, y, box) => [
       line("rule dashed", box.left, box.bottom, box.right, box.top),
       fit.map(([fitted, fresh]) =>
-        dot("scenario", x(fresh), y(fitted), 2.5, `Fitted ${money(fitted)}, fresh ${money(fresh)}`),
+        dot("point", x(fresh), y(fitted), 2.5, `Fitted ${money(fitted)}, fresh ${money(fresh)}`),
       ),
     ],
   });

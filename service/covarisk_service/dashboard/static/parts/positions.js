@@ -40,8 +40,12 @@ function content({ busy, error, data }, wanted) {
   const spread = data.standard_error ? ` ± ${rough(data.standard_error)}` : "";
   return [
     warnings(data.warnings),
-    data.as_of && h("p.total", {}, "Worth ", h("strong", {}, money(data.value)), `${spread} on ${data.as_of}`),
-    rows.length ? table("Positions", columns, rows) : quiet(wanted ? "No position matches." : "The book is empty."),
-    found.length > rows.length && quiet(`The first ${MOST_ROWS} of ${plain(found.length)}. Search to narrow them.`),
+    data.as_of &&
+      h("p.total", {}, "Worth ", h("strong", {}, money(data.value)), `${spread} on ${data.as_of}`),
+    rows.length
+      ? table("Positions", columns, rows)
+      : quiet(wanted ? "No position matches." : "The book is empty."),
+    found.length > rows.length &&
+      quiet(`The first ${MOST_ROWS} of ${plain(found.length)}. Search to narrow them.`),
   ];
 }

@@ -9,7 +9,11 @@ export const WIDE = "wide-only";
 export function table(label, columns, rows, key = () => null) {
   const head = columns.map(({ title, kind }) => h("th", { scope: "col", class: kind }, title));
   const line = (row) =>
-    h("tr", { "data-key": key(row) }, columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row))));
+    h(
+      "tr",
+      { "data-key": key(row) },
+      columns.map(({ cell, kind }) => h("td", { class: kind }, cell(row))),
+    );
   return scroller(label, h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows.map(line))));
 }
 

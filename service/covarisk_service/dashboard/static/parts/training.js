@@ -8,7 +8,8 @@ import { badge, button, notice } from "./controls.js";
 
 const QUEUED_TOO_LONG_MS = 60_000;
 
-export const validationBadge = (version) => (version.passed ? badge("good", "Passed") : badge("bad", "Failed"));
+export const validationBadge = (version) =>
+  version.passed ? badge("good", "Passed") : badge("bad", "Failed");
 
 /** As the live version was trained, with a new seed, unless `changes` say otherwise. */
 export async function train(book, changes = {}) {
@@ -36,8 +37,13 @@ export function trainingNotices({ id, jobs, live, newest }, anyRunning) {
   const stays = live ? ` Version ${live.version} stays live.` : "";
   return [
     job?.status === "failed" && notice("bad", `Training ${id} failed: ${job.error}`),
-    job && isActive(job) && Boolean(job.error) && notice("warn", `Training ${id} is tried again: ${job.error}`),
-    waiting && !anyRunning && notice("warn", `No worker has taken ${id}'s training. Is "covarisk worker" running?`),
+    job &&
+      isActive(job) &&
+      Boolean(job.error) &&
+      notice("warn", `Training ${id} is tried again: ${job.error}`),
+    waiting &&
+      !anyRunning &&
+      notice("warn", `No worker has taken ${id}'s training. Is "covarisk worker" running?`),
     live && !live.passed && notice("bad", `The live version of ${id} failed validation. ${live.reason}`),
     newest &&
       !newest.passed &&

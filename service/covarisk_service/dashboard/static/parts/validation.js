@@ -4,7 +4,7 @@ import { h } from "../lib/dom.js";
 import { count, money, plain, rough, seconds } from "../lib/format.js";
 import { facts, notice, panel, quiet, warnings } from "./controls.js";
 import { fitPlot } from "./plots.js";
-import { barsLike, figure, table, text } from "./table.js";
+import { WIDE, barsLike, figure, table, text } from "./table.js";
 import { validationBadge } from "./training.js";
 
 const WORST = 8;
@@ -32,7 +32,12 @@ export function validationPanel(version) {
     h(
       "div.columns",
       {},
-      h("div", {}, h("h3", {}, `Fit against fresh labels, in ${count(report.fit.length, "held-out scenario")}`), fit),
+      h(
+        "div",
+        {},
+        h("h3", {}, `Fit against fresh labels, in ${count(report.fit.length, "held-out scenario")}`),
+        fit,
+      ),
       h("div", {}, h("h3", {}, "Error by contract, the worst first"), contractErrors(report.contracts)),
     ),
   );
@@ -44,10 +49,13 @@ function contractErrors(contracts) {
   const bar = barsLike(worst.map((one) => one.tail_error));
   const columns = [
     text("Contract", (one) => one.position),
-    text("", (one) => bar(one.tail_error)),
+    text("", (one) => bar(one.tail_error), WIDE),
     figure("Tail", (one) => rough(one.tail_error)),
     figure("Largest", (one) => rough(one.largest_error)),
   ];
   const rest = contracts.length - worst.length;
-  return [table("Error by contract", columns, worst), rest > 0 && quiet(`${plain(rest)} more have smaller errors.`)];
+  return [
+    table("Error by contract", columns, worst),
+    rest > 0 && quiet(`${plain(rest)} more have smaller errors.`),
+  ];
 }
