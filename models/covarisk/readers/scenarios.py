@@ -8,7 +8,7 @@ from covarisk.readers.spelling import is_number
 from covarisk.readers.tables import Row, Table, tables, words
 from covarisk.scenarios.uploaded import ScenarioSet
 
-_LABELS = {"", "scenario", "scenario id", "scenarios", "index", "date", "row", "sim", "simulation", "trial"}
+_LABELS = {"", "scenario", "scenarioid", "scenarios", "index", "date", "row", "sim", "simulation", "trial"}
 _WEIGHTS = {"weight", "weights", "probability"}
 
 
@@ -36,9 +36,8 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
 
 
 def _starts_with_a_number(row: Row) -> bool:
-    """Past its first cell, which may be a label."""
-    cells = [cell for cell in row.cells[1:] if cell] or row.filled
-    return is_number(cells[0].replace("%", ""))
+    """In its first two cells, as the first may be a label and either may be mistyped."""
+    return any(map(is_number, row.filled[:2]))
 
 
 def _returns(table: Table, row: Row, header: Row, columns: list[tuple[int, str]]) -> list[float]:
