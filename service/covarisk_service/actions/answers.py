@@ -40,7 +40,7 @@ def answer_on(
     if question.seed is None:
         question = question.model_copy(update={"seed": fresh_seed()})
     run_id, question = uuid.uuid4().hex, pinned(service, question)
-    result = {"run_id": run_id} | _compute(service, question, resolved, arrived)
+    result: dict[str, Any] = {"run_id": run_id} | _compute(service, question, resolved, arrived)
     with service.database.read() as connection:
         model, horizon_days = question.scenario_model, result.get("after", result)["horizon_days"]
         uses = limit_uses(connection, question.readings(result), model, horizon_days)
