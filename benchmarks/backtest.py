@@ -1,4 +1,4 @@
-"""The backtest of docs/validation.md: `python benchmarks/backtest.py [FOLDER]`.
+"""The backtest of docs/validation.md: `python -m benchmarks.backtest [FOLDER]`.
 
 It runs `covarisk backtest` on the prices that skfolio bundles. Their terms allow tests and examples only, so
 they are written to a temporary folder. The reports go to FOLDER.
@@ -15,7 +15,6 @@ import pandas as pd
 from scipy.stats import norm
 from skfolio.datasets import load_sp500_dataset
 
-SPAN = ["--start", "2005-01-01", "--end", "2022-12-31"]
 CRISES = ("2008", "2020")
 STRADDLED = ("AAPL", "BAC", "GE", "JPM", "XOM")
 
@@ -36,8 +35,8 @@ def short_straddles(spots, today):
     ]
 
 
-def run(inputs, reports, portfolio, given):
-    table = reports / f"{portfolio}.csv"
+def run(inputs, reports, portfolio, given, first, last):
+    table = reports / f"{portfolio}-{first}.csv"
     files = {
         "portfolio": inputs / f"{portfolio}.json",
         "given": inputs / f"{given}.json",
@@ -46,7 +45,12 @@ def run(inputs, reports, portfolio, given):
         "html": table.with_suffix(".html"),
     }
     flags = [part for name, path in files.items() for part in (f"--{name}", path)]
-    subprocess.run([sys.executable, "-m", "covarisk_service", "backtest", *flags, *SPAN], check=True)
+    span = ["--start", f"{first}-01-01", "--end", f"{last}-12-31"]
+    subprocess.run([sys.executable, "-m", "covarisk_service", "backtest", *flags, *span], check=True)
+    return table
+
+
+def print_years(table):
     rows = list(csv.DictReader(table.read_text().splitlines()))
     print(f"\nBreaches and lights in {' and '.join(CRISES)}, and the years that were not green")
     for key in dict.fromkeys((row["test"], row["book"], row["model"]) for row in rows):
@@ -75,8 +79,9 @@ def main():
         prices.to_csv(inputs / "prices.csv")
         for name, positions in books.items():
             (inputs / f"{name}.json").write_text(json.dumps({"positions": positions}))
-        run(inputs, reports, "stocks", "JPM")
-        run(inputs, reports, "straddles", "banks")
+        print_years(run(inputs, reports, "stocks", "JPM", 2005, 2022))
+        for year in CRISES:
+            run(inputs, reports, "straddles", "banks", year, year)
     print(f"\nThe reports are in {reports}")
 
 

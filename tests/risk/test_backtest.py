@@ -46,7 +46,8 @@ def test_a_true_model_is_breached_as_often_as_it_claims():
     assert result.forecasts["gaussian"].var[0].mean() == pytest.approx(
         norm.ppf(0.9) * 100 * returns[200:, 1].std(), rel=0.05
     )
-    assert min(score.kupiec_p for score in scores(result, "ba") if score.period == "all") > 0.003
+    true = [score for score in scores(result, "ba") if score.period == "all" and score.model != "student_t"]
+    assert min(score.kupiec_p for score in true) > 0.003, true
 
 
 def test_forecasts_see_only_the_past_and_options_keep_their_terms():

@@ -10,6 +10,7 @@ from tests.cases import option, read, stock
 from tests.risk.pairs import HORIZON, assert_honest, ready
 
 NAMES = ("given_var", "var", "es", "covar", "delta_covar", "covar_tail", "coes", "mes")
+SCORES = np.linspace(-7, 7, 701)
 
 
 class Elliptical:
@@ -20,6 +21,7 @@ class Elliptical:
     def __init__(self, rho, dof=None):
         self.root, self.dof = np.linalg.cholesky([[1, rho], [rho, 1]]), dof
         self.dimensions = 3 if dof else 2
+        self.log_scales = dof and np.log(dof / stats.chi2.isf(stats.norm.cdf(SCORES), dof)) / 2
 
     def market_direction(self):
         return np.eye(self.dimensions)[0]
@@ -28,11 +30,9 @@ class Elliptical:
         return False
 
     def losses(self, latent, random):
-        scale = (
-            np.sqrt(self.dof / stats.chi2.isf(stats.norm.cdf(latent[2].astype(float)), self.dof))
-            if self.dof
-            else 1
-        )
+        scale = 1
+        if self.dof:
+            scale = np.exp(np.interp(latent[2], SCORES, self.log_scales))
         return self.root @ latent[:2] * scale, np.zeros(latent.shape[1], bool)
 
     def figures(self, scenarios, seed=0):
@@ -51,7 +51,7 @@ class Elliptical:
     ],
 )
 def test_known_laws(law, published):
-    figures = law.figures(250_000)
+    figures = law.figures(2_000_000 if law.dof else 250_000)
     for name, value in published.items():
         error = figures[name].variance ** 0.5
         assert abs(figures[name].value - value) < 3.5 * error < 0.015 * value

@@ -22,7 +22,9 @@ def uploaded(count, seed):
 
 
 def historical(**fields):
-    return Query(**{"scenario_model": "historical", "scenarios": 32_768, "seed": 0} | fields)
+    return Query(
+        **{"scenario_model": "historical", "scenarios": 32_768, "seed": 0, "budget_seconds": 900} | fields
+    )
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,17 @@ import csv
 import io
 import json
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _OTHER_SEPARATORS = ";\t"
 
 
-def csv_text(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()) -> str:
-    """One column for each of `columns`, then for each further key. Nested data is written as JSON."""
+def csv_text(rows: Iterable[Mapping[str, Any]]) -> str:
+    """One column for each key that any row has. Nested data is written as JSON."""
     rows = list(rows)
-    names = list(dict.fromkeys([*columns, *(name for row in rows for name in row)]))
+    names = list(dict.fromkeys(name for row in rows for name in row))
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(safe_cell, names))

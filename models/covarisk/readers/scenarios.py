@@ -18,7 +18,7 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     source = table.source
     if any(other.rows for other in others):
         raise source.error("the workbook has several sheets: name one with the option sheet")
-    start = next((place for place, row in enumerate(table.rows) if _starts_with_a_number(row)), None)
+    start = next((place for place, row in enumerate(table.rows) if _has_a_number(row)), None)
     if not start:
         raise source.error("expected a row of symbols, and under it a row of returns for each scenario")
     header = table.rows[start - 1]
@@ -35,9 +35,8 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
         raise source.error(str(error)) from None
 
 
-def _starts_with_a_number(row: Row) -> bool:
-    """In its first two cells, as the first may be a label and either may be mistyped."""
-    return any(map(is_number, row.filled[:2]))
+def _has_a_number(row: Row) -> bool:
+    return any(is_number(cell.replace("%", "")) for cell in row.filled)
 
 
 def _returns(table: Table, row: Row, header: Row, columns: list[tuple[int, str]]) -> list[float]:

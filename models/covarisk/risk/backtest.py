@@ -60,7 +60,7 @@ class Backtest:
     settings: BacktestSettings
     dates: Sequence[dt.date]  # on which the losses fell
     losses: Array  # [portfolio and given, days]
-    forecasts: dict[str, Forecasts]
+    forecasts: dict[ModelName, Forecasts]
     notes: list[str]
 
 

@@ -70,7 +70,7 @@ def matrix(
         statistic = _MatrixStatistic(joint, query)
         proposal = learn(joint, clock.seed, 0, statistic.interest)
         clock.keep_time()
-        outcome = run_joint(joint, proposal, statistic, clock, spare=1e-4 * len(books) ** 2)
+        outcome = run_joint(joint, proposal, statistic, clock, spare=2.5e-4 * len(books) ** 2)
     figures = statistic.figures(outcome.estimates, outcome.scenarios)
     if not np.isfinite(figures).all():
         raise clock.refuse(2 * outcome.scenarios)

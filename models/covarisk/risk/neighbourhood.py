@@ -4,6 +4,7 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -51,7 +52,7 @@ class Neighbourhood:
             self._frame(Sample.joined(pilot))
             found = self._gather(pool)
         parts = [each for each, _ in found]
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.concatenate([getattr(each, name) for each in parts], axis=-1)
             for name in ("log_growth", "highs", "lows", "vols")
         }

@@ -46,7 +46,7 @@ def filtered_days(history: PriceHistory, symbols: Sequence[str]) -> FilteredDays
     if len(dates) < FEWEST_DAYS:
         return FilteredDays(dates, eves, symbols, returns, returns)  # too few for `scenarios`, which says so
     squares = returns**2
-    if flat := [symbol for symbol, moves in zip(symbols, squares.any(0), strict=True) if not moves]:
+    if flat := [symbol for symbol, moves in zip(symbols, squares.sum(0), strict=True) if not moves]:
         raise InputError(f"the price of {listed(flat)} never moves in the history")
     variances, variance = np.empty_like(squares), squares[:FEWEST_DAYS].mean(0)
     for day, news in enumerate((1 - VOL_DECAY) * squares):

@@ -61,7 +61,8 @@ class Question(Query):
 
     def is_actual(self) -> bool:
         """Whether the answer is about the books as they stand, and so counts as a limit's latest use."""
-        return not any(choice.version for choice in self.choices())
+        stressed = self.stress_start or self.stress_end
+        return not stressed and not any(choice.version for choice in self.choices())
 
 
 class PairQuestion(Question):
