@@ -36,7 +36,8 @@ def scenarios(market, days, model=None, count=200_000):
 
 
 def assert_mean(sample, mean):
-    assert sample.mean(dtype=float) == pytest.approx(mean, abs=4 * sample.std() / math.sqrt(len(sample)))
+    sample = sample.astype(float)
+    assert sample.mean() == pytest.approx(float(mean), abs=4 * sample.std() / math.sqrt(len(sample)))
 
 
 def test_prices_stay_sound_when_the_feller_condition_fails():
@@ -121,6 +122,14 @@ def test_a_knock_out_in_the_money_sees_the_variance_fall_as_the_price_rises(moni
     assert simulated.value == pytest.approx(
         solved.value, abs=4 * simulated.standard_error + 3e-3 * solved.value
     )
+
+
+def test_equation_and_scheme_agree_when_the_feller_condition_fails():
+    market = small_market(X={"heston": FELLER_FAILS, "dividend_yield": 0.03})
+    terms = option("barrier", barrier=125, barrier_type="up-and-out", expiry="2027-08-18")
+    solved, simulated = (priced(market, terms, pricing) for pricing in ("auto", "simulate"))
+    assert solved.standard_error == 0
+    assert simulated.value == pytest.approx(solved.value, abs=4 * simulated.standard_error)
 
 
 @pytest.mark.parametrize("average", ["geometric", "arithmetic"])

@@ -11,7 +11,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
 from covarisk.dynamics.base import GridContract
 
-_VARIANCES, _STEPS, _STEPS_A_LOOK = 40, 64, 2
+_STEPS, _STEPS_A_LOOK = 64, 2
 _IMPLICIT = 0.4  # at least 1/3 for stability; a little more damps a barrier's jump
 
 
@@ -28,10 +28,11 @@ def solve(
     from scipy.interpolate import RectBivariateSpline  # slow to import, and few books need it
 
     kappa, theta, sigma, rho = terms
-    usual = math.sqrt(max(variances.max(), theta * -math.expm1(-kappa)))
+    usual = math.sqrt(max(variances.max(), theta * -math.expm1(-kappa), 1e-14))
     top = 1.2 * usual + 2.5 * sigma / math.sqrt(1 + kappa)
     bend = min(usual, top / 2)
-    levels = (bend * np.sinh(np.linspace(0, math.asinh(top / bend), _VARIANCES))) ** 2
+    count = min(round(24 + 6 * top / bend), 100)  # a variance that spreads far also piles up at 0
+    levels = (bend * np.sinh(np.linspace(0, math.asinh(top / bend), count))) ** 2
 
     slope, curve = _stencils(nodes, exponential=True)
     level_slope, level_curve = _stencils(levels, exponential=False)
@@ -54,7 +55,7 @@ def solve(
     edges = np.exp(-rate * left)[:, None] * contract.payoff(forwards)
     edges = np.where(alive[[0, -1]] < 1, contract.if_hit, np.maximum(edges, floor[[0, -1]]))
     operators = along_x, along_v, slope, rho * sigma * levels * level_slope
-    values = np.tile(ending, (_VARIANCES, 1))
+    values = np.tile(ending, (count, 1))
     _march(values, *operators, left, looks, edges, floor, alive, float(contract.if_hit))
     surface = RectBivariateSpline(levels, nodes, values)
     found: Array = surface.ev(variances[:, None], np.clip(x, nodes[0], nodes[-1]))

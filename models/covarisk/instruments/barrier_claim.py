@@ -109,7 +109,7 @@ class BarrierClaim(Claim):
             value -= moment(mirror + drift, spread, span, power, log_weight)
             return value
 
-        value = self.sign * (surviving(both, 1) - surviving(both, 0))
+        value: Array = self.sign * (surviving(both, 1) - surviving(both, 0))
         if not self.out:
             plain = moment(x + drift, spread, paying, 1) - moment(x + drift, spread, paying, 0)
             value = self.sign * plain - value + self.rebate * surviving(alive, 0)

@@ -78,7 +78,9 @@ class DailyBarrierClaim(BarrierClaim):
         alive, paying, both = self.spans
         payoff = self.sign * (moment(ends, deviation, both, 1) - moment(ends, deviation, both, 0))
         # What survival is worth, over the value of having been hit.
-        gain = (payoff - self.rebate * moment(ends, deviation, alive, 0)) * math.exp(-rate * lengths[-1])
+        gain: Array = (payoff - self.rebate * moment(ends, deviation, alive, 0)) * math.exp(
+            -rate * lengths[-1]
+        )
         if_hit = self.rebate if self.out else 0.0
         gain += if_hit * math.expm1(-rate * lengths[-1])
         if len(lengths) > 1:

@@ -40,7 +40,8 @@ def early_premiums(
         premiums[:, group, order] = _mean_premiums(
             sign, log_price[group, order], *own, rules, _schedule(spread, rate, dividend)
         )
-    return premiums * np.exp(-conditions.rate)[:, None]
+    premiums *= np.exp(-conditions.rate)[:, None]
+    return premiums
 
 
 def _rounded(value: float) -> float:
