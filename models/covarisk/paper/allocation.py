@@ -20,13 +20,13 @@ _POWERS: dict[str, tuple[float, float]] = {"nested": (1 / 4, 1 / 4), "coupled": 
 
 
 class Batches(NamedTuple):
-    count: int  # k
+    batches: int  # k
     size: int  # h
     paths: int  # l
 
     @property
     def allocation(self) -> Allocation:
-        return Allocation(self.count * self.size, self.paths)
+        return Allocation(self.batches * self.size, self.paths)
 
 
 def batches_for(method: str, settings: TrainSettings, query: Query) -> Batches:

@@ -84,7 +84,7 @@ def naive_covar(
     given_vars, picks = concomitants(losses[0], losses[1], batches.size, query.alpha)
     value, variance = batching_quantile(picks, query.beta)
     warnings.append(
-        f"Method {method} took {batches.count} batches of {batches.size} scenarios, with {batches.paths} "
+        f"Method {method} took {batches.batches} batches of {batches.size} scenarios, with {batches.paths} "
         "inner paths each. Batching is biased, often by several percent, and the interval leaves that out."
     )
     return CovarAnswer(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from covarisk.core.arrays import Array
 from covarisk.paper import published
 from covarisk.paper.experiment import Results
 from covarisk.paper.published import Errors
@@ -16,8 +17,8 @@ def estimators(results: Results) -> list[str]:
     return list(next(iter(results.estimates.values()))[0])
 
 
-def relative_errors(results: Results, estimator: str, budget: int) -> np.ndarray:
-    return np.array([each[estimator] for each in results.estimates[budget]]) / results.covar - 1
+def relative_errors(results: Results, estimator: str, budget: int) -> Array:
+    return np.array([each[estimator] / results.covar - 1 for each in results.estimates[budget]])
 
 
 def errors(results: Results, estimator: str, budget: int) -> Errors:
