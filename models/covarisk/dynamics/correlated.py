@@ -62,8 +62,8 @@ class Correlated(Dynamics):
         for own, (name, member) in enumerate(self._hestons.items(), names):
             pair = prices[:, name], independent[:, own]
             normals = (np.diff(motion, axis=0, prepend=0.0) / np.sqrt(lengths)[:, None] for motion in pair)
-            first = float(member.first_variance(conditions.spread[name]))
-            log_growth[:, name] = member.evolve(first, lengths, *normals).moves.cumsum(0)[observed]
+            start = float(member.first_variance(conditions.spread[name]))
+            log_growth[:, name] = member.evolve(start, lengths, *normals).moves.cumsum(0)[observed]
         return Paths(grid[observed], np.arange(len(times)), log_growth, variance, weights[draw_set], further)
 
     def batches(self, times: Sequence[float], conditions: Conditions, draws: Draws) -> Iterator[Batch]:

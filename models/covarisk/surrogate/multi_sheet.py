@@ -80,7 +80,9 @@ class MultiSheet(Sheet):
 
     @classmethod
     def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        fields = data | {name: arrays.pop(name) for name in _BOXES} | {"lives": tuple(data["lives"])}
+        fields: dict[str, Any] = (
+            data | {name: arrays.pop(name) for name in _BOXES} | {"lives": tuple(data["lives"])}
+        )
         smoother = fields.pop("smoother")
         compact = smoother["kind"] == "compact"
         return cls(
