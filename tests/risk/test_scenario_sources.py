@@ -85,6 +85,13 @@ def test_history_is_filtered_keeps_its_cross_section_and_ends_at_the_close():
     assert with_future == pytest.approx(without, rel=1e-4)
 
 
+def test_old_days_count_only_when_they_are_asked_for():
+    books, history = pair(), gaussian_history(VOLS, 0.5, 1500, 0)
+    for fields, days in ({}, 1000), ({"stress_start": history.dates[0]}, 1500):
+        answer = covar(*books, historical(scenarios=4096, **fields), source=history)
+        assert f"{days} past days" in answer.warnings[-1]
+
+
 def test_every_answer_takes_a_source():
     books, history, query = pair(), gaussian_history(VOLS, 0.5, 100, 0), historical()
     plain = covar(*books, query, source=history)

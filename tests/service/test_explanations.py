@@ -86,7 +86,7 @@ def test_uploaded_scenarios_are_stored_by_revision(trained_desk):
     )
     first = trained_desk.covar(**question)
 
-    text = "scenario,AAA,BBB\n" + "".join(f"{row},{a},{2 * b}\n" for row, (a, b) in enumerate(returns))
+    text = "scenario,aaa,BBB\n" + "".join(f"{row},{a},{2 * b}\n" for row, (a, b) in enumerate(returns))
     assert ok(http.post("/scenarios/own/upload", files={"file": ("own.csv", text)}))["revision"] == 2
     assert trained_desk.covar(**question)["covar"] > 1.8 * first["covar"]
     assert replayed(trained_desk, first)

@@ -25,6 +25,8 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     if any(words(name) in _WEIGHTS for name in header.cells):
         raise source.error("scenarios are equally likely, so they take no weights", header.number)
     columns = [(place, name) for place, name in enumerate(header.cells) if words(name) not in _LABELS]
+    if not columns:
+        raise source.error("the row above the returns names no symbol", header.number)
     if repeated := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
         raise source.error(f"more than one column is named {listed(repeated)}", header.number)
     rows = [_returns(table, row, header, columns) for row in table.rows[start:]]

@@ -24,6 +24,7 @@ from covarisk.risk.joint import JointLosses
 from covarisk.risk.query import Level
 from covarisk.risk.run import Chunks
 from covarisk.scenarios.bootstrap import RESAMPLES
+from covarisk.scenarios.calibration import WINDOW
 from covarisk.scenarios.historical import filtered_days
 from covarisk.scenarios.shocks import Gaussian, ScenarioModel, StudentT
 
@@ -104,10 +105,10 @@ def backtest(
                 progress((place + 1) / len(span))
     forecasts = {name: Forecasts(own[:2], own[2], own[3]) for name, own in zip(names, figures, strict=True)}
     notes = rolled.notes()
-    if "historical" in names and span[0] < needed:
+    if "historical" in names and min(span[0], WINDOW) < needed:
         notes.append(
-            f"Historical scenarios start from {span[0]} past days. A live answer at these levels and a "
-            f"one-day horizon is refused below {needed}."
+            f"Historical scenarios draw on the last {WINDOW} days at most, as at the usual horizons, and on "
+            f"{min(span[0], WINDOW)} at the start. A live one-day answer at these levels needs {needed}."
         )
     return Backtest(settings, dates[span[0] : span[-1] + 1], losses, forecasts, notes)
 

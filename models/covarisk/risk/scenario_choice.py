@@ -40,6 +40,7 @@ def scenario_model(books: Sequence[Book], clock: Clock, source: ScenarioSource) 
         raise InputError(f"scenario_model {name} needs {wanted} as its source")
     if not (symbols := sorted(set().union(*(book.needs.symbols for book in books)))):
         return Gaussian()  # nothing moves
+    needed = scenarios_needed(query.alpha, query.beta)
     if isinstance(source, ScenarioSet):
         model, remedy = source.scenarios(market, symbols, horizon_days, key), "upload more"
     else:
@@ -49,9 +50,9 @@ def scenario_model(books: Sequence[Book], clock: Clock, source: ScenarioSource) 
             min(query.stress_end or market.as_of, market.as_of),
             trading_days(market.as_of, horizon_days),
             key,
+            needed,
         )
         remedy = "use a longer history or horizon"
-    needed = scenarios_needed(query.alpha, query.beta)
     if (distinct := model.rows**model.steps) < needed:
         raise InputError(
             f"there are only {distinct} distinct {name} scenarios, and alpha {query.alpha:g} and beta "

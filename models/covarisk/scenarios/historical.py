@@ -10,7 +10,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
 from covarisk.core.history import PriceHistory
 from covarisk.scenarios.bootstrap import Bootstrap
-from covarisk.scenarios.calibration import VOL_DECAY
+from covarisk.scenarios.calibration import VOL_DECAY, WINDOW
 
 FEWEST_DAYS = 20  # the filter starts from their mean square
 _LONGEST_GAP_DAYS = 5  # a return over more than a long weekend is not one day's
@@ -24,10 +24,20 @@ class FilteredDays(NamedTuple):
     returns: Array  # [dates, symbols], in logs
     residuals: Array  # beyond the first FEWEST_DAYS, none depends on a later close
 
-    def scenarios(self, first: dt.date | None, last: dt.date, steps: int, key: int) -> Bootstrap:
-        """Draws `steps` of the days from `first` to `last`. Their mean gives way to the market's drift."""
-        kept = (self.dates >= np.datetime64(first or dt.date.min)) & (self.dates <= np.datetime64(last))
-        if (count := int(kept.sum())) < FEWEST_DAYS:
+    def scenarios(
+        self, first: dt.date | None, last: dt.date, steps: int, key: int, needed: int = 0
+    ) -> Bootstrap:
+        """Draws `steps` of the days from `first` to `last`. Their mean gives way to the market's drift.
+
+        With no `first`, it takes the days that a calibration would, as co-movement changes over the years;
+        more only if one step must give `needed` distinct scenarios.
+        """
+        kept = np.flatnonzero(
+            (self.dates >= np.datetime64(first or dt.date.min)) & (self.dates <= np.datetime64(last))
+        )
+        if not first:
+            kept = kept[-max(WINDOW, needed if steps == 1 else 0) :]
+        if (count := len(kept)) < FEWEST_DAYS:
             raise InputError(
                 f"the history has {count} days {f'from {first} ' if first else ''}up to {last} on which all "
                 f"of {listed(self.symbols)} have a return; historical scenarios need {FEWEST_DAYS}"

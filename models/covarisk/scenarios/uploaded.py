@@ -54,7 +54,10 @@ class ScenarioSet(Frozen):
             raise InputError(
                 f"the scenarios span {self.horizon_days} days, and the models were trained for {horizon_days}"
             )
-        if absent := [symbol for symbol in symbols if symbol not in self.returns]:
+        any_case = {name.casefold(): name for name in self.returns if name not in market.underlyings}
+        names = {symbol: any_case.get(symbol.casefold(), "") for symbol in symbols}
+        names |= {name: name for name in self.returns}
+        if absent := [symbol for symbol in symbols if not names[symbol]]:
             raise InputError(f"the scenarios have no returns for {listed(absent)}")
         underlyings = {symbol: market.underlyings[symbol] for symbol in symbols}
         if unfit := [symbol for symbol, own in underlyings.items() if own.heston or not own.scenario_vol]:
@@ -62,5 +65,5 @@ class ScenarioSet(Frozen):
         table, horizon = np.empty((self.count, len(symbols))), horizon_days / 365
         for column, (symbol, own) in enumerate(underlyings.items()):
             mean = (own.drift - own.scenario_vol**2 / 2) * horizon
-            table[:, column] = (self._log_returns[symbol] - mean) / (own.scenario_vol * horizon**0.5)
+            table[:, column] = (self._log_returns[names[symbol]] - mean) / (own.scenario_vol * horizon**0.5)
         return Bootstrap(symbols, table, key)
