@@ -22,7 +22,7 @@ import {
 import { firstSteps } from "../parts/first-steps.js";
 import { answerView } from "../parts/pair-answer.js";
 
-const DEFAULTS = { alpha: "0.95", beta: "0.95", scenario_model: "gaussian", dof: "5", budget_seconds: "10" };
+const DEFAULTS = { alpha: "0.95", beta: "0.95", scenario_model: "gaussian", dof: "5", budget_seconds: "20" };
 const SET = "set:";
 let last = null; // the latest question and its replies, kept between visits
 
@@ -71,7 +71,8 @@ export function pairPage(settings) {
     const measures = get("measures", { ...question, plot: true });
     const { as_of, budget_seconds, ...subject } = question;
     const history = measures.then(({ horizon_days }) => get("history", { ...subject, horizon_days }));
-    const contributions = get("contributions", question);
+    // One after the other, so that the headline has the cores to itself.
+    const contributions = measures.then(() => get("contributions", question));
     const settled = (reply) => reply.catch((error) => error);
     const replies = Object.entries({ measures, history, contributions }).map(([name, one]) => [
       name,
