@@ -1,0 +1,108 @@
+"""What each release published must keep working: its HTTP API, its database and its artifacts."""
+
+import copy
+import json
+import math
+import shutil
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from covarisk import Model
+from covarisk.surrogate.artifact import _SHEET_KINDS
+from covarisk_service.actions.backup import restore
+from covarisk_service.actions.callers import LOCAL
+from covarisk_service.api.app import create_app
+from covarisk_service.storage.tables import metadata
+from tests.production.breaking_changes import breaking_changes
+from tests.production.freeze_release import QUESTION, RELEASES
+from tests.service.harness import finish_next_job, ok
+
+EVERY_RELEASE = pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
+FIRST = RELEASES / "0.1.0"
+
+
+def document_of(release):
+    return json.loads((release / "openapi.json").read_text(encoding="utf-8"))
+
+
+@EVERY_RELEASE
+@pytest.mark.parametrize("stack", ["embedded"], indirect=True)
+def test_the_api_keeps_its_promises(release, connect):
+    assert breaking_changes(document_of(release), create_app(connect()).openapi()) == []
+
+
+def parameter(document, name):
+    return next(each for each in document["paths"]["/covar"]["get"]["parameters"] if each["name"] == name)
+
+
+def schema(document, name):
+    return document["components"]["schemas"][name]
+
+
+BREAKS = {
+    "GET /covar is gone": lambda api: api["paths"]["/covar"].pop("get"),
+    "query:beta is gone": lambda api: parameter(api, "beta").update(name="level"),
+    "query:beta is now required": lambda api: parameter(api, "beta").update(required=True),
+    "query:beta has another default": lambda api: parameter(api, "beta")["schema"].update(default=0.99),
+    "narrower bounds": lambda api: parameter(api, "budget_seconds")["schema"].update(maximum=100),
+    "allows fewer values": lambda api: parameter(api, "estimator")["schema"]["enum"].remove("batching"),
+    "covar is gone": lambda api: schema(api, "CovarRun")["properties"].pop("covar"),
+    "covar has another type": lambda api: schema(api, "CovarRun")["properties"]["covar"].update(
+        type="string"
+    ),
+    "covar is no longer certain": lambda api: schema(api, "CovarRun")["required"].remove("covar"),
+    "covar may now be null": lambda api: schema(api, "CovarRun")["properties"].update(
+        covar={"anyOf": [{"type": "number"}, {"type": "null"}]}
+    ),
+    "rebate is gone": lambda api: schema(api, "Barrier")["properties"].pop("rebate"),
+}
+
+
+@pytest.mark.parametrize("complaint", BREAKS)
+def test_a_breaking_change_is_caught(complaint):
+    changed = document_of(FIRST)
+    BREAKS[complaint](changed)
+    assert any(complaint in each for each in breaking_changes(document_of(FIRST), changed))
+
+
+def test_additions_are_allowed():
+    grown = document_of(FIRST)
+    grown["paths"]["/more"] = copy.deepcopy(grown["paths"]["/covar"])
+    grown["paths"]["/covar"]["get"]["parameters"].append({"name": "more", "in": "query", "schema": {}})
+    parameter(grown, "estimator")["schema"]["enum"].append("more")
+    parameter(grown, "budget_seconds")["schema"]["maximum"] *= 2
+    schema(grown, "CovarRun")["properties"]["more"] = {"type": "number"}
+    schema(grown, "CovarRun")["required"].append("more")
+    assert breaking_changes(document_of(FIRST), grown) == []
+
+
+@EVERY_RELEASE
+def test_its_install_opens_answers_and_carries_on(release, stack, open_desk, tmp_path):
+    """In place on SQLite, and through `restore` on PostgreSQL and S3."""
+    copied = shutil.copytree(release, tmp_path / "home")
+    desk = open_desk()
+    if stack == "production":
+        assert restore(desk.service, LOCAL, copied) == []
+    with desk.service.database.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+    for listed in ok(desk.http.get("/runs"))["runs"]:
+        stored = ok(desk.http.get(f"/runs/{listed['run_id']}"))
+        replayed = ok(desk.http.post(f"/runs/{listed['run_id']}/replay"))
+        if stored["kind"] == "covar":
+            asked = desk.covar(portfolio=stored["portfolio"], **QUESTION)
+            assert replayed["refitted"] == asked["refitted"] == 0  # so the stored surfaces answered
+            for answer in replayed, asked:  # a later release may draw other scenarios
+                noise = math.hypot(answer["standard_error"], stored["standard_error"])
+                assert answer["covar"] == pytest.approx(stored["covar"], abs=4 * noise), stored["portfolio"]
+    for table, rows in ("limits", "limits"), ("scenarios", "scenario_sets"), ("prices", "symbols"):
+        assert ok(desk.http.get(f"/{table}"))[rows]
+    assert finish_next_job(desk.service) == 2
+
+
+def test_every_kind_of_sheet_is_in_some_release():
+    models = [Model.load(folder) for folder in RELEASES.glob("*/artifacts/models/*")]
+    kinds = {sheet.kind for model in models for sheet in (*model.sheets, model.joint) if sheet}
+    assert kinds == {kind.kind for kind in _SHEET_KINDS}
