@@ -49,6 +49,7 @@ KNOWN = {
     "A is bounded": (lambda x, y, _: (-np.exp(-3 * x), x + y), 2 * z(0.95)),
     "A has an atom": (lambda x, y, _: (np.minimum(x, 0), x), z(0.975)),
     "a kink beside the VaR": (lambda x, y, _: (x, 3 * np.maximum(x - 1.9, 0) + y / 10), z(0.95) / 10),
+    "a jump just past the VaR": (lambda x, y, _: (x, (x > z(0.95) + 0.03) + y / 10), z(0.95) / 10),
     "A has no one direction": (
         lambda x, y, w: (x**2 + y**2 + w**2, x),
         0.9 * math.sqrt(stats.chi2.ppf(0.95, 3)),
@@ -77,6 +78,12 @@ def test_standard_errors_match_the_scatter(name, count):
     values, errors = np.array([estimate(losses, count, seed) for seed in range(80)]).T
     # The root mean square of 80 standard normals is known to 8%, so to 25% at three standard errors.
     assert np.sqrt(np.mean(((values - truth) / errors) ** 2)) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rare_loss_is_not_mistaken_for_a_straight_line(seed):
+    value, _ = estimate(lambda x, y, _: (x, x + 100 * (y > z(0.998))), 2**17, seed, beta=0.999)
+    assert value == pytest.approx(100 + z(0.95), abs=0.1)
 
 
 def test_a_quantile_is_free_of_float_rounding():

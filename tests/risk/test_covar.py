@@ -113,3 +113,9 @@ def test_the_budget_stops_a_run_by_the_clock(monkeypatch):
         covar(*books, Query(budget_seconds=1), started=time.monotonic() - 2)
     with pytest.raises(DeadlineError, match="500000000 scenarios"):
         covar(*books, Query(alpha=0.9999, beta=0.9999, budget_seconds=10))
+
+
+def test_a_given_book_that_is_flat_at_its_var_widens_the_interval():
+    answer = covar(ready(stock()), ready(option(strike=110, expiry="2027-01-25")), Query(seed=1))
+    assert answer.interval[0] < stock_loss(norm.ppf(0.95)) < answer.interval[1]
+    assert any("poorly determined" in warning for warning in answer.warnings)

@@ -9,6 +9,7 @@ import pytest
 from covarisk import (
     Closes,
     InputError,
+    Model,
     Query,
     StateError,
     TrainSettings,
@@ -148,3 +149,44 @@ def test_what_if_uses_the_same_scenarios_and_changes_nothing():
     assert shocked.value_change == pytest.approx(by_hand.value - portfolio.value, abs=1e-3)
     with pytest.raises(InputError, match="no symbol Q"):
         what_if(portfolio, given, WhatIf(spot_shocks={"Q": 0.1}))
+
+
+def test_a_restated_position_is_not_taken_for_an_old_one_with_its_terms():
+    before = option(strike=50), option(), option("lookback", strike=None, extreme=90)
+    after = (
+        option(strike=25, quantity=2),
+        option(strike=50, quantity=2),
+        before[2] | {"quantity": 2, "extreme": 45},
+    )
+    plain = close(5, spot=50)
+    split, model = plain.model_copy(update={"splits": {"X": 2}}), train(MONDAY, book(*before))
+    stamped = book(*after).stamped(split.as_of, book(*before).stamped(MONDAY.as_of), {"X": {split.as_of: 2}})
+    for restated in book(*after), stamped:
+        assert prepare(model, split, restated).value == pytest.approx(
+            price(plain, book(*after)).value, rel=1e-4
+        )
+
+
+def test_a_later_lot_does_not_inherit_an_earlier_lots_hit():
+    lots = KNOCK_IN | {"booked": "2027-01-04"}, KNOCK_IN | {"booked": "2026-12-30", "quantity": 2}
+    closes = Closes(prices={"X": {"2026-12-30": 80, "2026-12-31": 100}})
+    ready = prepare(train(MONDAY, book(*lots), closes=closes), closes=closes)
+    assert_like_a_fresh_model(ready, MONDAY, KNOCK_IN, option(option="put", quantity=2))
+
+
+def test_a_stored_model_remembers_the_splits_that_it_was_trained_with():
+    closes = Closes(splits={"X": {"2026-12-30": 2}})
+    model = train(MONDAY, book(stock() | {"booked": "2026-12-01"}), closes=closes)
+    assert prepare(Model.from_files(model.to_files())).value == 200
+
+
+def test_a_close_before_the_booking_is_warned_of():
+    ready = prepare(model_of(), MONDAY, book(stock() | {"booked": "2027-01-05"}))
+    assert "Booked after this close" in ready.warnings[0]
+
+
+def test_a_refit_follows_a_forward_that_is_many_spreads_away():
+    market = close(5, 0.06, spot=90, vol=0.02, real_vol=0.05)
+    position = option("barrier", strike=120, barrier=140, barrier_type="up-and-out", expiry="2031-01-04")
+    ready = prepare(model_of(), market, book(position))
+    assert ready.value == pytest.approx(price(market, book(position)).value, rel=2e-3)

@@ -8,12 +8,22 @@ from pydantic import Field
 from covarisk.core.fields import Day, Frozen, Positive, Symbol
 from covarisk.core.market import Market
 
+Splits = dict[Symbol, dict[Day, Positive]]  # new shares for each old one, by symbol and date
+
 
 class Closes(Frozen):
     """Closes as they were quoted on the day, not adjusted for later splits."""
 
     prices: dict[Symbol, dict[Day, Positive]] = Field(default_factory=dict)
-    splits: dict[Symbol, dict[Day, Positive]] = Field(default_factory=dict)
+    splits: Splits = Field(default_factory=dict)
+
+    def over(self, older: "Closes") -> Self:
+        """These closes, with `older` filling their gaps."""
+        prices, splits = (
+            new | {symbol: by_day | new.get(symbol, {}) for symbol, by_day in old.items()}
+            for old, new in ((older.prices, self.prices), (older.splits, self.splits))
+        )
+        return self.model_construct(prices=prices, splits=splits)
 
     def with_markets(self, markets: Iterable[Market]) -> Self:
         """These closes, overlaid with each market's spots and splits."""

@@ -14,8 +14,9 @@ from scipy.special import ndtr, ndtri
 from covarisk.core.arrays import Array
 from covarisk.estimators.sample import BLOCK, Estimates, block_variance, upper_quantiles
 
-HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07)  # in normal scores
-_CONTRADICTS = np.array([3.3, 4.5, 5.5])  # standard errors between a window and each narrower one
+HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07, 0.035, 0.0175, 0.009)  # in normal scores
+_CONTRADICTS = np.array([3.3, 4.5, 5.5, 6, 6, 6])  # standard errors between a window and each narrower one
+_FLAT = 1e-4  # of A's deviation: about the surfaces' resolution
 # Counts of scenarios beyond B's quantile.
 _MOST_FOR_TREND = 300
 _FEWEST_FOR_NARROWER = 20
@@ -183,22 +184,37 @@ def chosen(ladder: Estimates, tail_scenarios: float) -> Quantile:
     """The widest window that no narrower one contradicts (Lepski's rule); narrower as the sample grows."""
     usable = int(np.count_nonzero(np.isfinite(ladder.values + ladder.variances)))
     index = max(min(0 if tail_scenarios < 2e5 else 1, usable - 1), 0)
+    last_gap = 0.0
     while True:
         value, variance = ladder.values[index], ladder.variances[index]
         gaps = (ladder.values[index + 1 : usable] - value) ** 2
         noises = np.maximum(ladder.variances[index + 1 : usable] - variance, 0.8 * variance)  # of the gaps
         if not np.any(gaps > _CONTRADICTS[: len(gaps)] ** 2 * noises):
-            # A gap too small to prove a bias may still be one, so it widens the error.
-            return Quantile(float(value), float(variance + 0.4 * np.maximum(gaps - noises, 0)[:1].sum()))
-        index += 1
+            # A gap too small to prove a bias may still be one, and nothing vouches for the narrowest window.
+            doubt = 0.4 * max(gaps[0] - noises[0], 0) if len(gaps) else last_gap / 2
+            return Quantile(float(value), float(variance + doubt))
+        index, last_gap = index + 1, gaps[0]
 
 
 def _exact_line(given: Array, losses: Array) -> float | None:
     """The slope, if B is A's multiple plus a constant across the window, as when a book is given itself."""
-    stride = max(len(given) // 500, 1)
-    given, losses = given[::stride] - given[0], losses[::stride] - losses[0]
-    slope = float(given @ losses / max(given @ given, 1e-300))
-    return slope if np.abs(losses - slope * given).max() <= 1e-4 * np.abs(losses).max() else None
+    for stride in max(len(given) // 500, 1), 1:  # a few points rule out most books; only all rule one in
+        a, b = given[::stride] - given[0], losses[::stride] - losses[0]
+        slope = float(a @ b / max(a @ a, 1e-300))
+        if np.abs(b - slope * a).max() > 1e-4 * np.abs(b).max():
+            return None
+    return slope
+
+
+def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array) -> float:
+    """B's deviation where A is within rounding of its quantile, if the whole window is; else 0.
+
+    Noise then ranks the scenarios, so any of those could be the one that the condition picks.
+    """
+    rounding = _FLAT * ranked.losses.std()
+    if not windows or np.ptp(ranked.losses[windows[0].scenarios[[0, -1]]]) > rounding:
+        return 0.0
+    return float(losses[np.abs(ranked.losses - ranked.value) <= rounding].std())
 
 
 def _step(deviation: float, tail: float) -> float:

@@ -55,6 +55,16 @@ class BarrierClaim(Claim):
         span, bends = self._span_and_bends(dynamics, spreads)
         return spaced(*span, bends, gap)
 
+    def knots_under_carry(self, knots: Array, carry: float) -> Array:
+        """The strike and the barrier are then felt where the forward meets them, too."""
+        low, high = (
+            (min(knots[0], knots[0] - carry), knots[-1])
+            if self.up
+            else (knots[0], max(knots[-1], knots[-1] - carry))
+        )
+        gaps = zip((knots[1:] + knots[:-1]) / 2, np.diff(knots), strict=True)
+        return spaced(low, high, [(place - shift, gap) for place, gap in gaps for shift in (0, carry)], 1.0)
+
     def _span_and_bends(self, dynamics: Dynamics, spreads: _Span) -> tuple[_Span, list[tuple[float, float]]]:
         narrowest = spreads[0] * dynamics.detail(spreads[0])
         reach = min(spreads[1] * (dynamics.reach(spreads[1]) + spreads[1] / 2), _FURTHEST_KNOT)

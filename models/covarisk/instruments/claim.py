@@ -50,6 +50,10 @@ class Claim(ABC):
         reach = dynamics.reach(spreads[0]) + spreads[1] / 2
         return spaced(-reach, reach, [(0.0, dynamics.detail(spreads[0]))], gap)
 
+    def knots_under_carry(self, knots: Array, carry: float) -> Array:
+        """Its knots when the forward lies several spreads from the spot, which can move the curve's bends."""
+        return knots
+
 
 class Leg(NamedTuple):
     """`scale` units of a claim, in each scenario."""

@@ -2,10 +2,12 @@
 
 import datetime as dt
 from collections import Counter
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from covarisk.core.closes import Splits
 from covarisk.core.errors import listed
 from covarisk.core.fields import Frozen, lower_case
 from covarisk.instruments import Instrument
@@ -48,23 +50,45 @@ class Portfolio(Frozen):
         position = self.positions[place]
         return f"{position.id or f'positions[{place}]'} ({position.summary()})"
 
-    def stamped(self, day: dt.date, earlier: "Portfolio | None" = None) -> Self:
-        """With `booked` filled in: from the same holding in `earlier`, or else with `day`."""
-        known = {
-            holding_key(position): position.booked for position in (earlier.positions if earlier else ())
-        }
-        positions = tuple(
-            position
-            if position.booked
-            else position.model_copy(update={"booked": known.get(holding_key(position)) or day})
-            for position in self.positions
+    def stamped(self, day: dt.date, earlier: "Portfolio | None" = None, splits: Splits | None = None) -> Self:
+        """With `booked` filled in: as for the same holding in `earlier`, or else with `day`."""
+        known, positions = Bookings(earlier.positions if earlier else ()), []
+        for position in self.positions:
+            same = None if position.booked else known.find(position, position.contract_key(), splits or {})
+            booked = same.booked if same else position.booked or day
+            positions.append(
+                position if booked == position.booked else position.model_copy(update={"booked": booked})
+            )
+        return self.model_copy(update={"positions": tuple(positions)})
+
+
+class Bookings:
+    """Earlier positions, in which to recognise a later one. Those without a date were held on `day`."""
+
+    def __init__(self, positions: Iterable[Position], day: dt.date = dt.date.min) -> None:
+        self._day = day
+        self._by_contract: dict[str, list[Position]] = {}
+        for position in positions:
+            self._by_contract.setdefault(position.contract_key(), []).append(position)
+
+    def find(self, position: Position, key: str, splits: Splits) -> Position | None:
+        """The same holding, perhaps resized. Across a split it must be unchanged, or it has been restated."""
+        last_split = max(
+            (day for name in position.symbols for day in splits.get(name, ())), default=dt.date.min
         )
-        return self.model_copy(update={"positions": positions})
+        resized = None
+        for earlier in self._by_contract.get(key, ()):
+            if position.booked not in (None, earlier.booked) or (
+                position.id and earlier.id not in (None, position.id)
+            ):
+                continue
+            if _in_shares(earlier) == _in_shares(position):
+                return earlier
+            if (earlier.booked or self._day) >= last_split:
+                resized = resized or earlier
+        return resized
 
 
-def holding_key(position: Position) -> tuple[str, float | None]:
-    """Equal while a position is still stated in the same shares.
-
-    An option restated after a split has a new strike. Stock has no terms, so its quantity must tell.
-    """
-    return position.contract_key(), position.units if position.last_day == dt.date.max else None
+def _in_shares(position: Position) -> tuple[float, float | None]:
+    """What a split changes, besides the contract's terms."""
+    return position.units, getattr(position, "extreme", None)

@@ -18,11 +18,12 @@ from covarisk.estimators.window import (
     Ranked,
     chosen,
     conditional_quantiles,
+    doubt_if_flat,
     windows_of,
 )
 from covarisk.risk.answers import CovarAnswer
 from covarisk.risk.joint import JointLosses, one_market
-from covarisk.risk.model_error import Probe, Variance, interval
+from covarisk.risk.model_error import Probe, Variance, interval, total
 from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
 from covarisk.risk.run import Chunks, Clock, Outcome, require_enough, workers
@@ -31,7 +32,7 @@ from covarisk.risk.steering import proposal_for
 from covarisk.surrogate.book import Book
 
 # A pair's row of estimates: the windows' CoVaRs, then these.
-_GIVEN_VAR, _DEVIATION, _RISKLESS, _ATOM = range(len(HALF_WIDTHS), len(HALF_WIDTHS) + 4)
+_GIVEN_VAR, _DEVIATION, _RISKLESS, _FLAT_DOUBT, _ATOM = range(len(HALF_WIDTHS), len(HALF_WIDTHS) + 5)
 
 
 def covar(
@@ -117,7 +118,8 @@ class _PairStatistic:
         windows = windows_of(ranked, self._query.beta)
         values, variances = conditional_quantiles(ranked, windows, b, self._query.beta)
         deviation = math.sqrt(np.average((b - np.average(b, weights=weights)) ** 2, weights=weights))
-        return np.r_[values, ranked.value, deviation, riskless, not windows], np.r_[variances, 0, 0, 0, 0]
+        facts = ranked.value, deviation, riskless, doubt_if_flat(ranked, windows, b), not windows
+        return np.r_[values, facts], np.r_[variances, np.zeros(len(facts))]
 
     def imprecision(self, estimates: Estimates, count: int) -> float:
         worst = 0.0
@@ -172,15 +174,20 @@ def _answer(joint: JointLosses, probe: Probe, pair: int, outcome: Outcome, clock
     )
     surfaces = probe.model_variance(2 * pair, 2 * pair + 1, row[_GIVEN_VAR], value)
     warnings = source_warnings(joint)
+    if row[_FLAT_DOUBT]:
+        surfaces = total([surfaces, Variance(row[_FLAT_DOUBT] ** 2)])
+        warnings.append("The given book's loss hardly changes near its VaR, so covar is poorly determined.")
     if row[_RISKLESS] == 1:
         warnings.append("The given book has no risk, so covar is the portfolio's own VaR.")
     elif row[_ATOM]:
         warnings.append(
-            "The given book loses exactly its VaR in a whole range of scenarios; covar is taken over all of them."
+            "The given book loses its VaR, to within rounding, in a whole range of scenarios; "
+            "covar is taken over all of them."
         )
     if query.estimator == "batching":
         warnings.append(
-            "Batching is biased by the noise in each batch's VaR, often by several percent. The interval leaves that out."
+            "Batching is biased by the noise in each batch's VaR, often by several percent. "
+            "The interval leaves that out."
         )
     return CovarAnswer(
         covar=value,

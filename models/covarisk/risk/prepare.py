@@ -41,7 +41,7 @@ def prepare(
     With `refit` off, a book that needs such fits raises `StateError` at once.
     """
     market, portfolio = market or model.market, portfolio or model.portfolio
-    ledger = Ledger(market, portfolio, closes, trained_on=model.market, trained=model.held_since)
+    ledger = Ledger(market, portfolio, closes, model.origin)
     return book_of(model, ledger, deadline or math.inf, refit)
 
 

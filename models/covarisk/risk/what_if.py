@@ -7,7 +7,7 @@ from pydantic import Field
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Number, Symbol, decimal_between
 from covarisk.core.market import Market
-from covarisk.instruments.portfolio import AnyPosition, Portfolio
+from covarisk.instruments.portfolio import AnyPosition, Bookings, Portfolio
 from covarisk.risk.answers import CovarAnswer
 from covarisk.risk.covar import covar_of_pairs
 from covarisk.risk.joint import one_market
@@ -101,5 +101,7 @@ def _changed(book: Book, market: Market, trades: _Trades, deadline: float) -> Bo
         positions.append(position.model_copy(update=update))
     portfolio = Portfolio.parse({"positions": [*positions, *trades]})
     return book_of(
-        book.model, Ledger(market, portfolio, ledger.closes, trained_on=book.model.market), deadline
+        book.model,
+        Ledger(market, portfolio, ledger.closes, book.model.origin._replace(bookings=Bookings(()))),
+        deadline,
     )

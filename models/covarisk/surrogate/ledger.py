@@ -3,14 +3,14 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from covarisk.core.closes import Closes
 from covarisk.core.dates import after
 from covarisk.core.errors import InputError, MissingCloseError, listed
 from covarisk.core.market import Market
-from covarisk.instruments.portfolio import Portfolio
+from covarisk.instruments.portfolio import Bookings, Portfolio
 from covarisk.scenarios.layout import Needs
 from covarisk.scenarios.past import StoredPast
 from covarisk.scenarios.reach import has_vol_risk
@@ -19,38 +19,37 @@ from covarisk.surrogate.holding import Holding
 _USUAL_SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100)
 
 
+class Origin(NamedTuple):
+    """What a model knew when it was trained."""
+
+    as_of: dt.date
+    closes: Closes
+    bookings: Bookings
+
+
 class Ledger:
-    """`trained` gives, for holdings that a model knows, the date since which they have been held."""
+    """With an `origin`, positions that the model knows have been held since its training at the latest."""
 
     def __init__(
-        self,
-        market: Market,
-        portfolio: Portfolio,
-        closes: Closes | None = None,
-        *,
-        trained_on: Market | None = None,
-        trained: Mapping[tuple[str, float | None], dt.date] | None = None,
+        self, market: Market, portfolio: Portfolio, closes: Closes | None = None, origin: Origin | None = None
     ) -> None:
         self.market, self.portfolio = market, portfolio
         self.correlation = market.resolved_correlation()
         closes = closes or Closes()
-        if trained_on and trained_on.as_of < market.as_of:  # stored closes may have been corrected since
-            known = Closes().with_markets([trained_on])
-            prices = {name: by_day | closes.prices.get(name, {}) for name, by_day in known.prices.items()}
-            closes = Closes.model_construct(
-                prices=closes.prices | prices, splits=known.splits | closes.splits
-            )
-        self.closes = closes.with_markets([market])
-        self._strict_after = trained_on.as_of if trained_on else market.as_of
+        self.closes = (closes.over(origin.closes) if origin else closes).with_markets([market])
+        self._strict_after = origin.as_of if origin else market.as_of
         self._notes: dict[str, list[str]] = defaultdict(list)
 
         merged: dict[tuple[object, ...], Holding] = {}
         for place, position in enumerate(portfolio.positions):
             key = position.contract_key()
-            held = (trained or {}).get((key, position.units if position.last_day == dt.date.max else None))
-            holding = self._open(
-                place, key, min(position.booked or market.as_of, held or market.as_of, market.as_of)
-            )
+            booked = position.booked or market.as_of
+            if origin and (held := origin.bookings.find(position, key, self.closes.splits)):
+                booked = min(held.booked or origin.as_of, origin.as_of)
+            if booked > market.as_of:
+                text = "Booked after this close, and taken as stated at it, whatever has split or been hit since: {}."
+                self._notes[text].append(portfolio.label(place))
+            holding = self._open(place, key, min(booked, market.as_of))
             same = key, position.own_vol, holding.spots, holding.due, holding.booked, *holding.state.values()
             holding = merged.setdefault(same, holding)
             holding.units += position.units
@@ -101,7 +100,7 @@ class Ledger:
         ratios = [past.split_ratio(market.as_of, name) for name in range(len(symbols))]
         if any(ratio != 1 for ratio in ratios):
             self._notes["Adjusted for a split since they were booked: {}."].append(label)
-        elif booked == market.as_of and not position.booked and set(symbols) & set(market.splits or ()):
+        elif booked == market.as_of and set(symbols) & set(market.splits or ()):
             self._notes["Taken as already stated after today's split: {}."].append(label)
         spots = tuple(each.spot * ratio for each, ratio in zip(underlyings, ratios, strict=True))
         correlation = self.correlation.among(symbols) if len(symbols) > 1 else None

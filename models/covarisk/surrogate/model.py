@@ -1,6 +1,5 @@
 """A trained model: one portfolio's surfaces, with their inputs and their report."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,12 +7,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from covarisk.core.closes import Closes, Splits
 from covarisk.core.errors import ArtifactError
 from covarisk.core.market import Market
-from covarisk.instruments.portfolio import Portfolio, holding_key
+from covarisk.instruments.portfolio import Bookings, Portfolio
 from covarisk.surrogate import artifact
 from covarisk.surrogate.fitted import Misfit
 from covarisk.surrogate.joint import JointSurface
+from covarisk.surrogate.ledger import Origin
 from covarisk.surrogate.report import Report
 from covarisk.surrogate.settings import TrainSettings
 from covarisk.surrogate.sheet import Sheet, Stored
@@ -40,13 +41,14 @@ class Model:
     sheets: list[Sheet] = field(repr=False)
     contracts: dict[str, ContractFit] = field(repr=False)  # by contract key
     joint: JointSurface | None = field(default=None, repr=False)  # in place of those, in the joint layout
+    splits: Splits = field(default_factory=dict, repr=False)  # those known at training
     # Sheets fitted during requests. Each follows from its key alone, so they change no answer.
     refits: dict[Any, Sheet] = field(default_factory=dict, repr=False)
 
     @cached_property
-    def held_since(self) -> dict[tuple[str, float | None], dt.date]:
-        as_of = self.market.as_of
-        return {holding_key(each): min(each.booked or as_of, as_of) for each in self.portfolio.positions}
+    def origin(self) -> Origin:
+        closes = Closes.model_construct(prices={}, splits=self.splits).with_markets([self.market])
+        return Origin(self.market.as_of, closes, Bookings(self.portfolio.positions, self.market.as_of))
 
     @property
     def nbytes(self) -> int:
@@ -65,6 +67,7 @@ class Model:
             "market": self.market.to_json(),
             "portfolio": self.portfolio.to_json(),
             "settings": self.settings.to_json(),
+            "splits": Closes(splits=self.splits).to_json()["splits"],
             "timings": self.timings,
             "report": self.report.to_json(),
             "contracts": {key: [fit.today, fit.horizon, *fit.misfit] for key, fit in self.contracts.items()},
@@ -88,6 +91,7 @@ class Model:
             [part for part in parts if isinstance(part, Sheet)],
             contracts,
             next((part for part in parts if isinstance(part, JointSurface)), None),
+            Closes(splits=manifest.get("splits", {})).splits,
         )
 
     def save(self, folder: str | PathLike[str]) -> None:

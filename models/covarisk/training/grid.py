@@ -90,6 +90,8 @@ class _Grid:
         self._plan, (gap, fewer) = plan, _LEVELS[level]
         (narrowest, *lows), (widest, *highs) = plan.low, plan.high
         self.knots = _knots(plan.claim, plan.dynamics, (narrowest, widest), gap)
+        if abs(carry := (lows[0] + highs[0] - lows[1] - highs[1]) / 2) > 1.5 * narrowest and fewer < 3:
+            self.knots = plan.claim.knots_under_carry(self.knots, carry)
         # With no rates, a lognormal curve in x / spread is almost linear in the spread.
         self.log_spread = not (plan.claim.scales_with_spread and plan.dynamics.lognormal) or any(
             (*lows, *highs)

@@ -26,7 +26,9 @@ from covarisk.training.joint import train_joint
 from covarisk.training.plan import plan_sheets
 from covarisk.training.scattered import tuned_jobs, wants_scattered
 from covarisk.training.second_try import better_of, worth_a_search
-from covarisk.training.validation import Check, check, far_corner, report_on
+from covarisk.training.validation import Check, check, far_corner, report_on, too_noisy_to_judge
+
+_CLOSER_LOOK = 16  # times the usual fresh paths
 
 Progress = Callable[[float], None]
 
@@ -58,11 +60,10 @@ def train(
     eligible(settings.smoother, settings.hyperparameters)
     ledger = Ledger(market, portfolio, closes)
     if settings.layout == "joint" and ledger.live():
-        return train_joint(ledger, settings, tell)
-    model = _train_sheets(ledger, settings, wants_scattered(settings), tell)
-    if worth_a_search(model):
-        return better_of(model, _train_sheets(ledger, settings, True, lambda _: tell(1.0)))
-    return model
+        model = train_joint(ledger, settings, tell)
+    elif worth_a_search(model := _train_sheets(ledger, settings, wants_scattered(settings), tell)):
+        model = better_of(model, _train_sheets(ledger, settings, True, lambda _: tell(1.0)))
+    return replace(model, splits=ledger.closes.splits)
 
 
 def _train_sheets(ledger: Ledger, settings: TrainSettings, scattered: bool, tell: Progress) -> Model:
@@ -73,7 +74,10 @@ def _train_sheets(ledger: Ledger, settings: TrainSettings, scattered: bool, tell
 
         def validate(ledger: Ledger, start: float, share: float) -> tuple[Check, Scenarios]:
             book = _book(ledger, settings, sheets, contracts)
-            return check(book, settings, share, lambda done: tell(start + 0.3 * share * done))
+            checked = check(book, settings, share, lambda done: tell(start + 0.3 * share * done))
+            if too_noisy_to_judge(checked[0], settings):
+                checked = check(book, settings, _CLOSER_LOOK, lambda _: tell(start + 0.3 * share))
+            return checked
 
         wide = settings.cover.model_dump(exclude={"yield_move"}) != THIS_CLOSE.model_dump(
             exclude={"yield_move"}

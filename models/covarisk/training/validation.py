@@ -104,19 +104,21 @@ def _fresh_losses(orders: Sequence[_Fresh]) -> list[Array]:
             points = _HALVES * (len(_RANKS) + 1) * max(len(today.legs), len(horizon.legs), 1)
             paths = max(int(share * settings.inner_paths) // points, 1)
         now, later = (
-            each.total([_fresh_values(leg, labeller, settings, paths) for leg in each.legs])
+            each.total([_fresh_values(leg, labeller, settings, paths, share) for leg in each.legs])
             for each in (today, horizon)
         )
         losses.append(np.asarray(now - later))
     return losses
 
 
-def _fresh_values(leg: Leg, labeller: Labeller, settings: TrainSettings, paths: int | None) -> Array | float:
+def _fresh_values(
+    leg: Leg, labeller: Labeller, settings: TrainSettings, paths: int | None, share: float
+) -> Array | float:
     if is_void(leg):
         return 0.0
     if settings.pricing == "auto" and (exact := leg_formula(leg)) is not None:
         return exact
-    paths = paths or 2 * leg.claim.default_paths(leg.dynamics)
+    paths = paths or 2 * math.ceil(share) * leg.claim.default_paths(leg.dynamics)
     return labeller.leg_replicates(leg, paths, _HALVES)
 
 
@@ -193,6 +195,11 @@ def verdict(
         contracts=sorted(contracts, key=lambda each: -each.tail_error)[:200],
         warnings=here.book.warnings,
     )
+
+
+def too_noisy_to_judge(check: Check, settings: TrainSettings) -> bool:
+    """Whether the fresh labels' own noise may be what fails the gate, and no budget forbids more of them."""
+    return not settings.inner_paths and _allowed(check, settings) < check.tail_error < 4 * check.label_noise
 
 
 def _allowed(check: Check, settings: TrainSettings) -> float:

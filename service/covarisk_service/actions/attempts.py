@@ -50,9 +50,12 @@ class Attempt:
         service, job = self._service, self.job
         with service.database.read() as connection:
             closes = recorded_closes(service, connection, job.closes).closes
+            # Positions that were stored before any market count as booked at the book's first training.
+            trainings = select(jobs.c.as_of).filter_by(portfolio=job.portfolio).order_by(jobs.c.created_at)
+            first_trained = min(connection.scalar(trainings.limit(1)) or job.as_of, job.as_of)
         return TrainingInputs(
             load_market(service, MarketRef(job.as_of, job.market_revision)),
-            load_portfolio(service, job.portfolio, job.portfolio_revision),
+            load_portfolio(service, job.portfolio, job.portfolio_revision).stamped(first_trained),
             TrainSettings.parse(job.settings),
             closes,
         )

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, select
 from covarisk import Closes
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.histories import history_revision, stored_history
-from covarisk_service.actions.markets import IS_CURRENT
+from covarisk_service.actions.markets import IS_CURRENT, declared_splits
 from covarisk_service.storage.snapshots import Snapshot
 from covarisk_service.storage.tables import markets
 
@@ -54,13 +54,11 @@ def recorded_closes(service: Service, connection: Connection, digest: str) -> Kn
 def _gather(connection: Connection, as_of: dt.date, uploaded: Closes) -> Closes:
     """A market's spots win over uploaded closes of its date."""
     prices = uploaded.prices
-    splits: dict[str, dict[dt.date, float]] = {}
-    days = select(markets.c.as_of, markets.c.spots, markets.c.splits).order_by(markets.c.as_of)
+    days = select(markets.c.as_of, markets.c.spots).order_by(markets.c.as_of)
     for row in connection.execute(days.where(IS_CURRENT, markets.c.as_of <= as_of)):
-        for by_symbol, of_the_day in (prices, row.spots), (splits, row.splits):
-            for symbol, value in of_the_day.items():
-                by_symbol.setdefault(symbol, {})[row.as_of] = value
-    return Closes.model_construct(prices=prices, splits=splits)
+        for symbol, spot in row.spots.items():
+            prices.setdefault(symbol, {})[row.as_of] = spot
+    return Closes.model_construct(prices=prices, splits=declared_splits(connection, as_of))
 
 
 def _sized(known: KnownCloses) -> tuple[KnownCloses, int]:

@@ -98,3 +98,12 @@ def load_market(service: Service, ref: MarketRef) -> Market:
         return Market.parse(json.loads(body)), len(body) * _PARSED_BYTES_PER_CHARACTER
 
     return service.cache.get(("market", ref), load)
+
+
+def declared_splits(connection: Connection, until: dt.date = dt.date.max) -> dict[str, dict[dt.date, float]]:
+    splits: dict[str, dict[dt.date, float]] = {}
+    days = select(markets.c.as_of, markets.c.splits).order_by(markets.c.as_of)
+    for row in connection.execute(days.where(IS_CURRENT, markets.c.as_of <= until)):
+        for symbol, ratio in row.splits.items():
+            splits.setdefault(symbol, {})[row.as_of] = ratio
+    return splits

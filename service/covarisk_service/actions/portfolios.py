@@ -10,7 +10,7 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Authored
-from covarisk_service.actions.markets import latest_market
+from covarisk_service.actions.markets import declared_splits, latest_market
 from covarisk_service.errors import NotFoundError
 from covarisk_service.json_text import encode_json
 from covarisk_service.storage.database import insert_if_absent
@@ -41,9 +41,9 @@ def put_portfolio(service: Service, caller: Caller, name: str, portfolio: Portfo
         # Stamping a large book is slow, so it is done outside the write, and again if another PUT won.
         with service.database.read() as connection:
             last = connection.scalar(select(portfolios.c.revision).filter_by(id=name)) or 0
-            market = latest_market(connection)
+            market, splits = latest_market(connection), declared_splits(connection)
         earlier = load_portfolio(service, name, last) if last else None
-        stamped = portfolio.stamped(market.as_of, earlier) if market else portfolio
+        stamped = portfolio.stamped(market.as_of, earlier, splits) if market else portfolio
         row = {"positions": len(portfolio.positions), "body": body, "stamped": _as_text(stamped)}
         with service.database.write() as connection:
             insert_if_absent(connection, portfolios, id=name)
