@@ -22,7 +22,7 @@ import { heatMap } from "../parts/heat-map.js";
 import { breachNotices, limitTable } from "../parts/limits.js";
 import { WIDE, figure, table, text } from "../parts/table.js";
 
-const MOST_UPRIGHT_BOOKS = 10;
+const MOST_AT_FULL_SIZE = 8;
 
 export function reportPage(settings) {
   const [body, { outcome, act }, dates] = [h("div"), actions(), h("select")];
@@ -73,7 +73,7 @@ function sheet({ as_of, market_revision, books, matrices, limits, warnings: told
   const unmeasured = limits.filter((limit) => limit.breached === null).length;
   const problems = books.filter((book) => book.problem);
   return h(
-    books.length > MOST_UPRIGHT_BOOKS ? "article.sheet.crowded" : "article.sheet",
+    books.length > MOST_AT_FULL_SIZE ? "article.sheet.crowded" : "article.sheet",
     {},
     h(
       "header",

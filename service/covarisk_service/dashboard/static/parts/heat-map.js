@@ -6,6 +6,7 @@ import { link } from "../lib/links.js";
 import { scroller } from "./table.js";
 
 const SHADES = 6;
+const MOST_WITH_ERRORS = 6; // books whose cells have room for a second line
 const ERRORS = { covar: "standard_error", delta_covar: "delta_standard_error" };
 
 /** `measure` is covar or delta_covar. */
@@ -13,6 +14,7 @@ export function heatMap(matrix, measure = "covar") {
   const [names, values, errors] = [matrix.portfolios, matrix[measure], matrix[ERRORS[measure]]];
   const pairs = values.flatMap((row, i) => row.filter((_, j) => i !== j));
   const [largest, money] = [Math.max(...pairs.map(Math.abs), 0) || 1, moneyLike(values.flat())];
+  const isDense = names.length > MOST_WITH_ERRORS;
   const cell = (i, j) => {
     const [value, error] = [values[i][j], `± ${rough(errors[i][j])}`];
     const shade = `${value < 0 ? "gain" : "loss"}-${Math.round((SHADES * Math.abs(value)) / largest)}`;
@@ -26,7 +28,7 @@ export function heatMap(matrix, measure = "covar") {
   };
   const name = (scope) => (id) => h("th", { scope, title: id }, id);
   const grid = h(
-    names.length > 6 ? "table.heat.dense" : "table.heat",
+    isDense ? "table.heat.dense" : "table.heat",
     {},
     h("thead", {}, h("tr", {}, h("td.corner", {}, "given →"), names.map(name("col")))),
     h(
@@ -48,7 +50,10 @@ export function heatMap(matrix, measure = "covar") {
         "The diagonal is each book's own VaR."
       : `How much each row's ${level(matrix.beta)} loss grows as the column goes from its median ` +
         `to its ${level(matrix.alpha)} VaR.`;
-  const run = `${matrix.horizon_days} days, ${plain(matrix.scenarios)} Gaussian scenarios, ±\u00a0one standard error.`;
+  const precision = isDense
+    ? `standard errors up to ${rough(Math.max(...errors.flat()))}`
+    : "±\u00a0one standard error";
+  const run = `${matrix.horizon_days} days, ${plain(matrix.scenarios)} Gaussian scenarios, ${precision}.`;
   return h(
     "figure",
     {},
