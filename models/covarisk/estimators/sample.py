@@ -68,11 +68,10 @@ def upper_quantiles(values: Array, weights: Array, tails: Array) -> Array:
     """For each tail weight, the smallest value that has no more than that weight above it.
 
     With weights of 1 and a tail of (1 − level) · n, this is the ⌈level · n⌉-th smallest. Some weights may be
-    negative; the running sums are then put in order (Chernozhukov, Fernández-Val and Galichon, 2010).
+    negative; the first value at which their running sum passes the tail then counts.
     """
     order = np.argsort(-values)
-    above = np.cumsum(weights[order])
-    places = [np.count_nonzero(above <= tail * (1 + 1e-11)) for tail in tails]
+    places = np.searchsorted(np.maximum.accumulate(np.cumsum(weights[order])), tails * (1 + 1e-11), "right")
     quantiles: Array = values[order[np.minimum(places, len(values) - 1)]]
     return quantiles
 
