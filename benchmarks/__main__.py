@@ -5,11 +5,11 @@ Accuracy and coverage resume from build/benchmarks; delete that folder after cha
 
 import sys
 
-from benchmarks import accuracy, coverage, deadline, dealers, inner_paths, online_loop, scaling, speed
+from benchmarks import accuracy, deadline, dealers, inner_paths, intervals, online_loop, scaling, speed
 
 BENCHMARKS = {
     "accuracy": accuracy.main,
-    "coverage": coverage.main,
+    "coverage": intervals.main,
     "speed": speed.main,
     "inner-paths": inner_paths.main,
     "dealers": dealers.main,

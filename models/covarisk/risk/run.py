@@ -19,11 +19,12 @@ from covarisk.core.generator import ChunkRandom
 from covarisk.core.seeds import fresh_seed, stream
 from covarisk.core.threads import serial_blas, thread_count
 from covarisk.estimators.proposal import Proposal
-from covarisk.estimators.sample import Estimates, LossModel, Sample, scenarios_needed
+from covarisk.estimators.sample import BLOCK, Estimates, LossModel, Sample, scenarios_needed
 from covarisk.risk.answers import StoppedBy
 from covarisk.risk.query import MOST_SCENARIOS, Query
 
 _SEGMENT, _LARGEST_SEGMENT = 2**17, 2**22  # scenarios that are measured together and then dropped
+_FEWEST_BLOCKS = 4  # for a standard error
 _FIRST_LOOK = 8  # times the scenarios needed: stopping sooner would favour runs whose error looks small
 # CPU seconds to measure a sample, for each unit of `Statistic.cost`: for each scenario until that has been
 # timed, and for any sample at all.
@@ -74,7 +75,7 @@ class Clock:
 
 def require_enough(query: Query) -> int:
     """The scenarios that the levels need; raises if the query fixes fewer."""
-    needed = scenarios_needed(query.alpha, query.beta)
+    needed = max(scenarios_needed(query.alpha, query.beta), _FEWEST_BLOCKS * BLOCK)
     if query.scenarios and query.scenarios < needed:
         raise InputError(
             f"scenarios: {query.scenarios} are too few for alpha {query.alpha:g} and beta {query.beta:g}; "
