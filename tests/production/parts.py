@@ -23,6 +23,13 @@ HOST = "127.0.0.1"
 ROOT = Path(__file__).parents[2]
 _PATIENCE = 300  # seconds
 _BUCKET, _KEY, _SECRET = "covarisk", "test-key", "test-secret"
+# An idle cluster would otherwise spend a twentieth of a core on watching itself.
+_IDLE_DASK = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "5s",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+}
 
 
 def find_program(name):
@@ -180,11 +187,10 @@ class Parts:
         private = ["--host", HOST, "--no-dashboard", "--dashboard-address", f"{HOST}:0"]
         worker = [*dask, "worker", self.dask_address, *private, "--nthreads=2", "--no-nanny"]
         self.s3 = stack.enter_context(S3(folder))
-        stack.enter_context(
-            Process(folder / "dask-scheduler", [*dask, "scheduler", *private, "--port", port])
-        )
+        scheduler, environment = [*dask, "scheduler", *private, "--port", port], os.environ | _IDLE_DASK
+        stack.enter_context(Process(folder / "dask-scheduler", scheduler, env=environment))
         self.dask_worker = stack.enter_context(
-            Process(folder / "dask-worker", [*worker, "--local-directory", folder / "dask"])
+            Process(folder / "dask-worker", [*worker, "--local-directory", folder / "dask"], env=environment)
         )
         self.postgres = stack.enter_context(Postgres(folder))
         self.postgres.wait_ready()
