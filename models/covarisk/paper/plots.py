@@ -16,7 +16,7 @@ _PERCENT = FuncFormatter(lambda value, _: f"{100 * value:g}%")
 
 def plot_convergence(results: Results, path: Path) -> None:
     """RMSE against Γ on log axes, each family beside its theoretical slope."""
-    budgets, figure = np.array(list(results.estimates)), Figure((12, 4.4), layout="constrained")
+    budgets, figure = np.array(list(results.estimates)), Figure((13, 5.2), layout="constrained")
     for axes, (root, title) in zip(figure.subplots(1, 3, sharey=True), _PANELS.items(), strict=True):
         first = 0.0
         for name in (name for name in estimators(results) if theory(name) == root):
@@ -28,7 +28,7 @@ def plot_convergence(results: Results, path: Path) -> None:
         axes.set(title=title, xlabel="Γ, inner paths for each contract")
         axes.yaxis.set_major_formatter(_PERCENT)
         axes.grid(alpha=0.3)
-        axes.legend(title="Slope", loc="lower left", fontsize="small")
+        axes.legend(title="Slope", loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, fontsize="small")
     figure.axes[0].set_ylabel("Relative RMSE of CoVaR")
     figure.savefig(path, dpi=100)
 
