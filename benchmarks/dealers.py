@@ -15,7 +15,8 @@ def main():
             answer.standard_error / value,
             (answer.covar - value) / math.hypot(error, answer.standard_error),
         )
-        measured = f"standard error {relative:.3%} from {answer.scenarios / 1e6:.0f} million scenarios; {gap:+.1f} errors from the reference"
+        measured = f"standard error {relative:.3%} from {answer.scenarios / 1e6:.0f} million scenarios; "
+        measured += f"{gap:+.1f} errors from the reference"
         row(
             f"Dealers at {level}/{level}, 20 s",
             measured,

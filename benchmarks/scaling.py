@@ -32,7 +32,10 @@ def cores():
             with mock.patch.dict(os.environ, COVARISK_THREADS=threads):
                 runs.append(timed(work))
         (one, slow), (two, fast) = runs
-        measured = f"{slow:.1f} s to {fast:.1f} s: {slow / fast:.2f}×, {'the same' if one == two else 'ANOTHER'} result"
+        measured = (
+            f"{slow:.1f} s to {fast:.1f} s: {slow / fast:.2f}×, "
+            f"{'the same' if one == two else 'ANOTHER'} result"
+        )
         row(f"Two cores against one, {name}", measured, "≥ 1.7×", slow / fast >= 1.7 and one == two)
 
 

@@ -23,7 +23,7 @@ class Closes(Frozen):
             new | {symbol: by_day | new.get(symbol, {}) for symbol, by_day in old.items()}
             for old, new in ((older.prices, self.prices), (older.splits, self.splits))
         )
-        return self.model_construct(prices=prices, splits=splits)
+        return self.model_copy(update={"prices": prices, "splits": splits})
 
     def with_markets(self, markets: Iterable[Market]) -> Self:
         """These closes, overlaid with each market's spots and splits."""
@@ -34,4 +34,4 @@ class Closes(Frozen):
                 prices.setdefault(symbol, {})[market.as_of] = underlying.spot
             for symbol, ratio in (market.splits or {}).items():
                 splits.setdefault(symbol, {})[market.as_of] = ratio
-        return self.model_construct(prices=prices, splits=splits)
+        return self.model_copy(update={"prices": prices, "splits": splits})

@@ -146,7 +146,8 @@ def _pilot(model: LossModel, proposal: Proposal, key: int, count: int) -> tuple[
 
 
 def _shares(density: Array, plain: float = _PLAIN_SHARE) -> Array:
-    return plain * _MASSES + (1 - plain) * _normalised(_MASSES * (density + 1e-12))
+    shares: Array = plain * _MASSES + (1 - plain) * _normalised(_MASSES * (density + 1e-12))
+    return shares
 
 
 def _normalised(shares: Array) -> Array:

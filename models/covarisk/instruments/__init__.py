@@ -12,4 +12,6 @@ from covarisk.instruments.european import European
 from covarisk.instruments.lookback import Lookback
 from covarisk.instruments.stock import Stock
 
-Instrument: TypeAlias = Stock | European | American | Digital | Barrier | Asian | Lookback | Basket | Autocallable
+Instrument: TypeAlias = (
+    Stock | European | American | Digital | Barrier | Asian | Lookback | Basket | Autocallable
+)

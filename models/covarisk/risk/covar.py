@@ -80,7 +80,8 @@ def run_details(
     notes = [warning for book in distinct for warning in book.warnings] + list(warnings)
     if outcome.extrapolated > 1e-4 * outcome.scenarios:
         notes.append(
-            f"{outcome.extrapolated} of {outcome.scenarios} scenarios lay beyond a surface's edge, and were extrapolated."
+            f"{outcome.extrapolated} of {outcome.scenarios} scenarios lay beyond a surface's edge, "
+            "and were extrapolated."
         )
     if query.scenarios and outcome.stopped_by == "budget":
         notes.append(
@@ -142,7 +143,8 @@ def _covar(estimates: Estimates, pair: int, count: int, query: Query) -> Quantil
 def _batched(joint: JointLosses, clock: Clock) -> Outcome:
     query, pairs = clock.query, range(0, len(joint.books), 2)
     batches, size = batch_shape(query.alpha, query.beta, query.scenarios, query.batches, query.batch_size)
-    chunks, left, picks = Chunks(joint, Proposal(), clock.seed), [], []
+    chunks, picks = Chunks(joint, Proposal(), clock.seed), []
+    left: list[Sample] = []
     stop_at = clock.deadline - 0.02 * clock.slowdown()
     with workers() as pool:
         while chunks.count < batches * size:

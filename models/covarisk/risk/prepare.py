@@ -118,7 +118,8 @@ def _refit(model: Model, holdings: Sequence[Holding], deadline: float) -> tuple[
     sheets = refit_sheets([job for own in jobs for job in own], model.refits, deadline)
     if sheets is None:
         raise StateError(
-            f"{len(uncached)} contracts are new or outside the model's cover, and cannot be fitted within the budget: "
+            f"{len(uncached)} contracts are new or outside the model's cover, "
+            "and cannot be fitted within the budget: "
             f"{listed(holding.label for holding in holdings if holding.key in uncached)}. "
             "Ask again with a larger budget_seconds (finished fits are kept), or train the portfolio again"
         )

@@ -64,8 +64,8 @@ class Clock:
     def refuse(self, needed: int) -> DeadlineError:
         query = self.query
         return DeadlineError(
-            f"alpha {query.alpha:g} and beta {query.beta:g} need at least {needed} scenarios, which do not fit in "
-            "the time left; raise budget_seconds"
+            f"alpha {query.alpha:g} and beta {query.beta:g} need at least {needed} scenarios, "
+            "which do not fit in the time left; raise budget_seconds"
         )
 
     def keep_time(self) -> None:
@@ -203,7 +203,7 @@ class _GrowingSample:
         return (
             self._clock.deadline
             - 1.3 * self.chunks.slowdown * work
-            - 0.01 * self._clock.query.budget_seconds**0.5
+            - 0.01 * math.sqrt(self._clock.query.budget_seconds)
         )
 
     def grow(self, count: int) -> bool:

@@ -28,7 +28,8 @@ _DIGITS = 64
 
 
 def packed(manifest: dict[str, Any], sheets: Sequence[Stored]) -> dict[str, bytes]:
-    entries, tensors = [], {}
+    entries = []
+    tensors: dict[str, Array] = {}
     for index, sheet in enumerate(sheets):
         data, arrays = sheet.stored()
         entries.append({"kind": sheet.kind} | data)

@@ -47,7 +47,7 @@ class Ledger:
             if origin and (held := origin.bookings.find(position, key, self.closes.splits)):
                 booked = min(held.booked or origin.as_of, origin.as_of)
             if booked > market.as_of:
-                text = "Booked after this close, and taken as stated at it, whatever has split or been hit since: {}."
+                text = "Booked after this close, and taken as stated at it, before any later split: {}."
                 self._notes[text].append(portfolio.label(place))
             holding = self._open(place, key, min(booked, market.as_of))
             same = key, position.own_vol, holding.spots, holding.due, holding.booked, *holding.state.values()

@@ -31,9 +31,8 @@ class PackedTables:
         self._readers: dict[object, TableReader] = {}
 
     def on(self, layout: Layout) -> "TableReader":
-        key = tuple(
-            map(tuple, (layout.symbols, layout.dates, layout.high_rows, layout.low_rows, layout.vol_rows))
-        )
+        rows = layout.rows, layout.high_rows, layout.low_rows, layout.vol_rows
+        key = tuple(layout.dates), *map(tuple, rows)
         if (reader := self._readers.get(key)) is None:
             if len(self._readers) >= _MOST_LAYOUTS:
                 self._readers.clear()
@@ -41,7 +40,8 @@ class PackedTables:
         return reader
 
     def _reader(self, layout: Layout) -> "TableReader":
-        places, scales, steps, weights = [], [], [], []
+        places, scales, weights = [], [], []
+        steps: list[int] = []
         for (symbol, lookup, shape), axes, offset in zip(
             self._terms, self._axes, self._offsets, strict=False
         ):

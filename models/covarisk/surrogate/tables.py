@@ -79,7 +79,7 @@ class TableBuilder:
         axes = Axes.of(holding.underlyings[0], years(holding.today, self._end))
         growth, vols = _grid(axes, holding.has_vol_risk(self._end))
         outcomes = (False,) if lookup.gate is None else (False, True)
-        losses = np.empty((1 + REPLICATES, len(outcomes), len(growth)))
+        losses: Array = np.empty((1 + REPLICATES, len(outcomes), len(growth)))
         for crossed in outcomes:
             path = holding.flat_path(self._end, growth, crossed)
             losses[:, int(crossed)] = fitted.loss(*holding.valuation_after(path, [vols]), replicates=True)

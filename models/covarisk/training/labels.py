@@ -51,7 +51,7 @@ class Labeller:
     def replicated(
         self, claim: Claim, dynamics: Dynamics, x: Array, conditions: Conditions, paths: int, replicates: int
     ) -> Array:
-        """`simulate` [replicates, G, n]. Small one-step jobs take one call, since its overhead would dominate."""
+        """`simulate` [replicates, G, n]. Small one-step jobs take one call, to save its overhead."""
         if dynamics.steps(claim.times) > 1 or replicates * len(x) * paths > _MOST_PATHS_A_SET:
             return np.array(
                 [self.simulate(claim, dynamics, x, conditions, paths, each) for each in range(replicates)]

@@ -111,7 +111,8 @@ def _fit(
         for plan, job in zip(own_plans, own_jobs, strict=True)
     ]
     distinct = list(dict.fromkeys(job for _, _, job in orders))
-    sheets, index = [], {}
+    sheets: list[Sheet] = []
+    index = {}
     for job, sheet in run_jobs(distinct):
         index[job] = len(sheets)
         sheets.append(sheet)
@@ -127,8 +128,8 @@ def trained_fit(
     holding: Holding, horizon_days: int, sheets: Sequence[Sheet], fit: ContractFit
 ) -> FittedHolding | None:
     """The holding on its contract's trained sheets, or None if they do not reach its market."""
-    candidates = ([sheets[index] for index in indices] for indices in (fit.today, fit.horizon))
-    return fitted_with(holding, plan_sheets(holding, horizon_days), *candidates, fit.misfit)
+    today, horizon = ([sheets[index] for index in indices] for indices in (fit.today, fit.horizon))
+    return fitted_with(holding, plan_sheets(holding, horizon_days), today, horizon, fit.misfit)
 
 
 def _book(

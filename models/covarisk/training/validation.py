@@ -210,8 +210,10 @@ def _objection(check: Check, settings: TrainSettings, where: str) -> str | None:
     if check.tail_error <= _allowed(check, settings):
         return None
     return (
-        f"The loss's tail error{where} is {check.tail_error:.4g}, above the {_allowed(check, settings):.4g} allowed "
-        f"(max_error {settings.max_error:g} of its standard deviation, {check.deviation:.4g}). Raise inner_paths."
+        f"The loss's tail error{where} is {check.tail_error:.4g}, "
+        f"above the {_allowed(check, settings):.4g} allowed "
+        f"(max_error {settings.max_error:g} of its standard deviation, {check.deviation:.4g}). "
+        "Raise inner_paths."
     )
 
 

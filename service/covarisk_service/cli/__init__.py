@@ -4,7 +4,19 @@ import sys
 
 import typer
 
-from covarisk_service.cli import backtest, demo, price, read, remote, reproduce, run, serve, token, upkeep, worker
+from covarisk_service.cli import (
+    backtest,
+    demo,
+    price,
+    read,
+    remote,
+    reproduce,
+    run,
+    serve,
+    token,
+    upkeep,
+    worker,
+)
 from covarisk_service.cli.file_options import SeveralFiles
 from covarisk_service.cli.output import print_error
 
