@@ -69,7 +69,10 @@ class ArtifactStore:
 
     def folders(self) -> list[str]:
         with _reachable():
-            return list(self._store.list_with_delimiter(_ROOT)["common_prefixes"])
+            if self._local:
+                return list(self._store.list_with_delimiter(_ROOT)["common_prefixes"])
+            # By their files, as some S3 servers go on listing a folder that has been emptied.
+            return sorted({entry["path"].rpartition("/")[0] for entry in self._store.list(_ROOT).collect()})
 
     def delete(self, folder: str) -> None:
         with _reachable():
