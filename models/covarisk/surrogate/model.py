@@ -91,7 +91,7 @@ class Model:
             [part for part in parts if isinstance(part, Sheet)],
             contracts,
             next((part for part in parts if isinstance(part, JointSurface)), None),
-            Closes(splits=manifest.get("splits", {})).splits,
+            Closes(splits=manifest["splits"]).splits,
         )
 
     def save(self, folder: str | PathLike[str]) -> None:
