@@ -15,7 +15,7 @@ from tests.service.harness import ok, refused
 
 
 def report(desk, **wanted):
-    return ok(desk.http.get("/report", params=wanted))
+    return ok(desk.http.get("/report", params={"budget_seconds": 6} | wanted))
 
 
 def by_name(rows, name="portfolio"):
