@@ -110,3 +110,14 @@ def test_pruning_clears_abandoned_files_but_not_those_of_a_running_job(desk):
     ok(desk.http.delete(f"/jobs/{newest['job_id']}"))
     ok(desk.http.post("/models/prune", json={"keep": 1}))
     assert set(store.folders()) == {folders[0], artifact_folder("of-another-install", 1)}
+
+
+def test_superseded_versions_leave_the_cache_and_can_still_be_asked(trained_desk):
+    desk, sizes = trained_desk, []
+    first = desk.covar(seed=1, scenarios=4096)["covar"]
+    for _ in range(3):
+        desk.train("b", seed=2)
+        desk.covar(seed=1, scenarios=4096)
+        sizes.append(desk.service.cache.used_bytes)
+    assert sizes[2] == sizes[1] == sizes[0]
+    assert desk.covar(version=1, seed=1, scenarios=4096)["covar"] == first

@@ -73,7 +73,7 @@ def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dic
 
 def usable_seconds(budget: float) -> float:
     """What is left after keeping time back to store the run and reply."""
-    return budget - min(0.05 + 0.08 * budget, 0.5)
+    return budget - min(0.03 + 0.16 * budget, 0.5)
 
 
 def _compute(service: Service, question: Question, resolved: Resolved, arrived: float) -> dict[str, Any]:

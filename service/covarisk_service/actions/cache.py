@@ -32,6 +32,11 @@ class Cache:
             if size <= self._entries.maxsize:
                 self._entries[key] = value, size
 
+    def forget(self, unwanted: Callable[[Any], bool]) -> None:
+        with self._lock:
+            for key in [*filter(unwanted, self._entries)]:
+                del self._entries[key]
+
     def get(
         self, key: Hashable, load: Callable[[], tuple[_Value, int]], deadline: float | None = None
     ) -> _Value:

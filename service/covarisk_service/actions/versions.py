@@ -130,8 +130,16 @@ def find_version(connection: Connection, portfolio: str, version: int, *columns:
 
 
 def load_model(service: Service, portfolio: str, version: int, deadline: float | None = None) -> Model:
+    def superseded(key: Any) -> bool:
+        """The version before stays, for answers under way and for a roll-back."""
+        match key:
+            case ("model", name, number) | ("book", (name, _, number), *_):
+                return bool(name == portfolio and number < version - 1)
+        return False
+
     def load() -> tuple[Model, int]:
         model = _read_model(service, portfolio, version)
+        service.cache.forget(superseded)
         return model, model.nbytes
 
     return service.cache.get(("model", portfolio, version), load, deadline)

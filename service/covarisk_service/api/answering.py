@@ -52,6 +52,7 @@ class AnswerPool:
         pending.add_done_callback(self._release)
         for crowded in True, False:  # look early, in case others have come in, and then when it is due
             reply = _REPLY_SECONDS + _REPLY_SECONDS_EACH * (self._size if crowded else self.in_hand)
+            reply += min(0.08 * max(budget - 0.25, 0), 0.2)  # what a longer budget can spare for a busy loop
             await asyncio.wait([pending], timeout=max(arrived + budget - reply - time.monotonic(), 0))
         if not pending.done():
             self._metrics.deadline_misses.inc()
