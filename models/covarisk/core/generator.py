@@ -5,6 +5,7 @@ Uniforms have 31 bits, which puts the largest normal at 6.66.
 """
 
 import math
+from enum import IntEnum, unique
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,20 @@ from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
 
 _f32, _u32, _u64 = np.float32, np.uint32, np.uint64
+
+
+@unique
+class Lane(IntEnum):
+    """What each of a chunk's streams is for. A new number changes the answer for every seed."""
+
+    LATENT = 0
+    STRATA = 1
+    BRIDGE = 2
+    HIGHS = 3
+    LOWS = 4
+    VARIANCE = 5
+    PICKS = 16
+    JITTER = 17
 
 
 class ChunkRandom(NamedTuple):
@@ -36,7 +51,7 @@ class ChunkRandom(NamedTuple):
     def _filled(self, fill: Any, lane: int, shape: tuple[int, ...], dtype: Any = np.float32) -> Array:
         size = math.prod(shape)
         out = np.empty((4, (size + 3) // 4), dtype)
-        fill(out[0], out[1], out[2], out[3], self.chunk, lane, self.key & 0xFFFFFFFF, self.key >> 32)
+        fill(out[0], out[1], out[2], out[3], self.chunk, int(lane), self.key & 0xFFFFFFFF, self.key >> 32)
         return out.reshape(-1)[:size].reshape(shape)
 
 

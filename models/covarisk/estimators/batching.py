@@ -33,10 +33,8 @@ def batch_shape(
 def concomitants(given: Array, losses: Array, batch_size: int, alpha: float) -> Array:
     """[2, batches]: in each whole batch, A's ⌈αh⌉-th smallest loss and B's loss in that scenario."""
     batches, rank = len(given) // batch_size, rank_of(alpha, batch_size) - 1
-    places = np.argpartition(given[: batches * batch_size].reshape(batches, batch_size), rank, axis=1)[
-        :, rank
-    ]
-    places += batch_size * np.arange(batches)
+    by_batch = given[: batches * batch_size].reshape(batches, batch_size)
+    places = np.argpartition(by_batch, rank, axis=1)[:, rank] + batch_size * np.arange(batches)
     return np.array([given[places], losses[places]])
 
 

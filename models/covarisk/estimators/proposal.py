@@ -8,14 +8,13 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from covarisk.core.arrays import Array
-from covarisk.core.generator import ChunkRandom
+from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.core.kernels import kernel
 from covarisk.core.seeds import stream
 from covarisk.estimators.directions import index_direction, least_squares, unit
 from covarisk.estimators.sample import BLOCK, LossModel, Sample, upper_quantiles
 from covarisk.estimators.window import HALF_WIDTHS
 
-_LATENT_LANE, _STRATA_LANE = 0, 1
 _CENTRES = np.arange(-4.9, 5, 0.2)
 _EDGES = np.r_[0, ndtr(_CENTRES[:-1] + 0.1), 1]  # the outer bins run to infinity
 _MASSES = np.diff(_EDGES)
@@ -52,9 +51,9 @@ class Proposal:
 
     def draw(self, dimensions: int, random: ChunkRandom, count: int) -> tuple[Array, Array]:
         """Latent normals [dimensions, count] and their weights."""
-        latent, weights = random.normals(_LATENT_LANE, dimensions, count), np.ones(count)
+        latent, weights = random.normals(Lane.LATENT, dimensions, count), np.ones(count)
         if self.axes:
-            shifts = random.uniforms(_STRATA_LANE, 2, count // BLOCK, 1)
+            shifts = random.uniforms(Lane.STRATA, 2, count // BLOCK, 1)
             uniforms = ((_LATTICE[:, None] + shifts) % 1).reshape(2, count)
             for axis, own in zip(self.axes, uniforms, strict=False):
                 projections, own_weights = axis.draw(own)

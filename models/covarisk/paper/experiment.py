@@ -34,9 +34,8 @@ QUICK = Plan({10**4: 3, 10**5: 2}, 250, dict.fromkeys(published.TIMINGS, (5000, 
 class Results:
     plan: Plan
     covar: float  # the true one
-    estimates: dict[int, list[dict[str, float]]] = field(
-        default_factory=dict
-    )  # by budget, replication, estimator
+    # By budget, replication and estimator.
+    estimates: dict[int, list[dict[str, float]]] = field(default_factory=dict)
     timed: dict[str, dict[str, Any]] = field(default_factory=dict)  # by smoother
 
 

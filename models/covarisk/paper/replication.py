@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from covarisk.core.arrays import Array
-from covarisk.core.generator import ChunkRandom
+from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.core.market import Market
 from covarisk.core.seeds import stream
 from covarisk.estimators.batching import batching_quantile, concomitants
@@ -75,10 +75,8 @@ def replicate(case: Case, budget: int, batches: int, seed: int, winners: Mapping
     samples = {
         each: simulation.sample(each, lambda _: None) for each in {nested.allocation, coupled.allocation}
     }
-    estimates, sample = (
-        {"nested": _batched(samples[nested.allocation].losses, nested.size)},
-        samples[coupled.allocation],
-    )
+    estimates = {"nested": _batched(samples[nested.allocation].losses, nested.size)}
+    sample = samples[coupled.allocation]
 
     chosen, pairs = {}, {}
     for name in installed_smoothers():
@@ -151,7 +149,7 @@ def _second_stage(
         count = min(_CHUNK, batches**2 - first)
         with _timed(seconds, "scenarios"):
             random = ChunkRandom(stream(seed, "second stage"), chunk)
-            scenarios = joint.scenarios(random.normals(0, joint.dimensions, count), random)
+            scenarios = joint.scenarios(random.normals(Lane.LATENT, joint.dimensions, count), random)
         kept = np.arange(count)
         if screen:
             rough = screen.on(joint.layout).losses(scenarios[0], np.zeros(count, bool))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from covarisk.core.arrays import Array
-from covarisk.core.generator import ChunkRandom
+from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.core.kernels import kernel
 from covarisk.estimators.sample import BLOCK
 from covarisk.scenarios.calibration import VOL_DECAY
@@ -14,7 +14,6 @@ from covarisk.scenarios.mixing import Mixer
 from covarisk.scenarios.shocks import Shocks
 
 RESAMPLES = 16
-_PICK_LANE, _JITTER_LANE = 16, 17
 _JITTER = 1e-3  # deviations: enough that repeats of one row do not pass for an atom of the loss
 
 
@@ -46,12 +45,12 @@ class Bootstrap:
     def shocks(self, symbols: Sequence[str], mixer: Mixer, latent: Array, random: ChunkRandom) -> Shocks:
         count = latent.shape[1]
         resample = (random.chunk * count + np.arange(count)) // BLOCK % RESAMPLES
-        picks = (random.uniforms(_PICK_LANE, count, self.steps) * self.rows).astype(np.int64)
+        picks = (random.uniforms(Lane.PICKS, count, self.steps) * self.rows).astype(np.int64)
         totals = np.zeros((count, len(self._columns)), np.float32)
         rows = self._resamples[resample[:, None], picks]
         _add_rows(totals, self._table, rows, resample, self._means, self._gains)
         shocks = totals.T[[self._columns[symbol] for symbol in symbols]] / np.float32(math.sqrt(self.steps))
-        jitter = mixer.mix(random.normals(_JITTER_LANE, mixer.dimensions, count))
+        jitter = mixer.mix(random.normals(Lane.JITTER, mixer.dimensions, count))
         return Shocks(np.ascontiguousarray(shocks + np.float32(_JITTER) * jitter))
 
 

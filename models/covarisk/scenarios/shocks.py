@@ -25,7 +25,7 @@ class ScenarioModel(Protocol):
         """How many independent normals a scenario takes. Estimators may steer these."""
 
     def shocks(self, symbols: Sequence[str], mixer: Mixer, latent: Array, random: ChunkRandom) -> Shocks:
-        """From latent normals [dimensions, n]. Lanes from 16 up of `random` are the model's own."""
+        """From latent normals [dimensions, n]. Other draws take a `Lane` of their own from `random`."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.core.correlation import ResolvedCorrelation
 from covarisk.core.dates import years
-from covarisk.core.generator import ChunkRandom
+from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.core.kernels import kernel
 from covarisk.core.market import Market
 from covarisk.scenarios.heston import heston_paths
@@ -16,7 +16,6 @@ from covarisk.scenarios.layout import Layout
 from covarisk.scenarios.mixing import mixer_for
 from covarisk.scenarios.shocks import ScenarioModel
 
-_LATENT_LANE, _BRIDGE_LANE, _HIGH_LANE, _LOW_LANE, _VARIANCE_LANE = 0, 2, 3, 4, 5  # lane 1 is the estimators'
 _FLOATS_A_CHUNK = 2**19  # about what stays in a core's caches
 
 
@@ -78,7 +77,7 @@ class Simulator:
 
     def plain(self, random: ChunkRandom, count: int) -> Scenarios:
         """Scenarios from the model's own law."""
-        return self.scenarios(random.normals(_LATENT_LANE, self.dimensions, count), random)
+        return self.scenarios(random.normals(Lane.LATENT, self.dimensions, count), random)
 
     def scenarios(self, latent: Array, random: ChunkRandom) -> Scenarios:
         """The scenarios that latent normals [dimensions, n] stand for."""
@@ -88,15 +87,15 @@ class Simulator:
         )
         if scale is None:
             scale = np.ones(count, np.float32)
-        noise = random.normals(_BRIDGE_LANE, steps - 1, self._path_mixer.dimensions, count)
+        noise = random.normals(Lane.BRIDGE, steps - 1, self._path_mixer.dimensions, count)
         log_growth = np.empty((steps, len(layout.symbols), count), np.float32)
         log_growth[-1] = normal
         for step in range(steps - 1):
             log_growth[step, : layout.path_names] = self._path_mixer.mix(noise[step])
         _bridge(log_growth, layout.path_names, self._times, self._drift, self._vol, scale)
 
-        highs = random.exponentials(_HIGH_LANE, steps, len(layout.high_rows), count)
-        lows = random.exponentials(_LOW_LANE, steps, len(layout.low_rows), count)
+        highs = random.exponentials(Lane.HIGHS, steps, len(layout.high_rows), count)
+        lows = random.exponentials(Lane.LOWS, steps, len(layout.low_rows), count)
         vol_latent, variance_latent = np.split(latent, [self._price_dimensions, self._first_variance])[1:]
         vols = self._implied_vols(normal[self._vol_names] * scale, vol_latent)
         scenarios = Scenarios(layout, log_growth, highs, lows, vols)
@@ -109,7 +108,7 @@ class Simulator:
     def _with_heston(self, draft: Scenarios, latent: Array, scale: Array, random: ChunkRandom) -> Scenarios:
         """Turns Heston names' Brownian motions into prices, and scales the draws for their extremes."""
         layout, (names, count) = self.layout, latent.shape
-        own = random.normals(_VARIANCE_LANE, len(self._times), names, count)
+        own = random.normals(Lane.VARIANCE, len(self._times), names, count)
         own[-1] = latent
         _bridge(own, names, self._times, np.zeros(names), np.ones(names), np.ones_like(scale))
         vols = np.empty((names, count), np.float32)

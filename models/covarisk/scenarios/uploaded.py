@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from covarisk.core.arrays import Array
+from covarisk.core.dates import DAYS_A_YEAR
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Symbol
 from covarisk.core.market import Market
@@ -62,7 +63,7 @@ class ScenarioSet(Frozen):
         underlyings = {symbol: market.underlyings[symbol] for symbol in symbols}
         if unfit := [symbol for symbol, own in underlyings.items() if own.heston or not own.scenario_vol]:
             raise InputError(f"uploaded scenarios need a vol above 0, and no heston, for {listed(unfit)}")
-        table, horizon = np.empty((self.count, len(symbols))), horizon_days / 365
+        table, horizon = np.empty((self.count, len(symbols))), horizon_days / DAYS_A_YEAR
         for column, (symbol, own) in enumerate(underlyings.items()):
             mean = (own.drift - own.scenario_vol**2 / 2) * horizon
             table[:, column] = (self._log_returns[names[symbol]] - mean) / (own.scenario_vol * horizon**0.5)
