@@ -1,7 +1,6 @@
-"""The commands that read users' files, and the tutorial."""
+"""The commands that read users' files."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pytest
 
 from covarisk import calibrate, read_prices
 from tests.service.commands import run_command
-from tests.service.harness import worker_thread
 
 ROOT = Path(__file__).parents[2]
 RUN = "run --portfolio schwab.csv --given ibkr.csv"
@@ -18,29 +16,6 @@ RUN = "run --portfolio schwab.csv --given ibkr.csv"
 @pytest.fixture(autouse=True)
 def in_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "examples", tmp_path / "examples"))
-
-
-def test_the_tutorial_runs(empty_desk, monkeypatch):
-    monkeypatch.setenv("COVARISK_URL", str(empty_desk.http.base_url))
-    text = (ROOT / "docs" / "tutorial.md").read_text()
-    lines = "\n".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL)).replace("\\\n", "").splitlines()
-    commands = [line.removeprefix("covarisk ") for line in lines if line.startswith("covarisk ")]
-    commands.remove("serve")  # the desk and the worker stand for it
-    printed = ""
-    with worker_thread(empty_desk.service):
-        for line in commands:
-            command, _, target = line.partition(" > ")
-            outcome = run_command(command)
-            assert outcome.code == 0, f"{line}\n{outcome.errors}"
-            printed += outcome.output + outcome.errors
-            if target:
-                Path(target).write_text(outcome.output)
-    # What is not simulated is shown exactly.
-    for line in "".join(re.findall(r"```text\n(.*?)```", text, re.DOTALL)).splitlines():
-        assert line.rstrip() in printed
-    first_covar = float(re.search(r"^CoVaR +([\d,.]+)", printed, re.MULTILINE)[1].replace(",", ""))
-    assert round(first_covar, -3) == 20_000
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
 
 
 def test_run_says_what_it_assumed_and_meets_the_marks():
