@@ -1,15 +1,36 @@
 """Real workers, with their training processes."""
 
+import threading
 import time
 
 import psutil
+import pytest
 
 from covarisk_service.actions.attempts import claim_job
 from covarisk_service.errors import UnavailableError
+from covarisk_service.worker.trainer import Trainer
 from tests.service.books import book, option
 from tests.service.harness import covarisk_process, ok, wait_until, worker_thread
 
 ENDLESS = {"pricing": "simulate", "inner_paths": 10**8}
+
+
+@pytest.fixture(autouse=True)
+def no_dask(stack, monkeypatch):
+    """An endless job's tasks would keep the shared cluster busy. tests/production trains on it."""
+    monkeypatch.delenv("COVARISK_DASK_ADDRESS", raising=False)
+
+
+@pytest.fixture
+def training_began(monkeypatch):
+    """Set once a job is with its training process, which is a little after it shows as running."""
+    began, train = threading.Event(), Trainer.train
+
+    def watched(self, inputs, progress, abandon):
+        return train(self, inputs, progress, lambda: began.set() or abandon())
+
+    monkeypatch.setattr(Trainer, "train", watched)
+    return began
 
 
 def submit_endless(desk):
@@ -22,7 +43,9 @@ def training_processes(parent):
     return [child for child in parent.children() if "spawn_main" in " ".join(child.cmdline())]
 
 
-def test_a_worker_outlives_a_cancel_a_killed_training_and_a_failing_write(desk, connect, monkeypatch):
+def test_a_worker_outlives_a_cancel_a_killed_training_and_a_failing_write(
+    desk, connect, monkeypatch, training_began
+):
     service, others = connect(), training_processes(psutil.Process())
     outages, write = [UnavailableError("disk full")], service.artifacts.write
 
@@ -34,7 +57,7 @@ def test_a_worker_outlives_a_cancel_a_killed_training_and_a_failing_write(desk, 
     monkeypatch.setattr(service.artifacts, "write", write_at_the_second_try)
     with worker_thread(service):
         slow = submit_endless(desk)
-        desk.wait_for(slow, "running")
+        wait_until(training_began.is_set)
         [child] = set(training_processes(psutil.Process())) - set(others)
         child.kill()
         assert "killed" in wait_until(lambda: desk.job(slow)["error"])
