@@ -5,11 +5,12 @@ A figure depends on the seed and the scenario count alone, never on threads or o
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import takewhile
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -122,17 +123,19 @@ class Chunks:
             kept = slice(count - chunk * size)
             return Sample(losses, weights)[kept], beyond[kept]
 
-        for future in [
-            pool.submit(draw, chunk) for chunk in range(self.count // size, math.ceil(count / size))
-        ]:
-            # A chunk that is late is left behind, never waited for.
-            if not wait([future], max(stop_at() - time.monotonic(), 0)).done or not (
-                drawn := future.result()
-            ):
-                return
+        futures = [pool.submit(draw, chunk) for chunk in range(self.count // size, math.ceil(count / size))]
+        for future in futures:
+            if not (_done_by([future], stop_at()) and (drawn := future.result())):
+                break  # a chunk that is late is left behind, never waited for
             self.count += len(drawn[0])
             self.extrapolated += int(drawn[1].sum())
             yield drawn[0]
+        for future in futures:
+            future.cancel()
+
+
+def _done_by(futures: Sequence[Future[Any]], instant: float) -> bool:
+    return not wait(futures, max(instant - time.monotonic(), 0)).not_done
 
 
 @contextmanager
@@ -156,23 +159,33 @@ def run(
             pool, Chunks(model, proposal, clock.seed), model.chunk_size, statistic, clock, spare
         )
         chunks, seeks_tolerance = sample.chunks, query.tolerance and not query.scenarios
-        target = _FIRST_LOOK * sample.needed if seeks_tolerance else most
+        # Even with no tolerance to meet, an early look leaves a figure to fall back on.
+        target = query.scenarios or _FIRST_LOOK * sample.needed
         while True:
             in_time = sample.grow(min(math.ceil(target / model.chunk_size) * model.chunk_size, most))
-            estimates = sample.estimates()
-            imprecision = statistic.imprecision(estimates, chunks.count)
-            stopped_by: StoppedBy
-            if chunks.count == most:
-                stopped_by = "scenarios"
-            elif seeks_tolerance and imprecision <= query.tolerance:
-                stopped_by = "tolerance"
-            elif not in_time or time.monotonic() + chunks.seconds > sample.stop_at():
-                stopped_by = "budget"
-            else:
-                growth = 1.1 * (imprecision / query.tolerance) ** 2 if math.isfinite(imprecision) else 4.0
-                target = int(chunks.count * min(max(growth, 1.2), 8.0))
-                continue
-            return Outcome(estimates, chunks.count, chunks.extrapolated, stopped_by)
+            look = sample.look()
+            imprecision = statistic.imprecision(look.estimates, look.scenarios)
+            if look.scenarios == most:
+                return Outcome(*look, "scenarios")
+            if seeks_tolerance and imprecision <= query.tolerance:
+                return Outcome(*look, "tolerance")
+            is_late = look.scenarios < chunks.count or time.monotonic() + chunks.seconds > sample.stop_at()
+            if is_late or not in_time:
+                return Outcome(*look, "budget")
+            target = int(chunks.count * _growth(imprecision / query.tolerance)) if seeks_tolerance else most
+
+
+def _growth(excess: float) -> float:
+    """By what factor to grow a sample whose error is `excess` times the tolerance."""
+    return min(max(1.1 * excess**2, 1.2), 8.0) if math.isfinite(excess) else 4.0
+
+
+class _Look(NamedTuple):
+    """The figures from a run's first `scenarios`."""
+
+    estimates: Estimates
+    scenarios: int
+    extrapolated: int
 
 
 class _GrowingSample:
@@ -192,14 +205,15 @@ class _GrowingSample:
         self._segment = min(max(_SEGMENT, 2 ** math.ceil(math.log2(8 * self.needed))), _LARGEST_SEGMENT)
         self._held: list[Sample] = []
         self._measured: list[Future[Estimates]] = []
-        self._seconds_each = _SECONDS_A_SCENARIO * statistic.cost
-        self._seconds_fixed = _SECONDS_A_SAMPLE * statistic.cost + spare
+        self._extrapolated: dict[int, int] = {}  # by scenario count, at the end of each wave
+        self._latest: _Look | None = None
+        self._seconds_each, self._spare = _SECONDS_A_SCENARIO * statistic.cost, spare
         chunks.slowdown = clock.slowdown()
 
     def stop_at(self) -> float:
         """When drawing must end, to leave time for measuring."""
         held = min(self.chunks.count + self._chunk_size, 3 * self._segment)
-        work = self._seconds_fixed + self._seconds_each * held
+        work = self._spare + _SECONDS_A_SAMPLE * self._statistic.cost + self._seconds_each * held
         return (
             self._clock.deadline
             - 1.3 * self.chunks.slowdown * work
@@ -211,15 +225,12 @@ class _GrowingSample:
         chunks, clock, in_time = self.chunks, self._clock, True
         while in_time and chunks.count < count:
             before, began = chunks.count, time.monotonic()
-            wave = min(count, before + (_SEGMENT if before or self.needed < _SEGMENT // 8 else _SEGMENT // 8))
+            wave = min(count, self._next_wave())
             self._held += chunks.up_to(self._pool, wave, self.stop_at)
+            self._extrapolated[chunks.count] = chunks.extrapolated
             in_time, now = chunks.count == wave, time.monotonic()
-            reach = (
-                2 * (chunks.count - before) * (self.stop_at() - now) / max(now - began, 1e-9)
-                if in_time
-                else 0
-            )
-            if chunks.count + max(reach, 0) < self.needed:
+            hoped_pace = 2 * (chunks.count - before) / max(now - began, 1e-9) if in_time else 0
+            if chunks.count + hoped_pace * max(self.stop_at() - now, 0) < self.needed:
                 raise clock.refuse(self.needed)
             while chunks.count >= (len(self._measured) + 2) * self._segment:
                 parts = self._segment // self._chunk_size
@@ -229,12 +240,34 @@ class _GrowingSample:
             clock.tell(min(max(done, clock.elapsed / clock.query.budget_seconds), 1))
         return in_time
 
-    def estimates(self) -> Estimates:
-        began, rest = time.thread_time(), self.chunks.count - len(self._measured) * self._segment
-        last = _measure_parts(self._statistic, self._held)
-        self._seconds_each = (time.thread_time() - began) / rest
-        segments = [each.result() for each in self._measured]
-        return _averaged([*segments, last], [self._segment] * len(segments) + [rest])
+    def look(self) -> _Look:
+        """At the whole sample or, if measuring it would end too late, at the most that has been measured."""
+        count, closed = self.chunks.count, len(self._measured)
+        parts = [*self._measured, self._pool.submit(self._measure_rest, list(self._held))]
+        if not _done_by(parts, self._clock.deadline - self.chunks.slowdown * self._spare):
+            done = [each.result() for each in takewhile(Future.done, self._measured)]
+            if len(done) * self._segment > (self._latest.scenarios if self._latest else self.needed):
+                return self._look_at(done, [self._segment] * len(done))
+            if self._latest:
+                return self._latest
+        counts = [self._segment] * closed + [count - closed * self._segment]
+        self._latest = self._look_at([each.result() for each in parts], counts)
+        return self._latest
+
+    def _next_wave(self) -> int:
+        """Waves end where segments do. A short first one shows early whether the needed count is in reach."""
+        if not self.chunks.count and self.needed >= _SEGMENT // 8:
+            return _SEGMENT // 8
+        return (self.chunks.count // _SEGMENT + 1) * _SEGMENT
+
+    def _look_at(self, segments: list[Estimates], counts: list[int]) -> _Look:
+        return _Look(_averaged(segments, counts), sum(counts), self._extrapolated[sum(counts)])
+
+    def _measure_rest(self, parts: list[Sample]) -> Estimates:
+        began = time.thread_time()
+        estimates = _measure_parts(self._statistic, parts)
+        self._seconds_each = (time.thread_time() - began) / sum(map(len, parts))
+        return estimates
 
 
 def _measure_parts(statistic: Statistic, parts: list[Sample]) -> Estimates:
