@@ -14,12 +14,13 @@ from tests.service import books
 from tests.service.harness import api_thread
 
 _PATIENCE_MS = 120_000
-_QUIET = [
+_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
     "--no-first-run",
     "--disable-quic",
+    "--disable-gpu",
 ]
 
 
@@ -29,12 +30,13 @@ def browser():
     require([] if program else ["chromium"])
     expect.set_options(timeout=_PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=_QUIET)
+        yield playwright.chromium.launch(executable_path=program, args=_FLAGS)
 
 
 @pytest.fixture
 def empty_desk(tmp_path, monkeypatch):
     """No worker runs: a test finishes jobs itself, so that it sees each state."""
+    monkeypatch.setattr("covarisk_service.actions.report.TOLERANCE", 0.01)  # pages show any precision alike
     for name in list(os.environ):
         if name.startswith("COVARISK_"):
             monkeypatch.delenv(name)
@@ -55,7 +57,7 @@ def desk(empty_desk):
 
 @pytest.fixture
 def tab(browser, empty_desk):
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
+    with browser.new_context(viewport={"width": 1280, "height": 800}, reduced_motion="reduce") as context:
         context.set_default_timeout(_PATIENCE_MS)
         tab = Tab(context.new_page(), str(empty_desk.http.base_url).rstrip("/"))
         yield tab

@@ -112,4 +112,5 @@ def test_a_token_signs_in_and_shows_only_what_it_allows(tab, desk):
     )
 
     revoke_token(desk.service, LOCAL, "tom")
+    assert tab.poll() == 401
     expect(tab.page.get_by_text("has been revoked")).to_be_visible()

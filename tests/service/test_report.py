@@ -14,6 +14,12 @@ from tests.service.commands import run_command
 from tests.service.harness import ok, refused
 
 
+@pytest.fixture
+def rough_reports(monkeypatch):
+    """For tests of which runs a report uses, and not of their precision."""
+    monkeypatch.setattr("covarisk_service.actions.report.TOLERANCE", 0.01)
+
+
 def report(desk, **wanted):
     return ok(desk.http.get("/report", params={"budget_seconds": 6} | wanted))
 
@@ -55,7 +61,7 @@ def test_the_report_has_each_figure_or_the_reason_for_its_absence(trained_desk):
     assert not any(limit["breached"] for limit in eased["limits"])
 
 
-def test_reports_share_a_run_until_an_input_changes(trained_desk):
+def test_reports_share_a_run_until_an_input_changes(trained_desk, rough_reports):
     desk = trained_desk
 
     def run_id(**wanted):
@@ -73,7 +79,7 @@ def test_reports_share_a_run_until_an_input_changes(trained_desk):
     assert len(set(seen)) == 5
 
 
-def test_an_earlier_close_keeps_the_positions_that_stood_then(trained_desk):
+def test_an_earlier_close_keeps_the_positions_that_stood_then(trained_desk, rough_reports):
     desk = trained_desk
     then = report(desk)
     desk.put_market(market(TOMORROW))
@@ -115,7 +121,7 @@ def test_positions_are_listed_even_without_values(desk):
     assert "ZZZ" in values["warnings"][0]
 
 
-def test_a_limited_token_learns_nothing_of_other_books(trained_desk):
+def test_a_limited_token_learns_nothing_of_other_books(trained_desk, rough_reports):
     desk = trained_desk
     set_limit(desk, "pair", measure="covar", amount=1, **PAIR)
     desk.submit("a")
@@ -127,7 +133,7 @@ def test_a_limited_token_learns_nothing_of_other_books(trained_desk):
         assert "bea" in refused(response, 403)
 
 
-def test_the_command_prints_the_same_report_as_text_and_csv(trained_desk):
+def test_the_command_prints_the_same_report_as_text_and_csv(trained_desk, rough_reports):
     set_limit(trained_desk, "tight", measure="covar", amount=1, **PAIR)
     command = f"client report --url {trained_desk.http.base_url} --as-of {TODAY}"
     text, table = run_command(command), run_command(f"{command} --csv")

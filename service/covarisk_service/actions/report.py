@@ -25,6 +25,7 @@ from covarisk_service.actions.standing import StandingBook, standing_books
 
 REPORT_SECONDS = 900.0
 _STANDARD = Query()
+TOLERANCE = _STANDARD.tolerance
 
 
 class ReportRequest(Frozen):
@@ -148,7 +149,11 @@ class _Reporter:
 
     def _ask(self, question: Question) -> dict[str, Any]:
         service, request = self._service, self._request
-        terms = {"as_of": self._market.as_of, "budget_seconds": request.budget_seconds}
+        terms = {
+            "as_of": self._market.as_of,
+            "budget_seconds": request.budget_seconds,
+            "tolerance": TOLERANCE,
+        }
         question = pinned(service, question.model_copy(update=terms))
         resolved = self._resolved([self._ready[choice.portfolio] for choice in question.choices()])
         run = None if request.fresh else stored_answer(service, question, resolved)
