@@ -1,26 +1,19 @@
 import csv
 import json
-import sys
 
-import pytest
-
-from covarisk_service.cli import main
 from tests.histories import as_csv, gaussian_history
 from tests.service.books import BOOK_A, BOOK_B
+from tests.service.commands import run_command
 
 
-def test_backtest_prints_a_table_and_writes_its_reports(monkeypatch, capsys, tmp_path):
+def test_backtest_prints_a_table_and_writes_its_reports(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "prices.csv").write_text(as_csv(gaussian_history({"AAA": 0.2, "BBB": 0.3}, 0.6, 66, 0)))
     (tmp_path / "=<b>.json").write_text(json.dumps(BOOK_B))
     (tmp_path / "a.json").write_text(json.dumps(BOOK_A))
 
     def run(flags):
-        line = f"covarisk backtest --portfolio =<b>.json --given a.json --prices prices.csv {flags}"
-        monkeypatch.setattr(sys, "argv", line.split())
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
+        return run_command(f"backtest --portfolio =<b>.json --given a.json --prices prices.csv {flags}")
 
     code, output, _ = run("--csv tests.csv --daily-csv days.csv --html report.html")
     assert code == 0

@@ -6,48 +6,39 @@ import sys
 
 import pytest
 
-from covarisk_service.cli import main
 from tests.service.books import BOOK_A, BOOK_B, book, market, option, stock
+from tests.service.commands import run_command
 from tests.service.harness import ok
 
 
-@pytest.fixture
-def covarisk(monkeypatch, capsys, tmp_path):
-    """Runs a command in a folder with `m.json`, `a.json` and `b.json`; gives its code, output and errors."""
+@pytest.fixture(autouse=True)
+def in_a_folder_of_files(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     for name, content in {"m": market(), "a": BOOK_A, "b": BOOK_B}.items():
         (tmp_path / f"{name}.json").write_text(json.dumps(content))
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["covarisk", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 RUN = "run --market m.json --portfolio b.json --given a.json"
 
 
-def test_run_gives_the_servers_answer(covarisk, desk):
-    code, output, _ = covarisk(f"{RUN} --json --seed 3 --scenarios 20000 --beta 0.9 --horizon-days 7")
+def test_run_gives_the_servers_answer(desk):
+    code, output, _ = run_command(f"{RUN} --json --seed 3 --scenarios 20000 --beta 0.9 --horizon-days 7")
     for name in "ab":
         desk.train(name, seed=3, horizon_days=7, cover={"days": 0, "spot_move": 0, "vol_factor": 1})
     served = desk.covar(seed=3, scenarios=20_000, beta=0.9)
     assert (code, json.loads(output)["covar"]) == (0, served["covar"])
 
 
-def test_price_gives_the_black_scholes_value(covarisk, tmp_path):
+def test_price_gives_the_black_scholes_value(tmp_path):
     call = option("AAA", 100, 2, option="call", expiry="2028-01-04", id="[bold]call")
     (tmp_path / "p.json").write_text(json.dumps(book(call)))
-    prices = json.loads(covarisk("price --market m.json --portfolio p.json --json")[1])
+    prices = json.loads(run_command("price --market m.json --portfolio p.json --json").output)
     assert prices["positions"][0]["unit_value"] == pytest.approx(10.4506, abs=1e-4)
-    table = covarisk("price --market m.json --portfolio p.json")[1]
+    table = run_command("price --market m.json --portfolio p.json").output
     assert "[bold]call" in table and "20.901" in table
 
 
-def test_bad_input_exits_with_2_and_names_its_cause(covarisk, tmp_path):
+def test_bad_input_exits_with_2_and_names_its_cause(tmp_path):
     (tmp_path / "stranger.json").write_text(json.dumps(book(stock("ZZZ", 1))))
     (tmp_path / "cut.json").write_text(json.dumps(BOOK_A)[:-3])
     cases = {
@@ -60,36 +51,40 @@ def test_bad_input_exits_with_2_and_names_its_cause(covarisk, tmp_path):
         "price --market m.json --portfolio b.json --inner-paths 0": "inner_paths",
     }
     for line, cause in cases.items():
-        code, output, errors = covarisk(line)
+        code, output, errors = run_command(line)
         assert (code, output) == (2, ""), line
         assert cause in errors
 
 
-def test_tokens_are_made_listed_and_revoked(covarisk, empty_desk):
-    secret = covarisk("token create ann --role trainer --book a --book b")[1].strip()
+def test_tokens_are_made_listed_and_revoked(empty_desk):
+    secret = run_command("token create ann --role trainer --book a --book b").output.strip()
     empty_desk.http.headers["authorization"] = f"Bearer {secret}"
     assert ok(empty_desk.http.get("/whoami"))["books"] == ["a", "b"]
-    assert covarisk("token create ann")[0] == covarisk("token create bob --role king")[0] == 2
-    listing = covarisk("token list")[1]
+    assert run_command("token create ann").code == run_command("token create bob --role king").code == 2
+    listing = run_command("token list").output
     assert "trainer" in listing and secret not in listing
-    assert covarisk("token revoke ann")[0] == 0
+    assert run_command("token revoke ann").code == 0
     assert empty_desk.http.get("/whoami").status_code == 401
 
 
-def test_prune_backup_and_restore(covarisk, trained_desk, monkeypatch, tmp_path):
+def test_prune_backup_and_restore(trained_desk, monkeypatch, tmp_path):
     trained_desk.train("a")
-    assert covarisk("backup saved")[0] == 0
-    assert "Deleted 1 versions" in covarisk("prune --keep 1")[1]
+    assert run_command("backup saved").code == 0
+    assert "Deleted 1 versions" in run_command("prune --keep 1").output
     monkeypatch.setenv("COVARISK_HOME", str(tmp_path / "other"))
     for name in "DATABASE_URL", "ARTIFACT_URL":
         monkeypatch.delenv(f"COVARISK_{name}", raising=False)
-    assert (covarisk("migrate")[0], covarisk("restore nowhere")[0], covarisk("restore saved")[0]) == (0, 2, 0)
-    assert "Would delete 1 versions" in covarisk("prune --keep 1 --dry-run")[1]
+    assert (
+        run_command("migrate").code,
+        run_command("restore nowhere").code,
+        run_command("restore saved").code,
+    ) == (0, 2, 0)
+    assert "Would delete 1 versions" in run_command("prune --keep 1 --dry-run").output
 
 
-def test_serve_reports_a_taken_port(covarisk, empty_desk, monkeypatch):
+def test_serve_reports_a_taken_port(empty_desk, monkeypatch):
     monkeypatch.setattr("covarisk_service.logs.configure_logging", lambda: None)
-    code, _, errors = covarisk(f"serve --port {empty_desk.http.base_url.port}")
+    code, _, errors = run_command(f"serve --port {empty_desk.http.base_url.port}")
     assert code == 2 and "in use" in errors
 
 

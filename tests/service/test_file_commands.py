@@ -37,6 +37,14 @@ def test_marks_can_be_left_out():
     assert "vol" not in without["positions"][3] and without["value"] != with_marks["value"]
 
 
+def test_a_price_file_without_a_name_takes_the_flag_that_its_error_names():
+    shutil.copy("prices/AAPL.csv", "download.csv")
+    Path("one.csv").write_text("symbol,quantity\nAAPL,1")
+    line = "price --portfolio one.csv --prices download.csv --json"
+    assert "--symbol" in run_command(line).errors
+    assert json.loads(run_command(f"{line} --symbol AAPL").output)["value"] == pytest.approx(251.4)
+
+
 def test_printed_files_read_back():
     Path("all.csv").write_text(run_command("read prices prices").output)
     assert Path("all.csv").read_text().startswith("date,AAPL,JPM,MSFT\n2026-07-09,")

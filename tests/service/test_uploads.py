@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import httpx
 import pytest
 
 from covarisk import calibrate, read_prices
@@ -112,6 +113,13 @@ def test_uploads_need_the_trainer_role_on_what_they_touch(empty_desk):
     for route in "/portfolios/b/upload", "/prices/upload", "/markets/upload":
         refused(send(empty_desk, route, "symbol,quantity\nAAA,1", dry_run=True), 403)
     refused(empty_desk.http.post("/markets/calibrate"), 403)
+
+
+def test_the_client_names_a_server_that_is_not_ours(monkeypatch):
+    page = httpx.Response(200, html="<p>Another site</p>")
+    monkeypatch.setattr(httpx.HTTPTransport, "handle_request", lambda *_: page)
+    outcome = run_command("client versions")
+    assert outcome.code == 2 and "no covarisk server" in outcome.errors
 
 
 def test_client_commands(empty_desk, monkeypatch, tmp_path):

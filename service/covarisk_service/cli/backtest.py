@@ -1,4 +1,4 @@
-"""`covarisk backtest`."""
+"""`covarisk backtest`"""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,14 +6,17 @@ from typing import Annotated
 from typer import Option
 
 from covarisk_service.cli import file_options as flag
+from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import Seed, given_flags
 from covarisk_service.cli.output import print_notes, print_table, progress_bar
 
 
+@with_flag_groups
 def backtest(
     portfolio: Annotated[Path, Option(help="The book whose loss is forecast.")],
     given: Annotated[Path, Option(help="The book that is in distress.")],
     prices: Annotated[list[Path], Option(help="Price histories.")],
+    reading: flag.PositionAndPriceReading,
     implied_vols: Annotated[list[Path] | None, Option(help="Histories of implied vols.")] = None,
     start: Annotated[str | None, Option(help="The first day to forecast; default a year in.")] = None,
     end: Annotated[str | None, Option(help="The last day to forecast.")] = None,
@@ -35,11 +38,6 @@ def backtest(
     csv: Annotated[Path | None, Option(help="Write the tests, for the span and by year, here.")] = None,
     daily_csv: Annotated[Path | None, Option(help="Write each day's losses and forecasts here.")] = None,
     html: Annotated[Path | None, Option(help="Write a report with plots here.")] = None,
-    date_order: flag.DateOrder = None,
-    decimal: flag.Decimal = None,
-    sheet: flag.Sheet = None,
-    currency: flag.Currency = None,
-    skip_unknown: flag.SkipUnknown = False,
 ) -> None:
     """Test one-day VaR and covar_tail against a price history, calibrating only on each day's past."""
     from covarisk import InputError
@@ -61,9 +59,7 @@ def backtest(
         if path.is_dir() or not path.parent.is_dir() or path.resolve() in taken:
             raise InputError(f"{path} cannot be written: name a file of its own in an existing folder")
         taken.add(path.resolve())
-    options = flag.read_options(
-        date_order=date_order, decimal=decimal, sheet=sheet, currency=currency, skip_unknown=skip_unknown
-    )
+    options = reading.options()
     history = load_history(prices, options)
     implied = load_history(implied_vols, options, vols=True) if implied_vols else None
     books = [

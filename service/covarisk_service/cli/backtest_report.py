@@ -31,16 +31,15 @@ def cells(score: Score) -> list[str]:
     """Under `HEADINGS`."""
     chances = score.kupiec_p, score.independence_p, score.conditional_coverage_p
     return [
-        *(
-            score.test,
-            score.book,
-            score.model,
-            f"{score.days:,}",
-            f"{score.expected:.1f}",
-            str(score.breaches),
-        ),
+        score.test,
+        score.book,
+        score.model,
+        f"{score.days:,}",
+        f"{score.expected:.1f}",
+        str(score.breaches),
         *("<0.001" if chance < 0.001 else f"{chance:.3f}" for chance in chances),
-        *(score.light, f"{score.power:.0%}"),
+        score.light,
+        f"{score.power:.0%}",
     ]
 
 

@@ -1,5 +1,6 @@
 """Talking to a running server."""
 
+import os
 import time
 from collections.abc import Callable
 from typing import Any
@@ -23,9 +24,12 @@ class Client(httpx.Client):
             response = self.request(method, path, **request)
         except httpx.TransportError as error:
             raise UnavailableError(f"no answer from {self.base_url}: {error}") from None
+        media_type = response.headers.get("content-type", "")
         if response.is_success:
+            if "json" not in media_type:
+                raise InputError(f"{self.base_url} is no covarisk server: its answer is not JSON")
             return response.json()
-        is_problem = "problem+json" in response.headers.get("content-type", "")
+        is_problem = "problem+json" in media_type
         detail = response.json()["detail"] if is_problem else f"{response.status_code} from {response.url}"
         raise (InputError if response.is_client_error else UnavailableError)(detail)
 
@@ -37,3 +41,17 @@ class Client(httpx.Client):
         if job["status"] != "succeeded":
             raise StateError(f"the job {job_id} ended as {job['status']}: {job['error'] or 'on request'}")
         return job
+
+
+def connect(url: str) -> Client:
+    """To a server as the user named it, with the token in COVARISK_TOKEN."""
+    token = os.environ.get("COVARISK_TOKEN", "").strip()
+    if not (token.isascii() and token.isprintable()):
+        raise InputError("COVARISK_TOKEN has characters that no token has")
+    try:
+        client = Client(url if "://" in url else f"http://{url}")
+    except httpx.InvalidURL as error:
+        raise InputError(f"--url is no URL: {error}") from None
+    if token:
+        client.headers["Authorization"] = f"Bearer {token}"
+    return client

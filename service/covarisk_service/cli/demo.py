@@ -43,9 +43,8 @@ def demo() -> None:
             answer = client.call("GET", "/covar", params={"portfolio": PORTFOLIO_ID, "given": GIVEN_ID})
 
     reference = demo_file("reference")["figures"][0]["covar"]["value"]
-    gap = (
-        f"{amount(reference)}  (by closed forms; the estimate is {answer['covar'] / reference - 1:+.3%} off)"
-    )
+    miss = answer["covar"] / reference - 1
+    gap = f"{amount(reference)}  (by closed forms; the estimate is {miss:+.3%} off)"
     print_warnings(answer["warnings"])
     print_facts(covar_facts(answer) | {"Reference CoVaR": gap})
     print()

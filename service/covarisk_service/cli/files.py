@@ -14,6 +14,8 @@ from covarisk.readers.positions import Holdings, read_positions
 from covarisk.readers.prices import accepted, scan_prices
 from covarisk.readers.source import ReadOptions
 from covarisk.scenarios.calibration import VOL_DECAY, Calibration, calibration
+from covarisk_service.cli.file_options import MarketSource
+from covarisk_service.cli.options import given_flags
 from covarisk_service.cli.output import print_notes
 
 
@@ -21,7 +23,6 @@ class MarketFlags(Frozen):
     as_of: Day | None = None
     rate: Rate | None = None
     decay: float = VOL_DECAY
-    repair: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,29 +53,23 @@ def require_one_currency(books: dict[Path, Holdings]) -> None:
 
 
 def load_inputs(
-    book_paths: Sequence[Path],
-    market_paths: Sequence[Path] | None,
-    price_paths: Sequence[Path] | None,
-    implied_paths: Sequence[Path] | None,
-    flags: MarketFlags,
-    options: ReadOptions,
-    *,
-    marks: bool,
+    book_paths: Sequence[Path], source: MarketSource, options: ReadOptions, *, marks: bool
 ) -> Inputs:
     """Prints what was assumed. Beside a stated market, prices give only the past."""
-    history = load_history(price_paths, options) if price_paths else None
+    flags = MarketFlags.parse(given_flags(as_of=source.as_of, rate=source.rate, decay=source.decay))
+    history = load_history(source.prices, options) if source.prices else None
     books = {path: read_positions(path, **options.model_dump()) for path in book_paths}
     require_one_currency(books)
-    if market_paths:
-        if implied_paths:
+    if source.market:
+        if source.implied_vols:
             raise InputError("--implied-vols goes with an estimated market, not with --market")
         market, notes = read_market(
-            market_paths, options, as_of=flags.as_of, rate=flags.rate, repair=flags.repair
+            source.market, options, as_of=flags.as_of, rate=flags.rate, repair=source.repair
         )
     elif history:
         books = {path: respelled(book, history.symbols) for path, book in books.items()}
         needed = _held(history, books, flags.as_of)
-        market, notes = estimate_market(needed, implied_paths, flags, options)
+        market, notes = estimate_market(needed, source.implied_vols, flags, options)
     else:
         raise InputError("give a market with --market, or price histories to estimate one with --prices")
     past = history.until(market.as_of) if history else None
@@ -82,7 +77,9 @@ def load_inputs(
     notes = [*(history.warnings if history else ()), *notes]
     for path, book in books.items():
         fitted = respelled(book, market.underlyings)
-        books[path] = fitted = with_implied_vols(fitted, market, closes) if marks else fitted
+        if marks:
+            fitted = with_implied_vols(fitted, market, closes)
+        books[path] = fitted
         notes += [note if note.startswith(str(path)) else f"{path}: {note}" for note in fitted.notes]
     print_notes(notes)
     return Inputs(market, past, closes, books, notes)

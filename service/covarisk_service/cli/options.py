@@ -1,21 +1,28 @@
 """Flags that several commands share. One left out takes the library's default."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+if TYPE_CHECKING:
+    from covarisk_service.cli.client import Client
+
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+DryRun = Annotated[bool, Option("--dry-run", help="Store nothing; show what would be stored.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 Pricing = Annotated[str | None, Option(help="auto (default), or simulate: no formula for an option's price.")]
 InnerPaths = Annotated[int | None, Option(help="Simulated payoffs for each contract.")]
 
 
-def training_flag(help_text: str) -> Any:
-    return Option(help=help_text, rich_help_panel="Training")
+@dataclass(frozen=True)
+class Server:
+    url: Annotated[str, Option(envvar="COVARISK_URL", help="The server.")] = "http://127.0.0.1:8000"
 
+    def connect(self) -> "Client":
+        from covarisk_service.cli.client import connect
 
-def estimating_flag(help_text: str) -> Any:
-    return Option(help=help_text, rich_help_panel="Estimating")
+        return connect(self.url)
 
 
 def given_flags(**flags: Any) -> dict[str, Any]:

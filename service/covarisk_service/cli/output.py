@@ -56,9 +56,8 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_colu
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 500).print(
-        table
-    )
+    width = None if sys.stdout.isatty() else 500  # a row stays on one line in a file or a pipe
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
 def print_facts(facts: Mapping[str, str]) -> None:

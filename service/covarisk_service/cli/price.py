@@ -7,25 +7,17 @@ from typer import Option
 
 from covarisk_service.cli import file_options as flag
 from covarisk_service.cli import options
+from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import given_flags
 from covarisk_service.cli.output import amount, print_json, print_table, print_warnings, progress_bar
 
 
+@with_flag_groups
 def price(
     portfolio: Annotated[Path, Option(help="The book to value.")],
-    market: flag.Market = None,
-    prices: flag.Prices = None,
-    implied_vols: flag.ImpliedVols = None,
-    as_of: flag.AsOf = None,
-    rate: flag.Rate = None,
-    decay: flag.Decay = None,
-    repair: flag.Repair = False,
+    source: flag.MarketSource,
+    reading: flag.PositionAndPriceReading,
     marks: flag.Marks = True,
-    date_order: flag.DateOrder = None,
-    decimal: flag.Decimal = None,
-    sheet: flag.Sheet = None,
-    currency: flag.Currency = None,
-    skip_unknown: flag.SkipUnknown = False,
     pricing: options.Pricing = None,
     inner_paths: options.InnerPaths = None,
     seed: options.Seed = None,
@@ -33,20 +25,10 @@ def price(
 ) -> None:
     """Value each position of a book at today's close, beside its mark if the file has one."""
     import covarisk
-    from covarisk_service.cli.files import MarketFlags, load_inputs
+    from covarisk_service.cli.files import load_inputs
 
     flags = covarisk.TrainSettings.parse(given_flags(pricing=pricing, inner_paths=inner_paths, seed=seed))
-    inputs = load_inputs(
-        [portfolio],
-        market,
-        prices,
-        implied_vols,
-        MarketFlags.parse(given_flags(as_of=as_of, rate=rate, decay=decay, repair=repair)),
-        flag.read_options(
-            date_order=date_order, decimal=decimal, sheet=sheet, currency=currency, skip_unknown=skip_unknown
-        ),
-        marks=marks,
-    )
+    inputs = load_inputs([portfolio], source, reading.options(), marks=marks)
     book = inputs.books[portfolio]
     with progress_bar("Pricing") as progress:
         valued = covarisk.price(

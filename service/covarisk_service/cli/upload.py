@@ -1,0 +1,89 @@
+"""`covarisk client upload`"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from typer import Argument, Option, Typer
+
+from covarisk_service.cli import file_options as flag
+from covarisk_service.cli.flag_groups import with_flag_groups
+from covarisk_service.cli.options import AsJson, DryRun, Server, given_flags
+from covarisk_service.cli.output import print_json, print_marks, print_notes, print_table
+
+app = Typer(help="Store files on the server.", no_args_is_help=True)
+
+
+@dataclass(frozen=True)
+class Upload(Server):
+    dry_run: DryRun = False
+    as_json: AsJson = False
+
+    def send(self, route: str, paths: Sequence[Path], reading: flag.Reading, **options: Any) -> None:
+        from covarisk import InputError
+        from covarisk.readers.source import opened, unfolded
+
+        files = [("file", (Path(source.name).name, source.data)) for source in map(opened, unfolded(paths))]
+        query = given_flags(**vars(reading), **options, dry_run=self.dry_run)
+        with self.connect() as client:
+            reply = client.call("POST", route, params=query, files=files)
+        print_notes(reply["notes"])
+        if self.as_json:
+            print_json(reply)
+        else:
+            _print_outcome(reply, list_rows=self.dry_run)
+        if reply["blocked"]:
+            raise InputError("the refused rows block the upload; correct them, or add --skip-unknown")
+
+
+@app.command()
+@with_flag_groups
+def portfolio(
+    portfolio: Annotated[str, Argument(help="The portfolio's id.")],
+    file: Path,
+    upload: Upload,
+    reading: flag.PositionReading,
+    marks: flag.Marks = True,
+) -> None:
+    """Store a book. Upload the market first, so that the file's marks can imply vols."""
+    upload.send(f"/portfolios/{quote(portfolio, safe='')}/upload", [file], reading, marks=marks)
+
+
+@app.command()
+@with_flag_groups
+def prices(
+    files: flag.PriceFiles,
+    upload: Upload,
+    reading: flag.PriceReading,
+    implied_vols: Annotated[bool, Option("--implied-vols", help="They hold implied vols.")] = False,
+    replace: Annotated[bool, Option("--replace", help="Drop what is stored for these symbols.")] = False,
+) -> None:
+    """Add price histories to the stored ones."""
+    kind = "implied_vols" if implied_vols else "closes"
+    upload.send("/prices/upload", files, reading, kind=kind, replace=replace)
+
+
+@app.command()
+@with_flag_groups
+def market(
+    files: flag.MarketFiles,
+    upload: Upload,
+    reading: flag.Reading,
+    as_of: flag.AsOf = None,
+    rate: flag.Rate = None,
+    repair: flag.Repair = False,
+) -> None:
+    """Store a market."""
+    upload.send("/markets/upload", files, reading, as_of=as_of, rate=rate, repair=repair)
+
+
+def _print_outcome(reply: Mapping[str, Any], *, list_rows: bool) -> None:
+    if list_rows and reply["rows"]:
+        names = ("file", "row", "status", "text", "detail")
+        rows = [[str(row[name]) for name in names] for row in reply["rows"]]
+        print_table([name.title() for name in names], rows, text_columns=len(names))
+    print_marks(reply.get("marks", []))
+    outcome = "Nothing was stored" if reply["revision"] is None else f"Stored revision {reply['revision']}"
+    print(f"{outcome}. Rows: {reply['read']} read, {reply['skipped']} skipped, {reply['refused']} refused.")
