@@ -4,6 +4,7 @@ import pytest
 from covarisk import Query, TrainSettings, covar, prepare, train
 from covarisk.dynamics.gbm import Gbm
 from covarisk.instruments.barrier_claim import BarrierClaim
+from covarisk.training.jobs import in_parallel
 from tests.cases import THIS_CLOSE, book, books_of, market_of, option, small_market, stock
 from tests.contracts.examples import EXAMPLES
 
@@ -58,6 +59,7 @@ def test_model_error_matches_the_scatter_between_trainings():
     assert np.sqrt(ratio) == pytest.approx(1, abs=0.3)
 
 
+@pytest.mark.filterwarnings("error")
 def test_progress_rises_to_one_and_can_abort():
     seen = []
     train(MARKET, BOOK, TrainSettings(cover=THIS_CLOSE), progress=seen.append)
@@ -65,3 +67,10 @@ def test_progress_rises_to_one_and_can_abort():
     assert seen[-1] == 1
     with pytest.raises(ZeroDivisionError):
         train(MARKET, BOOK, progress=lambda done: 1 / (done < 0.2))
+
+
+@pytest.mark.parametrize(("payoffs", "together"), [(None, 16), (10**4, 16), (2 * 10**6, 5), (10**8, 1)])
+def test_a_large_budget_makes_short_tasks(monkeypatch, payoffs, together):
+    monkeypatch.setenv("COVARISK_THREADS", "2")
+    sizes = list(in_parallel(lambda items: [len(items)] * len(items), range(800), payoffs))
+    assert sizes == [together] * 800

@@ -13,6 +13,7 @@ from pydantic import JsonValue
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError
 from covarisk.core.fields import Frozen
+from covarisk.core.parallel import results_of
 from covarisk.core.seeds import stream
 from covarisk.core.threads import serial_blas, thread_count
 from covarisk.smoothers import SMOOTHERS, eligible
@@ -77,8 +78,9 @@ def tune(
     parallel = Parallel(
         thread_count(), prefer="threads", return_as="generator", batch_size=1, pre_dispatch="n_jobs"
     )
+    tasks = (delayed(_try)(smoother, data, seed) for smoother in in_time())
     with serial_blas():
-        for smoother, trial in parallel(delayed(_try)(smoother, data, seed) for smoother in in_time()):
+        for smoother, trial in results_of(parallel, tasks):
             ran.append(smoother)
             trials.append(trial)
             if progress:
@@ -112,6 +114,5 @@ def _try(smoother: Smoother, data: tuple[Array, Array], seed: int) -> tuple[Smoo
         surface = smoother.fit(x[~held], y[~held], seed)
         misses.append(surface.predict(x[held]) - y[held])
     error = float(np.sqrt(np.mean(np.concatenate(misses) ** 2)))
-    return smoother, Trial(
-        smoother=surface.smoother.to_json(), error=error, seconds=time.monotonic() - started
-    )
+    seconds = time.monotonic() - started
+    return smoother, Trial(smoother=surface.smoother.to_json(), error=error, seconds=seconds)

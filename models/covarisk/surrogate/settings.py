@@ -49,6 +49,13 @@ class TrainSettings(Frozen):
     )
     seed: Seed | None = None
 
+    @property
+    def payoff_budget(self) -> int | None:
+        """Γ, if the user set it or both its factors."""
+        if self.design_points and self.paths_per_point:
+            return self.design_points * self.paths_per_point
+        return self.inner_paths
+
     def for_refits(self) -> "TrainSettings":
         """For contracts fitted during a request: the quickest smoother at its own budget, for one close."""
         return TrainSettings(
@@ -57,12 +64,9 @@ class TrainSettings(Frozen):
 
     @model_validator(mode="after")
     def _budget_agrees(self) -> Self:
-        if self.design_points and self.paths_per_point:
-            product = self.design_points * self.paths_per_point
-            if product > MOST_INNER_PATHS:
-                raise ValueError(f"design_points × paths_per_point is {product}, above {MOST_INNER_PATHS}")
-            if self.inner_paths not in (None, product):
-                raise ValueError(
-                    f"inner_paths must equal design_points × paths_per_point, which is {product}"
-                )
+        budget = self.payoff_budget
+        if budget and budget > MOST_INNER_PATHS:
+            raise ValueError(f"design_points × paths_per_point is {budget}, above {MOST_INNER_PATHS}")
+        if self.inner_paths not in (None, budget):
+            raise ValueError(f"inner_paths must equal design_points × paths_per_point, which is {budget}")
         return self

@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 import joblib
 
+from covarisk.core.parallel import results_of
 from covarisk.core.threads import serial_blas, thread_count
 from covarisk.surrogate.settings import TrainSettings
 from covarisk.surrogate.sheet import Sheet, SheetPlan
@@ -16,7 +17,9 @@ from covarisk.training.multi_design import MultiPlan
 from covarisk.training.multi_job import multi_jobs
 
 _Result = TypeVar("_Result")
-_MOST_JOBS_A_TASK = 16
+_TASKS_A_THREAD = 16
+# A task that has started cannot be cancelled, so none is given more than this.
+_MOST_ITEMS_A_TASK, _MOST_PAYOFFS_A_TASK = 16, 10**7
 
 
 class SheetJob(Protocol):
@@ -40,10 +43,10 @@ def jobs_for(plans: Sequence[SheetPlan], settings: TrainSettings) -> Sequence[Sh
     return grid_jobs(plans, settings.pricing, settings.inner_paths, settings.seed or 0)
 
 
-def run_jobs(jobs: Sequence[SheetJob]) -> Iterator[tuple[SheetJob, Sheet]]:
-    """Each distinct job with its sheet, as they finish."""
+def run_jobs(jobs: Sequence[SheetJob], payoffs: int | None = None) -> Iterator[tuple[SheetJob, Sheet]]:
+    """Each distinct job with its sheet, as they finish. `payoffs` is a job's budget, if it has one."""
     ordered = sorted(dict.fromkeys(jobs), key=lambda job: job.symbols)
-    return zip(ordered, in_parallel(_run_together, ordered), strict=True)
+    return zip(ordered, in_parallel(_run_together, ordered, payoffs), strict=True)
 
 
 def _run_together(jobs: Sequence[SheetJob]) -> list[Sheet]:
@@ -54,19 +57,24 @@ def _run_together(jobs: Sequence[SheetJob]) -> list[Sheet]:
     return sheets
 
 
-def in_parallel(work: Callable[[Any], list[_Result]], items: Sequence[Any]) -> Iterator[_Result]:
-    """`work` over slices of `items`, in order, through joblib's active backend."""
-    size = min(max(math.ceil(len(items) / (16 * thread_count())), 1), _MOST_JOBS_A_TASK)
+def in_parallel(
+    work: Callable[[Any], list[_Result]], items: Sequence[Any], payoffs: int | None = None
+) -> Iterator[_Result]:
+    """`work` over slices of `items`, in order, through joblib's active backend.
+
+    `payoffs` is how many an item may simulate. Where it is large, each item is a task of its own.
+    """
+    even = math.ceil(len(items) / (_TASKS_A_THREAD * thread_count()))
+    size = max(min(even, _MOST_ITEMS_A_TASK, _MOST_PAYOFFS_A_TASK // (payoffs or 1)), 1)
     # Tuples, because joblib scatters bare arrays and Dask cannot recover those from a dead worker.
     tasks = [
         joblib.delayed(_serially)(work, tuple(items[first : first + size]))
         for first in range(0, len(items), size)
     ]
-    threaded = type(joblib.parallel.get_active_backend(prefer="threads")[0]).__name__ == "ThreadingBackend"
-    with joblib.Parallel(
-        thread_count() if threaded else -1, prefer="threads", return_as="generator", batch_size=1
-    ) as pool:
-        for results in pool(tasks):
+    backend = joblib.parallel.get_active_backend(prefer="threads")[0]
+    workers = thread_count() if isinstance(backend, joblib.parallel.ThreadingBackend) else -1
+    with joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1) as pool:
+        for results in results_of(pool, tasks):
             yield from results
 
 

@@ -113,7 +113,7 @@ def _fit(
     distinct = list(dict.fromkeys(job for _, _, job in orders))
     sheets: list[Sheet] = []
     index = {}
-    for job, sheet in run_jobs(distinct):
+    for job, sheet in run_jobs(distinct, settings.payoff_budget):
         index[job] = len(sheets)
         sheets.append(sheet)
         tell(searching + (1 - searching) * len(sheets) / len(distinct))

@@ -81,8 +81,8 @@ class TwoLevel:
             tell(0.0)
         points = np.empty((allocation.points, len(factors)), np.float32)
         losses, starts = np.empty((len(values), len(points))), range(0, len(points), _SCENARIOS_A_TASK)
-        chunks = in_parallel(partial(self._labelled, factors, allocation), starts)
-        for first, (own, later) in zip(starts, chunks, strict=True):
+        label = partial(self._labelled, factors, allocation)
+        for first, (own, later) in zip(starts, in_parallel(label, starts), strict=True):
             rows = slice(first, first + len(own))
             points[rows], losses[:, rows] = own, values[:, None] - later
             tell(rows.stop / len(points))

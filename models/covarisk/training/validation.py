@@ -88,7 +88,7 @@ def check(
         valuation, cash = holding.valuation_in(scenarios)
         fresh[row] = -cash
         orders.append(_Fresh(holding.position.symbols, holding.valuation_today(), valuation, settings, share))
-    for row, loss in enumerate(in_parallel(_fresh_losses, orders)):
+    for row, loss in enumerate(in_parallel(_fresh_losses, orders, settings.inner_paths)):
         fresh[row] += loss
         advance((row + 1) / len(orders))
     return Check(book, holdings, losses[chosen], fresh, float(losses.std())), scenarios
