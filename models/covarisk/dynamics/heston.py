@@ -17,6 +17,7 @@ from covarisk.dynamics.heston_transform import martingale_put
 
 _SMALLEST_SIGMA = 1e-8  # stands in for a variance with no noise
 _FEWEST_STEPS, _MOST_STEPS = 16, 512
+_STEPS_AT_ONCE = 2**15  # over a block of paths, which then stays in a core's cache
 # Past these the grid is too coarse. The last two are in spreads.
 _MOST_GRID_RHO, _MOST_GRID_SIGMA, _MOST_GRID_DRIFT = 0.95, 6.0, 3.0
 
@@ -78,16 +79,21 @@ class HestonDynamics(Dynamics):
         grid, observed = self.grid(times)
         lengths = np.diff(grid, prepend=0.0)
         motions, further, weights = draws.brownian(grid.tolist(), factors=2, spare=spare * len(grid))
-        normals = (np.diff(motions, prepend=0.0) / np.sqrt(lengths)).transpose(0, 2, 3, 1).copy()
         firsts = self.first_variance(conditions.spread)
         shared: Array | slice = slice(None)
         if draws.sets == 1:  # conditions that differ only in their rates share paths
             firsts, shared = np.unique(firsts, return_inverse=True)
         log_growth, integrated, volatility = np.empty((3, len(firsts), draws.paths, len(grid)))
-        for group, first in enumerate(firsts):
-            steps = self.evolve(first, lengths, *normals[group % draws.sets])
-            log_growth[group], integrated[group] = steps.moves.cumsum(0).T, steps.integrated.T
-            volatility[group] = np.sqrt(steps.variance).T
+        size = max(_STEPS_AT_ONCE // len(grid), 1)
+        for start in range(0, draws.paths, size):
+            block = slice(start, start + size)
+            moves = np.diff(motions[:, block], prepend=0.0)
+            normals = (moves / np.sqrt(lengths)).transpose(0, 2, 3, 1).copy()  # [sets, 2, steps, paths]
+            for group, first in enumerate(firsts):
+                steps = self.evolve(first, lengths, *normals[group % draws.sets])
+                log_growth[group, block] = steps.moves.cumsum(0).T
+                integrated[group, block] = steps.integrated.T
+                volatility[group, block] = np.sqrt(steps.variance).T
         log_growth = log_growth[shared]
         log_growth += (conditions.rate - conditions.dividend)[:, None, None] * grid
         moving = volatility[shared], self.rho * self.sigma
@@ -154,9 +160,8 @@ def _evolve(
         kept = math.exp(-kappa * length)
         memory = -math.expm1(-kappa * length) / kappa if kappa > 0 else length
         weight, pull = memory / (1 + kept), theta * kappa * memory
-        explained = (
-            rho * rho * min(2 * weight / length, 1.0)
-        )  # the price's variance that the ends account for
+        # The share of the price's variance that the step's ends account for.
+        explained = rho * rho * min(2 * weight / length, 1.0)
         loading = rho * (1 + kappa * weight) / sigma - explained * weight / 2
         for path in range(moves.shape[1]):
             before = variance[step - 1, path] if step else first

@@ -1,7 +1,6 @@
 """Fitting single-name sheets by any smoother: m scattered design points, each with l paths of its own."""
 
 import time
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -164,6 +163,5 @@ def _chart(plan: SheetPlan, focus: SheetPlan) -> Chart:
 def _even_points(count: int, dimensions: int) -> Array:
     from scipy.stats import qmc  # slow to import
 
-    with warnings.catch_warnings(action="ignore"):  # of a count that is no power of two
-        points: Array = qmc.Sobol(dimensions, rng=0).random(count)
+    points: Array = qmc.Sobol(dimensions, rng=0).random_base2((count - 1).bit_length())[:count]
     return points
