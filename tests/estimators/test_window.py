@@ -7,12 +7,20 @@ import pytest
 from scipy import stats
 
 from covarisk.core.generator import ChunkRandom
+from covarisk.core.threads import serial_blas
 from covarisk.estimators.batching import batching_quantile, concomitants
 from covarisk.estimators.proposal import learn, near_quantile
 from covarisk.estimators.sample import Sample, rank_of
 from covarisk.estimators.window import Ranked, chosen, conditional_quantiles, windows_of
 
 z = stats.norm.ppf
+
+
+@pytest.fixture(autouse=True)
+def one_blas_thread():
+    """As in an answer. Idle BLAS threads spin, which takes a shared machine several times as long."""
+    with serial_blas():
+        yield
 
 
 class Formula:
@@ -84,6 +92,17 @@ def test_standard_errors_match_the_scatter(name, count):
 def test_a_rare_loss_is_not_mistaken_for_a_straight_line(seed):
     value, _ = estimate(lambda x, y, _: (x, x + 100 * (y > z(0.998))), 2**17, seed, beta=0.999)
     assert value == pytest.approx(100 + z(0.95), abs=0.1)
+
+
+def test_books_read_together_are_read_as_they_are_alone():
+    x, y = np.random.default_rng(0).normal(size=(2, 2**17))
+    given, weights = x**2, np.ones(len(x))
+    books = np.array([x, x + y / 4, 3 * given, np.exp(given / 2), y, 0 * y])
+    ranked = Ranked(given, weights, 0.95)
+    windows = windows_of(ranked, 0.95)
+    alone = [conditional_quantiles(ranked, windows, book, 0.95) for book in books]
+    together = conditional_quantiles(ranked, windows, books, 0.95)
+    np.testing.assert_allclose(together, np.swapaxes(alone, 0, 1), rtol=1e-9)
 
 
 def test_a_quantile_is_free_of_float_rounding():

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from covarisk import DeadlineError, InputError, Query, measures, prepare
+from covarisk.core.threads import serial_blas
 from covarisk.estimators.proposal import learn
 from covarisk.risk.measures import MeasuresStatistic
 from covarisk.risk.run import Clock, run
@@ -38,7 +39,8 @@ class Elliptical:
     def figures(self, scenarios, seed=0):
         clock = Clock(Query(scenarios=scenarios, seed=seed, budget_seconds=900), None)
         statistic = MeasuresStatistic(self, clock.query)
-        outcome = run(self, learn(self, seed, 0, statistic.interest, (1, 0.95)), statistic, clock)
+        with serial_blas():
+            outcome = run(self, learn(self, seed, 0, statistic.interest, (1, 0.95)), statistic, clock)
         return statistic.figures(outcome.estimates, scenarios)[0]
 
 

@@ -12,7 +12,8 @@ from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.core.kernels import kernel
 from covarisk.core.seeds import stream
 from covarisk.estimators.directions import index_direction, least_squares, unit
-from covarisk.estimators.sample import BLOCK, LossModel, Sample, upper_quantiles
+from covarisk.estimators.quantiles import upper_quantiles
+from covarisk.estimators.sample import BLOCK, LossModel, Sample
 from covarisk.estimators.window import HALF_WIDTHS
 
 _CENTRES = np.arange(-4.9, 5, 0.2)

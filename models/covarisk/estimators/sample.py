@@ -64,18 +64,12 @@ def scenarios_needed(alpha: float, beta: float) -> int:
     return math.ceil(round(_FEWEST_IN_TAIL / ((1 - alpha) * (1 - beta)), 3))
 
 
-def upper_quantiles(values: Array, weights: Array, tails: Array) -> Array:
-    """For each tail weight, the smallest value that has no more than that weight above it.
-
-    With weights of 1 and a tail of (1 − level) · n, this is the ⌈level · n⌉-th smallest. Some weights may be
-    negative; the first value at which their running sum passes the tail then counts.
-    """
-    order = np.argsort(-values)
-    places = np.searchsorted(np.maximum.accumulate(np.cumsum(weights[order])), tails * (1 + 1e-11), "right")
-    quantiles: Array = values[order[np.minimum(places, len(values) - 1)]]
-    return quantiles
-
-
 def block_variance(sums: Array) -> float:
     """The variance of a total, from its independent parts: one for each block."""
-    return float(np.var(sums, ddof=1)) * len(sums) if len(sums) > 1 else math.nan
+    return float(block_variances(sums[None])[0])
+
+
+def block_variances(sums: Array) -> Array:
+    """The same for each row of [totals, blocks]."""
+    blocks = sums.shape[1]
+    return np.var(sums, 1, ddof=1) * blocks if blocks > 1 else np.full(len(sums), math.nan)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from covarisk.core.arrays import Array
-from covarisk.estimators.sample import BLOCK, block_variance, upper_quantiles
+from covarisk.estimators.quantiles import upper_quantiles
+from covarisk.estimators.sample import BLOCK, block_variance
 from covarisk.estimators.window import Quantile, Ranked, Window
 
 _TIES_FOR_AN_ATOM = 20

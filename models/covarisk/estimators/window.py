@@ -12,13 +12,21 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from covarisk.core.arrays import Array
-from covarisk.estimators.sample import BLOCK, Estimates, block_variance, upper_quantiles
+from covarisk.estimators.quantiles import (
+    ROUNDED_UP,
+    first_past,
+    running_top,
+    slope_step,
+    tail_quantiles,
+    worst_first,
+)
+from covarisk.estimators.sample import BLOCK, Estimates, block_variance, block_variances
 
 HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07, 0.035, 0.0175, 0.009)  # in normal scores
 _CONTRADICTS = np.array([3.3, 4.5, 5.5, 6, 6, 6])  # standard errors between a window and each narrower one
 _FLAT = 1e-4  # of A's deviation: about the surfaces' resolution
 # Counts of scenarios beyond B's quantile.
-_MOST_FOR_TREND = 300
+_FEWEST_FOR_TREND, _FEWEST_FOR_CURVE, _MOST_FOR_TREND = 9, 40, 300
 _FEWEST_FOR_NARROWER = 20
 
 
@@ -33,19 +41,19 @@ class Ranked:
     def __init__(self, losses: Array, weights: Array, level: float) -> None:
         self.losses, self.weights, self.level, self.count = losses, weights, level, len(losses)
         self.blocks = math.ceil(self.count / BLOCK)
-        self._sizes = np.bincount(np.arange(0, self.count) // BLOCK) / self.count
-        self.order = _worst_first(losses, weights, self.count * ndtr(HALF_WIDTHS[0] - ndtri(level)))
+        self._sizes = np.bincount(np.arange(self.count) // BLOCK) / self.count
+        self.order = worst_first(losses, weights, self.count * ndtr(HALF_WIDTHS[0] - ndtri(level)))
         self.ranked_weights, self.ranked_blocks = weights[self.order] / self.count, self.order // BLOCK
         above = np.cumsum(self.ranked_weights)
         self._above = above - self.ranked_weights / 2
-        self.place = min(int(np.searchsorted(above, (1 - level) * (1 + 1e-11), "right")), len(above) - 1)
+        self.place = min(int(np.searchsorted(above, (1 - level) * ROUNDED_UP, "right")), len(above) - 1)
         self.value = float(losses[self.order[self.place]])
         self.ties = np.flatnonzero(losses == self.value)
 
     def quantile(self) -> Quantile:
         """With Woodruff's error: the tail weight's own, mapped through the neighbouring quantiles."""
         tail, deviation = 1 - self.level, math.sqrt(block_variance(self.excess_weight(np.ones(self.place))))
-        step = _step(deviation, tail)
+        step = slope_step(deviation, tail)
         places = np.minimum(np.searchsorted(self._above, [tail - step, tail + step]), len(self.order) - 1)
         high, low = self.losses[self.order[places]]
         return Quantile(self.value, float(deviation * (high - low) / (2 * step)) ** 2)
@@ -82,47 +90,42 @@ class Window:
         below = np.cumsum(shifts[::-1])[::-1] - shifts / 2
         self.offset_errors = ranked.excess_weight(np.concatenate([np.full(rows.start, shifts.sum()), below]))
 
-    def quantile(self, losses: Array, level: float) -> tuple[float, Array]:
-        """B's quantile at the centre, and its error's part in each block."""
-        values, tail = losses[self.scenarios], 1 - level
-        trend = self._upper_trend(values, tail)
-        residuals = values - trend @ self._powers
-        shift, errors = tail_quantile(residuals, self.kernel, self._blocks, self._ranked.blocks, tail)
-        return float(trend[0] + shift), errors + trend[1] * self.offset_errors
+    def quantiles(self, losses: Array, level: float) -> Estimates:
+        """Each book's quantile at the centre, from losses [books, n]."""
+        values, tail = losses.take(self.scenarios, 1), 1 - level
+        trends = self._upper_trends(values, tail)
+        residuals = values - (trends[:, None] @ self._powers)[:, 0]
+        shifts, errors = tail_quantiles(residuals, self.kernel, self._blocks, self._ranked.blocks, tail)
+        return Estimates(trends[:, 0] + shifts, block_variances(errors + trends[:, 1:2] * self.offset_errors))
 
-    def _upper_trend(self, values: Array, tail: float) -> Array:
-        """The polynomial through B's quantile in slabs of the window, from a subsample.
+    def _upper_trends(self, values: Array, tail: float) -> Array:
+        """[books, powers]: the polynomial through B's quantile in slabs of the window, from a subsample.
 
         The kernel forgives small errors in it, but not a trend that follows the mean where B has branches.
         """
-        trend: Array = self._fit @ values
-        in_tail = min(len(values) * tail, _MOST_FOR_TREND)
-        if in_tail < 9:
-            return trend
-        degree = min(1 if in_tail < 40 else 3, len(trend) - 1)
+        trends: Array = (self._fit @ values[..., None])[..., 0]
+        in_tail = min(len(self.scenarios) * tail, _MOST_FOR_TREND)
+        if in_tail < _FEWEST_FOR_TREND:
+            return trends
+        degree = min(1 if in_tail < _FEWEST_FOR_CURVE else 3, len(self._powers) - 1)
         slabs = 2 * degree + 1
-        rows = (
-            np.linspace(0, len(values) - 1, int(in_tail / tail) // slabs * slabs)
-            .astype(int)
-            .reshape(slabs, -1)
-        )
-        values, powers, weights = values[rows], self._powers[:, rows], self._weights[rows]
+        rows = np.linspace(0, len(self.scenarios) - 1, int(in_tail / tail) // slabs * slabs).astype(int)
+        rows = rows.reshape(slabs, -1)
+        values, powers, weights = values.take(rows, 1), self._powers[:, rows], self._weights[rows]
         weights /= weights.sum(1, keepdims=True)
         through = np.linalg.pinv(np.sum(powers[: degree + 1] * weights, 2).T)
-        trend[degree + 1 :], each, tails = (
-            0,
-            np.arange(slabs)[:, None],
-            np.array([tail / 2, tail, 1.5 * tail]),
-        )
+        trends[:, degree + 1 :] = 0
+        tails, unsettled = np.array([tail / 2, tail, 1.5 * tail]), np.arange(len(trends))
         for _ in range(8):
-            residuals = values - np.einsum("p,psn->sn", trend, powers)
-            order = np.argsort(-residuals)
-            places = np.sum(weights[each, order].cumsum(1)[:, None] <= tails[:, None], 2)
-            high, heights, low = residuals[each, order[each, places]].T
-            trend[: degree + 1] += (change := through @ heights)
-            if np.abs(change[1:]).sum() <= 0.6 * np.mean(high - low):
+            residuals = values[unsettled] - np.einsum("bp,psn->bsn", trends[unsettled], powers)
+            top, running = running_top(residuals, weights, tails[-1])
+            high, heights, low = first_past(top, running, tails).transpose(2, 0, 1)
+            changes = (through @ heights[..., None])[..., 0]
+            trends[unsettled, : degree + 1] += changes
+            unsettled = unsettled[np.abs(changes[:, 1:]).sum(1) > 0.6 * np.mean(high - low, 1)]
+            if not len(unsettled):
                 break
-        return trend
+        return trends
 
 
 def _levelled(weights: Array) -> Array:
@@ -136,36 +139,30 @@ def _levelled(weights: Array) -> Array:
     return levelled
 
 
-def tail_quantile(
-    values: Array, weights: Array, blocks: Array, count: int, tail: float
-) -> tuple[float, Array]:
-    """The value with `tail` of the weights (of sum 1) above it, and its error's part in each block."""
-    candidates = _candidates(values, weights, 1.9 * tail)
-    top, top_weights = values[candidates], weights[candidates]
-    value = upper_quantiles(top, top_weights, np.array([tail]))[0]
-    errors = np.bincount(blocks, weights * ((values > value) - tail), count)
-    step = _step(math.sqrt(block_variance(errors)), tail)
-    high, low = upper_quantiles(top, top_weights, np.array([tail - step, tail + step]))
-    return float(value), errors * ((high - low) / (2 * step))
-
-
 def conditional_quantiles(ranked: Ranked, windows: list[Window], losses: Array, level: float) -> Estimates:
-    """B's quantile where A is at its own, in each of `HALF_WIDTHS`. `windows` are those of `windows_of`."""
-    figures = np.full((2, len(HALF_WIDTHS)), np.nan)
-    if not windows:  # A has an atom there, and the condition is an ordinary event
-        weights = ranked.weights[ranked.ties]
-        value, errors = tail_quantile(
-            losses[ranked.ties], weights / weights.sum(), ranked.ties // BLOCK, ranked.blocks, 1 - level
+    """B's quantile where A is at its own, in each of `HALF_WIDTHS`. `windows` are those of `windows_of`.
+
+    `losses` is [n] for one book or [books, n] for several, and the estimates are [widths] or [books, widths].
+    """
+    books = np.atleast_2d(losses)
+    values, variances = np.full((2, len(books), len(HALF_WIDTHS)), np.nan)
+    if windows:
+        given, inside = ranked.losses[windows[0].scenarios], books.take(windows[0].scenarios, 1)
+        slopes = np.array([_exact_slope(given, own) for own in inside])
+        if (lines := slopes != 0).any():
+            values[lines] = books[lines, ranked.order[ranked.place], None]
+            variances[lines] = slopes[lines, None] ** 2 * ranked.quantile().variance
+        if not lines.all():
+            others = books[~lines] if lines.any() else books
+            for width, window in enumerate(windows):
+                values[~lines, width], variances[~lines, width] = window.quantiles(others, level)
+    else:  # A has an atom there, and the condition is an ordinary event
+        ties, weights = ranked.ties, ranked.weights[ranked.ties]
+        found, errors = tail_quantiles(
+            books[:, ties], weights / weights.sum(), ties // BLOCK, ranked.blocks, 1 - level
         )
-        figures[0], figures[1] = value, block_variance(errors)
-    elif line := _exact_line(ranked.losses[windows[0].scenarios], losses[windows[0].scenarios]):
-        given = ranked.quantile()
-        figures[0], figures[1] = losses[ranked.order[ranked.place]], line**2 * given.variance
-    else:
-        for index, window in enumerate(windows):
-            value, errors = window.quantile(losses, level)
-            figures[:, index] = value, block_variance(errors)
-    return Estimates(*figures)
+        values[:], variances[:] = found[:, None], block_variances(errors)[:, None]
+    return Estimates(values, variances) if losses.ndim > 1 else Estimates(values[0], variances[0])
 
 
 def windows_of(ranked: Ranked, level: float) -> list[Window]:
@@ -196,46 +193,27 @@ def chosen(ladder: Estimates, tail_scenarios: float) -> Quantile:
         index, last_gap = index + 1, gaps[0]
 
 
-def _exact_line(given: Array, losses: Array) -> float | None:
-    """The slope, if B is A's multiple plus a constant across the window, as when a book is given itself."""
+def _exact_slope(given: Array, losses: Array) -> float:
+    """The slope if B is a line in A across the window, as when a book is given itself; else 0."""
     for stride in max(len(given) // 500, 1), 1:  # a few points rule out most books; only all rule one in
         a, b = given[::stride] - given[0], losses[::stride] - losses[0]
         slope = float(a @ b / max(a @ a, 1e-300))
         if np.abs(b - slope * a).max() > 1e-4 * np.abs(b).max():
-            return None
+            return 0.0
     return slope
 
 
+def is_flat(ranked: Ranked, windows: list[Window]) -> bool:
+    """Whether A is within rounding of its quantile across the whole window, so that noise ranks it."""
+    return bool(windows and np.ptp(ranked.losses[windows[0].scenarios[[0, -1]]]) <= _rounding(ranked))
+
+
 def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array) -> float:
-    """B's deviation where A is within rounding of its quantile, if the whole window is; else 0.
-
-    Noise then ranks the scenarios, so any of those could be the one that the condition picks.
-    """
-    rounding = _FLAT * ranked.losses.std()
-    if not windows or np.ptp(ranked.losses[windows[0].scenarios[[0, -1]]]) > rounding:
+    """If A is flat, B's deviation over the scenarios that the condition cannot tell apart; else 0."""
+    if not is_flat(ranked, windows):
         return 0.0
-    return float(losses[np.abs(ranked.losses - ranked.value) <= rounding].std())
+    return float(losses[np.abs(ranked.losses - ranked.value) <= _rounding(ranked)].std())
 
 
-def _step(deviation: float, tail: float) -> float:
-    """The tail weight over which a quantile's slope is taken."""
-    return min(max(2.5 * deviation, 0.1 * tail), 0.7 * tail) if deviation >= 0 else 0.5 * tail
-
-
-def _candidates(values: Array, weights: Array, weight: float) -> Array:
-    """Indices of the largest values, enough to hold `weight`: far fewer to sort than all."""
-    stride = len(values) // 1000
-    if stride > 1:
-        few = upper_quantiles(
-            values[::stride], weights[::stride] * stride, np.array([1.4 * weight + 0.004 * weights.sum()])
-        )
-        chosen = np.flatnonzero(values >= few[0])
-        if weights[chosen].sum() > weight:
-            return chosen
-    return np.arange(len(values))
-
-
-def _worst_first(losses: Array, weights: Array, weight: float) -> Array:
-    top = _candidates(losses, weights, weight)
-    order: Array = top[np.argsort(-losses[top])]
-    return order
+def _rounding(ranked: Ranked) -> float:
+    return _FLAT * float(ranked.losses.std())

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from covarisk.core.generator import ChunkRandom
+from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.risk.covar import covar as _covar
-from covarisk.risk.matrix import matrix as _matrix
 from covarisk.risk.prepare import prepare as _prepare
 from covarisk.risk.query import Query
 from covarisk.scenarios.bootstrap import Bootstrap
@@ -16,7 +15,6 @@ def warm_up() -> None:
     """Compiles the kernels of answering and refitting, or loads them from the disk cache."""
     book = _prepare(sample_model())
     _covar(book, book, Query(scenarios=2048, seed=0, budget_seconds=900))
-    _matrix({"sample": book}, Query(scenarios=16384, seed=0, budget_seconds=900))
-    Mixer(np.ones((1, 1), np.float32), np.ones(1, np.float32)).mix(ChunkRandom(0, 0).normals(0, 2, 4))
-    one = np.ones((1, 1), np.float32)
-    Bootstrap(["A"], one, 0).shocks(["A"], Mixer(one), one, ChunkRandom(0, 0))
+    one, random = np.ones((1, 1), np.float32), ChunkRandom(0, 0)
+    Mixer(one, own=one[0]).mix(random.normals(Lane.LATENT, 2, 4))
+    Bootstrap(["A"], one, 0).shocks(["A"], Mixer(one), one, random)

@@ -100,7 +100,7 @@ def _facts(estimates: Array) -> Array:
 class _MatrixStatistic:
     def __init__(self, joint: JointLosses, query: Query) -> None:
         self._joint, self._query, self._size = joint, query, len(joint.books)
-        self.cost = self._size * (1.5 + 0.06 * self._size)
+        self.cost = self._size * (1.5 + 0.12 * self._size)
 
     def interest(self, pilot: Sample) -> Array:
         interest: Array = np.sum(

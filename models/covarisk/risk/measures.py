@@ -8,7 +8,8 @@ from covarisk.core.arrays import Array
 from covarisk.core.fields import Frozen
 from covarisk.core.threads import serial_blas
 from covarisk.estimators.proposal import learn
-from covarisk.estimators.sample import BLOCK, Estimates, Sample, upper_quantiles
+from covarisk.estimators.quantiles import upper_quantiles
+from covarisk.estimators.sample import BLOCK, Estimates, Sample
 from covarisk.estimators.tails import Tail, shortfall
 from covarisk.estimators.window import HALF_WIDTHS, Quantile, Ranked
 from covarisk.risk.answers import RunDetails

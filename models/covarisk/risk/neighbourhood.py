@@ -13,7 +13,8 @@ from covarisk.core.arrays import Array
 from covarisk.core.errors import DeadlineError
 from covarisk.core.seeds import stream
 from covarisk.estimators.proposal import learn, near_quantile
-from covarisk.estimators.sample import BLOCK, Sample, block_variance, scenarios_needed, upper_quantiles
+from covarisk.estimators.quantiles import upper_quantiles
+from covarisk.estimators.sample import BLOCK, Sample, block_variance, scenarios_needed
 from covarisk.estimators.window import HALF_WIDTHS, Ranked, windows_of
 from covarisk.risk.answers import CovarAnswer
 from covarisk.risk.joint import JointLosses

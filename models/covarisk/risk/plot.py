@@ -9,7 +9,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.fields import Frozen
 from covarisk.core.seeds import stream
 from covarisk.estimators.proposal import Proposal
-from covarisk.estimators.sample import upper_quantiles
+from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.run import Chunks
 from covarisk.risk.stress import Stress

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from covarisk.core.arrays import Array
-from covarisk.estimators.abreast import conditional_quantiles_of_all
 from covarisk.estimators.proposal import near_quantile
 from covarisk.estimators.sample import Estimates, Sample
 from covarisk.estimators.window import Quantile, Ranked, chosen, conditional_quantiles, windows_of
@@ -45,10 +44,9 @@ class Stress:
 
         From the losses [books, n] of several, there is a first axis for the books.
         """
-        estimate = conditional_quantiles if losses.ndim == 1 else conditional_quantiles_of_all
-        stressed = calm = estimate(self.at_var, self.windows, losses, self._beta)
+        stressed = calm = conditional_quantiles(self.at_var, self.windows, losses, self._beta)
         if not self.is_calm:
-            calm = estimate(self.at_median, self._median_windows, losses, self._beta)
+            calm = conditional_quantiles(self.at_median, self._median_windows, losses, self._beta)
         return Estimates(*(np.stack(both, -2) for both in zip(stressed, calm, strict=True)))
 
 
