@@ -25,6 +25,25 @@ def test_the_gate_fails_a_starved_budget(inner_paths, passes, cover):
     )
 
 
+def quoted_at(spot):
+    """Contracts whose cash does not depend on the level at which their names are quoted."""
+    return {
+        "digital": option("digital", strike=spot),
+        "basket": EXAMPLES["worst-of put"] | {"weights": {"X": 100 / spot, "Y": 100 / spot}},
+        "autocallable": EXAMPLES["autocallable"] | {"initial_levels": {"X": spot, "Y": spot}},
+    }
+
+
+@pytest.mark.parametrize("kind", quoted_at(1))
+def test_the_gate_is_as_strict_on_an_index_as_on_a_cheap_share(kind):
+    starved = TrainSettings(pricing="simulate", smoother="spline", inner_paths=64, cover=THIS_CLOSE, seed=1)
+    for spot in 1, 40_000:
+        market = small_market(X={"spot": spot}, Y={"spot": spot})
+        report = train(market, book(quoted_at(spot)[kind]), starved).report
+        assert not report.passed
+        assert report.allowed_error == pytest.approx(starved.max_error * report.loss_deviation, rel=0.05)
+
+
 def test_simulate_touches_no_formula(monkeypatch):
     for kind, name in (Gbm, "put"), (Gbm, "below"), (BarrierClaim, "formula"):
         monkeypatch.setattr(kind, name, lambda *_: pytest.fail("a formula was used"))

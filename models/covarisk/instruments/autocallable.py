@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
@@ -93,6 +93,9 @@ class Autocallable(Position):
 
     def summary(self) -> str:
         return f"{'/'.join(self.symbols)} {self.last_day} autocallable"
+
+    def unit_notional(self, spots: Sequence[float]) -> float:
+        return self.notional
 
     @property
     def _stated(self) -> dt.date:

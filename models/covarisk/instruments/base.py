@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import BeforeValidator, Field, field_validator
@@ -63,6 +64,10 @@ class Position(Frozen):
     def summary(self) -> str:
         """A few words for messages."""
         return f"{self.type} on {'/'.join(self.symbols)}"
+
+    def unit_notional(self, spots: Sequence[float]) -> float:
+        """The scale of its value in money, against which rounding is judged."""
+        return spots[0]
 
     def opening(self, past: Past) -> State:
         """The state at today's close."""

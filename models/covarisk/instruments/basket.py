@@ -1,6 +1,6 @@
 """Options on the sum, the least or the greatest of weight · price over several names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Annotated, Literal, Self
@@ -132,13 +132,15 @@ class Basket(Option):
     def symbols(self) -> tuple[str, ...]:
         return tuple(self.weights)
 
-    def _weighted(self, prices: list[Values]) -> list[Values]:
+    def unit_notional(self, spots: Sequence[float]) -> float:
+        return float(sum(map(abs, self._weighted(spots))))
+
+    def _weighted(self, prices: Sequence[Values]) -> list[Values]:
         return [weight * price for weight, price in zip(self.weights.values(), prices, strict=True)]
 
     def payoff(self, state: State, prices: list[Values]) -> Values:
-        return np.maximum(
-            self.sign * (reduce(_COMBINE[self.combine], self._weighted(prices)) - self.strike), 0
-        )
+        level = reduce(_COMBINE[self.combine], self._weighted(prices))
+        return np.maximum(self.sign * (level - self.strike), 0)
 
     def unexpired(self, state: State, at: Snapshot) -> Valuation:
         dynamics, (spreads, rates, dividends) = jointly_until(at, self.expiry)

@@ -1,6 +1,7 @@
 """Cash-or-nothing options."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -51,6 +52,9 @@ class Digital(SingleNameOption):
     strike: Positive
     payout: Positive = 1.0
 
+    def unit_notional(self, spots: Sequence[float]) -> float:
+        return self.payout
+
     def _gate(self) -> Gate:
         return Gate(self.strike, self.sign > 0, (self.expiry,))
 
@@ -59,9 +63,9 @@ class Digital(SingleNameOption):
         return Lookup(((min(self.expiry, end), 1.0),), self._gate() if self.expiry <= end else None)
 
     def advance(self, state: State, path: Path) -> tuple[State, Values]:
-        return state, self.payout * path.crosses(
-            self._gate()
-        ) if path.start < self.expiry <= path.end else 0.0
+        if not path.start < self.expiry <= path.end:
+            return state, 0.0
+        return state, self.payout * path.crosses(self._gate())
 
     def payoff(self, state: State, prices: list[Values]) -> Values:
         return self.payout * (self.sign * (prices[0] - self.strike) >= 0)

@@ -53,20 +53,17 @@ class Book:
                 self._untabulated.append(each)
         self._tables = PackedTables(builder.finished())
 
-        self.value = sum(holding.units * holding.due for holding in ledger.holdings)
-        self.value += sum(each.holding.units * float(each.value_today[0, 0]) for each in fitted)
-        self.notional = sum(abs(holding.units) * holding.spots[0] for holding in ledger.live())
-        bias, scatter = (
-            np.array([np.multiply(each.misfit, each.holding.units) for each in fitted]).reshape(-1, 2).T
-        )
-        self.misfit = float(np.sqrt(bias.sum() ** 2 + scatter @ scatter))  # error that replicates do not show
+        self.value = ledger.due + sum(each.holding.units * float(each.value_today[0, 0]) for each in fitted)
+        self.notional = ledger.notional
+        # The error that replicates do not show. Biases add up, and scatters are independent.
+        biases = np.array([each.holding.units * each.misfit.bias for each in fitted])
+        scatters = np.array([each.holding.units * each.misfit.scatter for each in fitted])
+        self.misfit = float(np.sqrt(biases.sum() ** 2 + scatters @ scatters))
 
     @property
     def nbytes(self) -> int:
         """Roughly the memory that it holds, beside its model."""
-        return int(self._tables.values.nbytes + self.ledger.correlation.matrix.nbytes) + 3000 * len(
-            self.fitted
-        )
+        return self._tables.values.nbytes + self.ledger.nbytes
 
     def reused(self) -> Self:
         """The same book for a later request, which has nothing to refit."""

@@ -84,8 +84,7 @@ class JointBook(Book):
         self.ledger, self.horizon_days, self.joint, self.memo = ledger, horizon_days, joint, {}
         self.needs, self.refitted, self.misfit = ledger.needs(horizon_days), 0, joint.misfit
         self.warnings = ledger.warnings + joint.surface.smoother.warnings(len(joint.factors))
-        self.value = joint.value + sum(holding.units * holding.due for holding in ledger.holdings)
-        self.notional = sum(abs(holding.units) * holding.spots[0] for holding in ledger.live())
+        self.value, self.notional = joint.value + ledger.due, ledger.notional
 
     @property
     def fitted(self) -> Sequence[FittedHolding]:  # type: ignore[override]
@@ -93,7 +92,7 @@ class JointBook(Book):
 
     @property
     def nbytes(self) -> int:
-        return int(self.ledger.correlation.matrix.nbytes) + 3000 * len(self.ledger.holdings)
+        return self.ledger.nbytes
 
     def on(self, layout: Layout) -> LossReader:
         return self.joint

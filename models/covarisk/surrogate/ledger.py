@@ -16,6 +16,7 @@ from covarisk.scenarios.past import StoredPast
 from covarisk.scenarios.reach import has_vol_risk
 from covarisk.surrogate.holding import Holding
 
+_BYTES_A_HOLDING = 3000
 _USUAL_SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100)
 
 
@@ -61,6 +62,21 @@ class Ledger:
     @property
     def warnings(self) -> list[str]:
         return self.correlation.warnings + [text.format(listed(names)) for text, names in self._notes.items()]
+
+    @property
+    def due(self) -> float:
+        """The book's cash at today's close."""
+        return sum(holding.units * holding.due for holding in self.holdings)
+
+    @property
+    def notional(self) -> float:
+        """The gross size, in money, of what can still gain or lose."""
+        return sum(abs(each.units) * each.position.unit_notional(each.spots) for each in self.live())
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory that it holds."""
+        return self.correlation.matrix.nbytes + _BYTES_A_HOLDING * len(self.holdings)
 
     def live(self) -> list[Holding]:
         """The holdings that can still gain or lose."""
