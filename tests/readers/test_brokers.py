@@ -1,5 +1,6 @@
 """One invented book in the layouts of several brokers."""
 
+import csv
 import datetime as dt
 
 import pytest
@@ -113,6 +114,8 @@ WITHOUT_MARKS = {
     "words": "Symbol,Quantity\nBRK.B,-1200\nKO Mar 19 '27 $62.50 Put,3\n.SPXW270319C6100,-2",
     "columns and sides": "Ticker,Long/Short,Contracts,Put/Call,Strike Price,Expiration Date\n"
     "BRK.B,Short,1200,,,\nKO,Long,3,P,62.5,3/19/2027\n^SPX,Short,2,C,6100,3/19/2027",
+    "actions": "Symbol,Action,Quantity\nBRK.B,Sell short,1200\nKO 19MAR27 62.5 P,Buy to open,3\n"
+    "SPX 19MAR27 6100 C,Sell to open,2",
     "with transactions below": "Symbol,Shares\nBRK.B,-1200\nKO 19MAR27 62.5 P,3\nSPX 2027-03-19 6100 C,-2\n\n"
     "Trade Date,Transaction Type,Symbol,Shares\n01/05/2027,Buy,KO,10",
 }
@@ -124,6 +127,46 @@ def test_export_with_marks(layout):
     assert holdings.portfolio == BOOK
     assert holdings.marks == {0: 480, 1: 1.85, 2: 140.2}
     assert holdings.as_of == dt.date(2027, 1, 8)
+
+
+@pytest.mark.parametrize("layout", ["activity statement with lots", "flex with section codes"])
+@pytest.mark.parametrize(
+    "moved",
+    [
+        lambda cells: cells[::-1],
+        lambda cells: [*cells, *[""] * (12 - len(cells))][::-1],
+        lambda cells: cells[::-1] if cells[0] == "Open Positions" else cells,
+        lambda cells: ["", *cells],
+    ],
+    ids=["reversed", "reversed in a spreadsheet", "one section reversed", "with a margin"],
+)
+def test_a_statement_whose_columns_were_moved(layout, moved):
+    rows = csv.reader(WITH_MARKS[layout].strip().splitlines())
+    holdings = read_positions(text_file("\n".join("\t".join(moved(cells)) for cells in rows)))
+    assert (holdings.portfolio, holdings.as_of) == (BOOK, dt.date(2027, 1, 8))
+
+
+@pytest.mark.parametrize("damage", ['"{}"', "<b>{}"])
+def test_a_damaged_row_of_a_statement_is_not_dropped(damage):
+    lines = WITH_MARKS["activity statement with lots"].strip().splitlines()
+    lines[8] = damage.format(lines[8])
+    with pytest.raises(InputError, match=r"row 9: .* open positions"):
+        read_positions(text_file("\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    ("title", "options", "day"),
+    [
+        ("as at 08/01/2027", {"date_order": "dmy"}, dt.date(2027, 1, 8)),
+        ("as at 08.01.2027", {}, dt.date(2027, 1, 8)),
+        ("as of 04:00 PM ET 01/08/2027", {"date_order": "dmy"}, dt.date(2027, 1, 8)),
+        ("as at 08/01/2027", {}, None),
+    ],
+)
+def test_the_date_in_a_title_is_not_guessed(title, options, day):
+    holdings = read_positions(text_file(f"Positions {title}\nSymbol,Quantity,Price\nKO,1,60"), **options)
+    assert holdings.as_of == day
+    assert any("--date-order" in note for note in holdings.notes) == (day is None)
 
 
 @pytest.mark.parametrize("layout", WITHOUT_MARKS)

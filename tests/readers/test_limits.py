@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from covarisk import InputError, read_positions, read_prices
-from covarisk.readers import source, tables, workbook
+from covarisk.readers import source, workbook
 from covarisk.readers.source import Source
 from tests.readers import files
 
@@ -25,8 +25,8 @@ def repacked(change):
         (b'<!DOCTYPE a [<!ENTITY b "KO">]><OpenPositions>&b;</OpenPositions>', "never expanded"),
         (b"<a>" * 100_000, "nested deeper"),
         (b"[" * 100_000, "nested deeper"),
-        (b"\n" * (tables.MOST_ROWS + 1) + b"a", "past the limit"),
-        (b"," * (tables.MOST_CELLS + 1), "past the limit"),
+        (b"\n" * (source.MOST_ROWS + 1) + b"a", "past the limit"),
+        (b"," * (source.MOST_CELLS + 1), "past the limit"),
         (b"symbol,quantity\n" + b"K" * 200_000, "too long"),
         (b'symbol,note,quantity\nKO,"open,1\nPG,,2', "row 2: a quotation mark"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),

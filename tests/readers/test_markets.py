@@ -49,6 +49,11 @@ def test_two_tables(form):
     assert read(f"{UNDERLYINGS}\n{CORRELATIONS[form]}")[0] == MARKET
 
 
+def test_a_rate_in_a_row_of_its_own_takes_the_percent_sign_of_its_label():
+    market, _ = read(UNDERLYINGS.replace("rate,5%", "Rate (%),0.5"), CORRELATIONS["square"])
+    assert market.rate == 0.005
+
+
 def test_sheets_with_date_and_rate_as_options():
     file = workbook(
         Spots=[["symbol", "spot", "vol"], ["A", 10, 0.2], ["B", 20.125, 0.3]],

@@ -5,7 +5,7 @@ import pytest
 
 from covarisk import InputError, Portfolio, read_positions
 from covarisk.readers.terms import KINDS
-from tests.readers.files import text_file, workbook
+from tests.readers.files import Shown, text_file, workbook
 
 CALL = {"underlying": "KO", "quantity": -5, "option": "call", "strike": 62.5, "expiry": "2027-06-18"}
 EXAMPLES = [
@@ -138,7 +138,13 @@ def test_sheets():
     assert read_positions(both, sheet="tuesday").portfolio.symbols == ["PG"]
 
 
-@pytest.mark.parametrize("cell", ["#REF!", "=B2*100"])
+@pytest.mark.parametrize("cell", [Shown(0.25125, "0.0%"), Shown(25.125, '0.0"%"'), 25.125, "25.1250%"])
+def test_a_percent_heading_scales_a_workbooks_cell_once(cell):
+    rows = [["type", *CALL, "Vol (%)"], ["european", *CALL.values(), cell]]
+    assert read_positions(workbook(Book=rows)).portfolio.positions[0].vol == 0.25125
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "=B2*100", Shown(0.05, "0%")])
 def test_a_broken_cell_is_not_an_empty_one(cell):
     with pytest.raises(InputError, match=r"multiplier: .* is not a number"):
         read_positions(workbook(Book=[["symbol", "quantity", "multiplier"], ["KO", 1, cell]]))

@@ -1,13 +1,17 @@
 """Interactive Brokers' sectioned statements, cut down to their open positions."""
 
 import re
+from itertools import dropwhile, permutations
+from typing import NamedTuple
 from xml.parsers import expat
 
 from covarisk.core.json_text import MOST_NESTING
+from covarisk.readers.headings import words
 from covarisk.readers.source import ReadOptions, Source
-from covarisk.readers.tables import Row, Table, is_workbook, table_of, words
+from covarisk.readers.tables import Row, Table, is_workbook, table_of
 
 _OPEN_POSITIONS = re.compile(r"(long|short)?openpositions|offenepositionen|positionsouvertes|post")
+_DATA_MARK = re.compile(r"(^|[,;])data($|[,;])", re.IGNORECASE)  # also in a row that was saved as one cell
 _MOST_ATTRIBUTES = 200
 
 
@@ -55,25 +59,59 @@ def flex_table(source: Source, options: ReadOptions) -> Table:
     return table._replace(rows=[Row(0, list(names)), *table.rows])
 
 
+class _Line(NamedTuple):
+    """A row of a statement, with the two cells that start it set apart."""
+
+    section: str
+    mark: str  # such as Header, Data or Total
+    row: Row
+
+    @property
+    def holds_positions(self) -> bool:
+        return bool(_OPEN_POSITIONS.fullmatch(self.section))
+
+
 def open_positions(table: Table) -> tuple[Table, list[str]]:
-    """The rows of the positions section, and the statement's period. Other tables come back unchanged.
+    """The rows of the positions section, and the statement's period. Other tables come back unchanged."""
+    if not any(cell.lower() == "header" for row in table.rows[:100] for cell in row.cells):
+        return table, []
+    parsed = [_line(row) for row in table.rows]
+    lines = list(filter(None, parsed))
+    if len(lines) <= len(table.rows) / 3:
+        return table, []
+    rows, under_positions = [], False
+    for row, line in zip(table.rows, parsed, strict=True):
+        if line and words(line.mark) == "header":
+            under_positions = line.holds_positions
+        if line and line.holds_positions:
+            rows.append(_content(line))
+        elif under_positions and any(_DATA_MARK.search(cell) for cell in row.cells):
+            raise table.source.error(
+                "it stands among the open positions, but its start is damaged", row.number
+            )
+    if not rows:
+        raise table.source.error("this statement has no Open Positions section")
+    period = [line.row.at(1) for line in lines if words(line.row.at(0)) == "period"]
+    return table._replace(rows=[row for row in rows if row.filled]), period
 
-    Activity statements start each row with `section, Header|Data`; Flex files with `HEADER|DATA, section`.
+
+def _line(row: Row) -> _Line | None:
+    """Activity statements start each row with `section, mark`; Flex files with `mark, section`.
+
+    A spreadsheet may have put a margin or an index before them, or reversed the columns.
     """
-    for kind, section in (1, 0), (0, 1):
-        marks = [words(row.at(kind)) for row in table.rows]
-        if "header" in marks and marks.count("header") + marks.count("data") > len(marks) / 3:
-            rows = [
-                Row(row.number, row.cells[2:] if mark in ("header", "data") else _as_total(row))
-                for row, mark in zip(table.rows, marks, strict=True)
-                if _OPEN_POSITIONS.fullmatch(words(row.at(section))) and mark not in ("bos", "eos", "notes")
-            ]
-            if not rows:
-                raise table.source.error("this statement has no Open Positions section")
-            period = [row.at(3) for row in table.rows if words(row.at(2)) == "period"]
-            return table._replace(rows=[row for row in rows if row.filled]), period
-    return table, []
+    for written in row.cells, row.cells[::-1]:
+        cells = list(dropwhile(lambda cell: not cell or cell.isdigit(), written))
+        for section, mark in permutations(cells[:2], 2):
+            if words(mark) in ("header", "data") or _OPEN_POSITIONS.fullmatch(words(section)):
+                return _Line(words(section), mark, Row(row.number, cells[2:]))
+    return None
 
 
-def _as_total(row: Row) -> list[str]:
-    return [row.at(1), *row.cells[3:]] if words(row.at(1)).endswith("total") else row.cells[2:]
+def _content(line: _Line) -> Row:
+    """A row of totals says so only in its mark, which therefore takes the place of its first cell."""
+    if words(line.mark) in ("bos", "eos", "notes"):
+        return line.row._replace(cells=[])
+    if words(line.mark).endswith("total"):
+        return line.row._replace(cells=[line.mark, *line.row.cells[1:]])
+    return line.row

@@ -1,201 +1,194 @@
-"""From a row that looks like a holding to a position, or to the reason why it is none."""
+"""From a table of positions to a portfolio, with an outcome for every row."""
 
+import datetime as dt
 import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
-from covarisk.core.errors import InputError
-from covarisk.instruments.base import Position
-from covarisk.readers.row_kinds import TableRow
-from covarisk.readers.source import UnreadableError
-from covarisk.readers.spelling import currency_of, is_blank, is_number
-from covarisk.readers.symbols import (
-    EUROPEAN_ROOTS,
-    exchange_currency,
-    is_ticker,
-    listed_option,
-    ticker,
-    underlying_of,
+from covarisk.core.errors import InputError, listed
+from covarisk.instruments.portfolio import MOST_POSITIONS, Portfolio
+from covarisk.readers.headings import words
+from covarisk.readers.holding_row import Holding, HoldingRow
+from covarisk.readers.layout import Block
+from covarisk.readers.outcomes import AmbiguousError, RowReport, Status, UnreadableError
+from covarisk.readers.source import ReadOptions, option
+from covarisk.readers.spelling import Spelling, date_readings, is_number
+from covarisk.readers.tables import Row, Table
+
+_DATE_IN_TEXT = re.compile(
+    r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[./]\d\d?[./]\d{4}|[A-Za-z]{3,9}[ -]\d\d?(?:, |-)\d{4}"
 )
-from covarisk.readers.tables import words
-from covarisk.readers.terms import KINDS, in_percent, nested, renamed, schema_of, typed
-
-LISTED_MULTIPLIER = 100
-
-_PLAIN = ("stock", "european", "american")
-# Unlike "notional" or "average", no broker's column has one of these names by chance.
-_EXOTIC_TERMS = (
-    "barrier",
-    "barrier_type",
-    "rebate",
-    "fixings",
-    "payout",
-    "extreme",
-    "weights",
-    "observations",
-)
-_SIDES = dict.fromkeys(("long", "l", "buy", "b", "bought"), 1) | dict.fromkeys(
-    ("short", "s", "sell", "sold"), -1
-)
+_US_TIME_ZONE = re.compile(r"\b[ECMP][SD]?T\b", re.IGNORECASE)
 
 
-@dataclass
-class Holding:
-    position: Position
-    mark: float | None  # the file's price of one unit
-    currency: str | None
-    notes: list[str] = field(default_factory=list)
+@dataclass(frozen=True)
+class Holdings:
+    """A portfolio, and what else its file said."""
+
+    portfolio: Portfolio
+    marks: dict[int, float] = field(default_factory=dict)  # the file's unit prices, by place in the portfolio
+    as_of: dt.date | None = None  # the date of the marks
+    currency: str | None = None
+    rows: list[RowReport] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # what was assumed or left out
 
 
-class HoldingRow(TableRow):
-    def holding(self) -> Holding:
-        """Raises `UnreadableError` with the reason."""
-        self._check_width()
-        terms = self._own_terms(self.kind) if self.kind else self._listed_terms()
-        kind = KINDS[terms["type"]]
-        terms = typed(terms, schema_of(kind), self.spelling)
-        if "quantity" not in terms:
-            raise UnreadableError("it has no quantity")
-        terms["quantity"] = self._signed(terms["quantity"])
+class HoldingsScan:
+    """Gives every row of one table its outcome."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.table, self.options = table, options
+        self.reports: list[RowReport] = []
+        self.remarks: list[str] = []  # text around the tables, which may state the date
+
+    def holdings(self, above: list[Row], parts: list[Block], period: list[str]) -> Holdings:
+        source = self.table.source
+        if len(self.table.rows) > 5 * MOST_POSITIONS:
+            raise source.error(f"it is past the limit of {MOST_POSITIONS:,} positions")
+        for row in above:
+            self._leave(row, "skipped", "text")
+        candidates = [one for block in parts for one in self._candidates(block, block is parts[-1])]
+        candidates, day = self._latest(self._without_lots(candidates))
+        held, currency = self._in_one_currency(self._read(candidates))
+        for one, holding in held:
+            position = holding.position
+            times = f" x {position.multiplier:g}" if position.multiplier != 1 else ""
+            self._leave(one.row, "read", f"{position.quantity:.10g}{times} {position.summary()}")
         try:
-            position = kind.parse(terms)
-            position = renamed(position, {symbol: ticker(symbol) for symbol in position.symbols})
+            portfolio = Portfolio.parse({"positions": [holding.position for _, holding in held]})
         except InputError as error:
-            raise UnreadableError(str(error)) from None
-        stated = self["currency"]
-        currency = (currency_of(stated) or stated.upper()) if stated else self.currency
-        return Holding(position, self._mark(position), currency or exchange_currency(self.symbol), self.notes)
+            raise source.error(str(error)) from None
+        notes = list(dict.fromkeys(note for _, holding in held for note in holding.notes))
+        if len(accounts := sorted({one["account"] for one, _ in held} - {""})) > 1:
+            notes.append(f"the accounts {listed(accounts)} are read as one book")
+        elif len(used := {id(one.block) for one, _ in held}) > 1:
+            notes.append(f"its {len(used)} tables are read as one book")
+        if any(one.kind for one, _ in held) and (unused := held[0][0].block.unused()):
+            notes.append(f"these columns are not used: {listed(unused, 12)}")
+        if not held:
+            notes.append("it holds no positions")
+        try:
+            day = day or _stated_date([*period, *self.remarks], self.table.spelling)
+        except AmbiguousError as error:
+            notes.append(f"its date is not used, so any marks count as of the market's date: {error}")
+        return Holdings(
+            portfolio,
+            {place: holding.mark for place, (_, holding) in enumerate(held) if holding.mark},
+            day,
+            currency,
+            sorted(self.reports, key=lambda report: report.row),
+            [f"{source.name}: {note}." for note in notes],
+        )
 
-    def _check_width(self) -> None:
-        """An unquoted 1,000 or 12,5 in a comma-separated file moves every later cell."""
-        header, cells = self.block.header.cells, self.row.cells
-        after_quantity = self.row.at(self.block.columns["quantity"] + 1)
-        usual = max(len(header), min(len(row.cells) for row in self.block.rows[:3]))
-        if self.row.overflows(self.block.header):
-            raise UnreadableError("it has more cells than the header; quote numbers that hold a separator")
-        if len(cells) > usual and re.fullmatch(r"\d{3}(\.\d+)?", after_quantity):
-            raise UnreadableError("its quantity is cut in two; quote numbers that hold a separator")
+    def _leave(self, row: Row, status: Status, detail: str) -> None:
+        self.reports.append(self.table.report(row, status, detail))
+        if detail == "text" and re.search("as of|as at|downloaded", text := " ".join(row.filled), re.I):
+            self.remarks.append(text)
 
-    def _cells(self) -> dict[tuple[str, ...], str]:
-        return {
-            path: in_percent(text, self.block.header.at(place))
-            for place, path in self.block.fields.items()
-            if not is_blank(text := self.row.at(place))
-        }
+    @contextmanager
+    def _refusing(self, row: Row) -> Iterator[None]:
+        """An unreadable row is listed as refused; an ambiguous one stops the file."""
+        try:
+            yield
+        except UnreadableError as error:
+            self._leave(row, "refused", str(error))
+        except AmbiguousError as error:
+            raise self.table.source.error(str(error), row.number) from None
 
-    def _own_terms(self, kind: type[Position]) -> dict[str, Any]:
-        name = kind.model_fields["type"].default
-        terms = nested(self._cells()) | {"type": name}
-        option = listed_option(self.symbol)
-        if option and "strike" in kind.model_fields:
-            return self._listed_terms() | {key: terms[key] for key in terms if key != "underlying"}
-        if option:
-            raise UnreadableError(f"its type is {name}, but its symbol is an option's")
-        if self.symbol and "underlying" in kind.model_fields:
-            terms["underlying"] = ticker(self["underlying"] or self.symbol)
-        for stray in set(terms) - set(kind.model_fields):
-            if name in _PLAIN and stray not in (*_EXOTIC_TERMS, "option", "strike", "expiry"):
-                self.notes.append(f"{stray} is not used for the type {name}")
-            elif str(terms[stray]).lower() not in ("0", "0.0", "false", "no") and stray != "underlying":
-                raise UnreadableError(
-                    f"the type {name} has no {stray}, but the row gives {terms[stray]!r:.40}"
-                )
-            del terms[stray]
-        if name in ("american", "european") and "multiplier" not in terms:
-            self.notes.append("options without a multiplier are on 1 share each, not 100")
-        return terms
+    def _candidates(self, block: Block, is_last: bool) -> list[HoldingRow]:
+        if block.has_holdings and not block.left_out and (fault := block.fault()):
+            raise self.table.source.error(fault, block.header.number)
+        found = []
+        for row in block.rows:
+            one = HoldingRow(block, row, self.table.spelling)
+            with self._refusing(row):
+                if block.left_out:
+                    self._leave(row, "skipped", block.left_out)
+                elif not is_last and row is block.rows[-1] and _names_an_account(row):
+                    self._leave(row, "skipped", "text")
+                elif not block.has_holdings and any(map(is_number, row.filled)):
+                    self._leave(row, "refused", f"its table, from row {block.header.number}, has no quantity")
+                elif reason := one.no_holding() if block.has_holdings else "text":
+                    self._leave(row, "skipped", reason)
+                else:
+                    found.append(one)
+        return found
 
-    def _listed_terms(self) -> dict[str, Any]:
-        asset_class = self.asset_class() if self["class"] or not self.kind else None
-        if asset_class in ("other", "cash"):
-            raise UnreadableError(
-                f"{self['class'] or self['type']!r:.40} is not modelled; the types are {', '.join(KINDS)}"
-            )
-        terms: dict[str, Any] = {
-            key: in_percent(self[key], self.block.heading(key))
-            for key in ("id", "quantity", "multiplier")
-            if self[key]
-        }
-        exotic = {path[0] for path in self._cells()}.intersection(_EXOTIC_TERMS)
-        if exotic and not self.kind:
-            raise UnreadableError(f"it gives {min(exotic)}, so it needs a type: one of {', '.join(KINDS)}")
-        if option := self._option_terms(asset_class):
-            if "multiplier" not in terms:
-                self.notes.append(f"listed options have a multiplier of {LISTED_MULTIPLIER}")
-            return {"multiplier": LISTED_MULTIPLIER} | terms | option
-        if not self.symbol:
-            raise UnreadableError("it has no symbol")
-        if not is_ticker(self.symbol) and not (asset_class == "stock" and " " not in ticker(self.symbol)):
-            raise UnreadableError(
-                f"{self.symbol!r:.40} is neither a ticker nor an option symbol; bonds and futures are not "
-                "modelled. If it is a share, give it the type stock"
-            )
-        return terms | {"type": "stock", "underlying": ticker(self.symbol)}
+    def _without_lots(self, rows: list[HoldingRow]) -> list[HoldingRow]:
+        """Lots repeat their summary row. A statement of lots alone is read lot by lot."""
 
-    def _option_terms(self, asset_class: str | None) -> dict[str, Any] | None:
-        terms: dict[str, Any]
-        side = self["option"] or (self["type"] if words(self["type"]) in ("call", "put", "c", "p") else "")
-        strike = "" if re.fullmatch(r"[0.,]*", self["strike"]) else self["strike"]
-        option = listed_option(self.symbol) or listed_option(side) or listed_option(self["description"])
-        if option:
-            root, stated = option.root, self["underlying"] if self["symbol"] else ""
-            terms = {"option": option.side, "strike": option.strike, "expiry": option.expiry}
-            self.currency = self.currency or option.currency
-            if is_number(strike) and abs(self.spelling.number(strike) - option.strike) > 1e-3:
-                raise UnreadableError(
-                    f"its symbol has the strike {option.strike:g}, but its column has {strike}"
-                )
-        elif side or strike or self["expiry"] or asset_class == "option":
-            root = stated = ticker(self["underlying"] or self.symbol)
-            terms = {"option": side, "strike": strike, "expiry": self["expiry"]}
-            if not all(terms.values()) or not is_ticker(root):
-                raise UnreadableError(
-                    "it is not a share, and as an option it needs a known option symbol, or an underlying, "
-                    "call or put, strike and expiry"
-                )
-        else:
-            return None
-        style = {"e": "european", "a": "american"}.get(words(self["style"])[:1])
-        if self["style"] and not style:
-            raise UnreadableError(f"the exercise style {self['style']!r:.40} is not modelled")
-        if not style:
-            on_index = root in EUROPEAN_ROOTS or (option and option.on_index and root != "OEX")
-            style = "european" if on_index else "american"
-            if not self.kind:
-                self.notes.append("index options are European" if on_index else "stock options are American")
-        if EUROPEAN_ROOTS.get(root) == "VIX":
-            self.notes.append("VIX options are valued on the index, not on its futures: treat them as rough")
-        if self["vol"]:
-            terms["vol"] = in_percent(self["vol"], self.block.heading("vol"))
-        return terms | {"type": style, "underlying": underlying_of(root, stated)}
+        def key(one: HoldingRow) -> tuple[str, str, str]:
+            return one["account"], one["date"], one.symbol
 
-    def _signed(self, quantity: float) -> float:
-        if self["side"] and words(self["side"]) not in _SIDES:
-            raise UnreadableError(f"the side {self['side']!r:.40} is neither long nor short")
-        stated = [self["side"], *(self.row.at(place) for place in self.block.side_columns)]
-        sign = next((_SIDES[word] for word in map(words, stated) if word in _SIDES), 0)
-        if sign > 0 > quantity:
-            raise UnreadableError("its side is long, but its quantity is negative")
-        return -abs(quantity) if sign < 0 else quantity
+        summaries = {key(one) for one in rows if words(one["level"]) != "lot"}
+        kept = []
+        for one in rows:
+            if words(one["level"]) == "lot" and (key(one) in summaries or (summaries and not one.symbol)):
+                self._leave(one.row, "skipped", "lots, which repeat their summary row")
+            else:
+                kept.append(one)
+        return kept
 
-    def _mark(self, position: Position) -> float | None:
-        """The file's price, if it agrees with the file's value of the position."""
-        mark, value = self._amount("mark"), self._amount("value")
-        if value < 0 < position.quantity and mark >= 0:
-            raise UnreadableError("its value is negative but its quantity is not; give shorts a minus sign")
-        if not position.units or not (mark or value):
-            return None
-        if not value or not mark:
-            return abs(mark or value / position.units)
-        if abs(abs(value / position.units) - abs(mark)) > 0.02 * abs(mark) + 0.01:
-            self.notes.append(
-                f"the value of {position.summary()} is not quantity × {position.multiplier:g} × price, "
-                "so its price is not used: check its quantity, multiplier and currency"
-            )
-            return None
-        return abs(mark)
+    def _latest(self, rows: list[HoldingRow]) -> tuple[list[HoldingRow], dt.date | None]:
+        """A statement that is broken out by day repeats the book for each."""
+        days = {}
+        for one in rows:
+            with self._refusing(one.row):
+                days[one] = self.table.spelling.date(one["date"]) if one["date"] else None
+        last = max(filter(None, days.values()), default=None)
+        current = {one["account"] for one, day in days.items() if day == last}
+        kept = []
+        for one, day in days.items():
+            if day in (None, last):
+                kept.append(one)
+            elif words(one.block.heading("date")) == "reportdate" and one["account"] in current:
+                self._leave(one.row, "skipped", f"holdings of days before {last}")
+            else:
+                self._leave(one.row, "refused", f"it is dated {day}, but other rows are dated {last}")
+        return kept, last
 
-    def _amount(self, meaning: str) -> float:
-        """0 where the broker has no price."""
-        text = self[meaning]
-        return self.spelling.number(text) if is_number(text) and "%" not in text else 0.0
+    def _read(self, rows: list[HoldingRow]) -> list[tuple[HoldingRow, Holding]]:
+        held = []
+        for one in rows:
+            with self._refusing(one.row):
+                held.append((one, one.holding()))
+        return held
+
+    def _in_one_currency(
+        self, held: list[tuple[HoldingRow, Holding]]
+    ) -> tuple[list[tuple[HoldingRow, Holding]], str | None]:
+        counts = Counter(holding.currency for _, holding in held if holding.currency)
+        if not counts:
+            return held, None
+        chosen = self.options.currency.upper() if self.options.currency else counts.most_common(1)[0][0]
+        if chosen not in counts:
+            raise self.table.source.error(f"no position is in {chosen}; they are in {listed(counts)}")
+        for one, holding in held:
+            if holding.currency not in (None, chosen):
+                if not self.options.currency:
+                    raise self.table.source.error(
+                        f"{one.symbol} is in {holding.currency}, but other positions are in {chosen}, and "
+                        f"currencies cannot be mixed; read one of them alone with {option('currency')}",
+                        one.row.number,
+                    )
+                self._leave(one.row, "skipped", f"positions in {holding.currency}, LEFT OUT on request")
+        return [pair for pair in held if pair[1].currency in (None, chosen)], chosen
+
+
+def _names_an_account(row: Row) -> bool:
+    """A lone cell just above a header."""
+    return len(row.filled) == 1 and not re.search(r"[,;\t|] ?-?\d+$", row.filled[0])
+
+
+def _stated_date(remarks: list[str], spelling: Spelling) -> dt.date | None:
+    """From a title such as "as of 06:30 PM ET, 12/18/2026"; of a period, the last date."""
+    for remark in remarks:
+        for text in reversed(_DATE_IN_TEXT.findall(remark)):
+            readings = date_readings(text)
+            if len(readings) > 1:
+                return readings["mdy"] if _US_TIME_ZONE.search(remark) else spelling.date(text)
+            if readings:
+                return next(iter(readings.values()))
+    return None

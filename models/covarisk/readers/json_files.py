@@ -9,9 +9,11 @@ from covarisk.core.errors import InputError
 from covarisk.core.json_text import JSON_STRING, strict_json
 from covarisk.core.market import Market
 from covarisk.instruments.portfolio import Portfolio
-from covarisk.readers.source import AmbiguousError, ReadOptions, Source, UnreadableError
+from covarisk.readers.headings import words
+from covarisk.readers.outcomes import AmbiguousError, UnreadableError
+from covarisk.readers.source import ReadOptions, Source
 from covarisk.readers.spelling import Spelling
-from covarisk.readers.tables import is_workbook, words
+from covarisk.readers.tables import is_workbook
 from covarisk.readers.terms import KINDS, schema_of, typed
 
 _COMMENT = re.compile(rf"({JSON_STRING})|//[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
+from covarisk.readers.headings import columns_of, meanings, words
 from covarisk.readers.spelling import is_blank
-from covarisk.readers.tables import Row, Table, columns_of, meanings, words
+from covarisk.readers.tables import Row, Table
 from covarisk.readers.terms import KINDS, field_columns
 
 _MEANINGS = meanings(
@@ -57,7 +58,7 @@ class Block:
 
     @cached_property
     def columns(self) -> dict[str, int]:
-        return columns_of(self.header, _MEANINGS)
+        return columns_of(self.header.cells, _MEANINGS)
 
     @cached_property
     def names(self) -> set[str]:

@@ -6,21 +6,14 @@ from typing import Any, NamedTuple
 
 from covarisk.core.errors import InputError, listed
 from covarisk.core.market import Market, Underlying
+from covarisk.readers.headings import columns_of, meanings, words
 from covarisk.readers.json_files import is_json, json_market
-from covarisk.readers.source import (
-    AmbiguousError,
-    File,
-    ReadOptions,
-    RowReport,
-    UnreadableError,
-    opened,
-    option,
-    settled,
-)
-from covarisk.readers.spelling import currency_of, is_blank, is_number
+from covarisk.readers.outcomes import AmbiguousError, RowReport, UnreadableError, settled
+from covarisk.readers.source import File, ReadOptions, opened, option
+from covarisk.readers.spelling import currency_of, in_percent, is_blank, is_number
 from covarisk.readers.symbols import is_ticker, ticker
-from covarisk.readers.tables import Row, Table, columns_of, meanings, tables, words
-from covarisk.readers.terms import field_columns, in_percent, nested, schema_of, typed
+from covarisk.readers.tables import Row, Table, tables
+from covarisk.readers.terms import field_columns, nested, schema_of, typed
 
 _COLUMNS = meanings(
     {
@@ -112,7 +105,7 @@ class _Scan:
                 if _is_header(row, self._labels):
                     header = row
                 elif len(row.filled) == 2 and (name := _shared_name(row.filled[0])):
-                    self._share(name, row.filled[1], table)
+                    self._share(name, in_percent(row.filled[1], row.filled[0]), table)
                     self.reports.append(table.report(row, "read", name))
                 elif header is None or not _holds_figures(row, header):
                     if header and "%" in row.filled:  # a row of units
@@ -124,9 +117,8 @@ class _Scan:
                     self.reports.append(table.report(row, "skipped", "text"))
                 elif any(cell == "Sum" or words(cell) in ("total", "average") for cell in row.filled):
                     self.reports.append(table.report(row, "skipped", "totals"))
-                elif row.overflows(header):
-                    raise UnreadableError("it has more cells than the header")
                 else:
+                    row.check_width(header)
                     read = self._underlying if _lists_underlyings(header) else self._correlations
                     self.reports.append(table.report(row, "read", read(table, header, row)))
             except (UnreadableError, InputError) as error:
@@ -142,7 +134,7 @@ class _Scan:
             raise AmbiguousError(f"a market has one {name}, but there are {self.shared[name]} and {value}")
 
     def _underlying(self, table: Table, header: Row, row: Row) -> str:
-        columns = columns_of(header, _COLUMNS)
+        columns = columns_of(header.cells, _COLUMNS)
         fields: dict[int, tuple[str, ...]] = {
             place: (name,) for name, place in columns.items() if name in Underlying.model_fields
         }
@@ -150,7 +142,8 @@ class _Scan:
         used = {*fields, *columns.values()}
         if unused := [name for place, name in enumerate(header.cells) if name and place not in used]:
             note = f"{table.source.name}: these columns are not used: {listed(unused, 12)}."
-            self.notes += [note] * (note not in self.notes)
+            if note not in self.notes:
+                self.notes.append(note)
         cells = {
             place: in_percent(row.at(place), header.at(place))
             for place in used
@@ -172,7 +165,7 @@ class _Scan:
     def _correlations(self, table: Table, header: Row, row: Row) -> str:
         """A row of a matrix, which may be one triangle, or one pair with its correlation."""
         labels = [place for place, cell in enumerate(row.cells) if cell and not is_number(cell)]
-        column = columns_of(header, _COLUMNS).get("correlation")
+        column = columns_of(header.cells, _COLUMNS).get("correlation")
         if column is not None and len(labels) == 2 and column not in labels:
             symbol, cells = ticker(row.at(labels[0])), {ticker(row.at(labels[1])): row.at(column)}
         else:
@@ -220,12 +213,12 @@ def _is_header(row: Row, labels: set[str]) -> bool:
     """The header of a matrix repeats the `labels` of rows."""
     if any(map(is_number, row.filled)):
         return False
-    of_pairs = "correlation" in columns_of(row, _COLUMNS) and len(row.filled) == 3
+    of_pairs = "correlation" in columns_of(row.cells, _COLUMNS) and len(row.filled) == 3
     return _lists_underlyings(row) or of_pairs or len(labels.intersection(map(ticker, row.filled))) > 1
 
 
 def _lists_underlyings(header: Row) -> bool:
-    return {"symbol", "spot"} <= set(columns_of(header, _COLUMNS))
+    return {"symbol", "spot"} <= set(columns_of(header.cells, _COLUMNS))
 
 
 def _shared_name(label: str) -> str | None:
@@ -234,5 +227,5 @@ def _shared_name(label: str) -> str | None:
 
 
 def _holds_figures(row: Row, header: Row) -> bool:
-    symbol = row.at(columns_of(header, _COLUMNS).get("symbol", 0))
+    symbol = row.at(columns_of(header.cells, _COLUMNS).get("symbol", 0))
     return any(map(is_number, row.filled)) or (is_ticker(symbol) and symbol.isupper())

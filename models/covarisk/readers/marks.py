@@ -15,7 +15,7 @@ from covarisk.core.fields import Frozen
 from covarisk.core.market import Market
 from covarisk.instruments.base import Position
 from covarisk.instruments.portfolio import Portfolio
-from covarisk.readers.positions import Holdings
+from covarisk.readers.holdings import Holdings
 from covarisk.readers.symbols import loosely
 from covarisk.readers.terms import renamed
 from covarisk.risk.pricing import price

@@ -1,45 +1,15 @@
 """A portfolio from a user's file: JSON, our own columns, or a broker's export."""
 
-import datetime as dt
-import re
-from collections import Counter
-from dataclasses import dataclass, field
 from typing import Any
 
-from covarisk.core.errors import InputError, listed
-from covarisk.instruments.portfolio import MOST_POSITIONS, Portfolio
+from covarisk.core.errors import listed
 from covarisk.readers.flex import flex_table, is_xml, open_positions
-from covarisk.readers.holdings import Holding, HoldingRow
+from covarisk.readers.holdings import Holdings, HoldingsScan
 from covarisk.readers.json_files import is_json, json_portfolio
-from covarisk.readers.layout import Block, blocks
-from covarisk.readers.source import (
-    AmbiguousError,
-    File,
-    ReadOptions,
-    RowReport,
-    Source,
-    Status,
-    UnreadableError,
-    opened,
-    option,
-    settled,
-)
-from covarisk.readers.spelling import date_readings, is_number
-from covarisk.readers.tables import Row, Table, tables, words
-
-_DATE_IN_TEXT = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?/\d\d?/\d{4}|[A-Za-z]{3,9}[ -]\d\d?(?:, |-)\d{4}")
-
-
-@dataclass(frozen=True)
-class Holdings:
-    """A portfolio, and what else its file said."""
-
-    portfolio: Portfolio
-    marks: dict[int, float] = field(default_factory=dict)  # the file's unit prices, by place in the portfolio
-    as_of: dt.date | None = None  # the date of the marks
-    currency: str | None = None
-    rows: list[RowReport] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # what was assumed or left out
+from covarisk.readers.layout import blocks
+from covarisk.readers.outcomes import RowReport, settled
+from covarisk.readers.source import File, ReadOptions, Source, opened, option
+from covarisk.readers.tables import tables
 
 
 def read_positions(file: File, **options: Any) -> Holdings:
@@ -68,7 +38,7 @@ def scan_positions(file: File, options: ReadOptions) -> Holdings:
         )
     if is_xml(source):
         table = flex_table(source, options)
-        return _Scan(table, options).holdings(*blocks(table), [])
+        return HoldingsScan(table, options).holdings(*blocks(table), [])
     return _from_tables(source, options)
 
 
@@ -93,158 +63,7 @@ def _from_tables(source: Source, options: ReadOptions) -> Holdings:
     table, above, parts, period, is_section = found[0]
     if not any(block.rows for block in parts):
         raise source.error("it has a header but no rows")
-    holdings = _Scan(table, options).holdings(above, parts, period)
+    holdings = HoldingsScan(table, options).holdings(above, parts, period)
     if is_section:
         holdings.notes.append(f"{source.name}: only the statement's open positions are read.")
     return holdings
-
-
-class _Scan:
-    """Gives every row of one table its outcome."""
-
-    def __init__(self, table: Table, options: ReadOptions) -> None:
-        self.table, self.options = table, options
-        self.reports: list[RowReport] = []
-        self.remarks: list[str] = []  # text around the tables, which may state the date
-
-    def holdings(self, above: list[Row], parts: list[Block], period: list[str]) -> Holdings:
-        source = self.table.source
-        if len(self.table.rows) > 5 * MOST_POSITIONS:
-            raise source.error(f"it is past the limit of {MOST_POSITIONS:,} positions")
-        for row in above:
-            self._leave(row, "skipped", "text")
-        candidates = [one for block in parts for one in self._candidates(block, block is parts[-1])]
-        candidates, day = self._latest(self._without_lots(candidates))
-        held, currency = self._in_one_currency([pair for one in candidates if (pair := self._read(one))])
-        for one, holding in held:
-            position = holding.position
-            times = f" x {position.multiplier:g}" if position.multiplier != 1 else ""
-            self._leave(one.row, "read", f"{position.quantity:.10g}{times} {position.summary()}")
-        try:
-            portfolio = Portfolio.parse({"positions": [holding.position for _, holding in held]})
-        except InputError as error:
-            raise source.error(str(error)) from None
-        notes = list(dict.fromkeys(note for _, holding in held for note in holding.notes))
-        if len(accounts := sorted({one["account"] for one, _ in held} - {""})) > 1:
-            notes.append(f"the accounts {listed(accounts)} are read as one book")
-        elif len(used := {id(one.block) for one, _ in held}) > 1:
-            notes.append(f"its {len(used)} tables are read as one book")
-        if any(one.kind for one, _ in held) and (unused := held[0][0].block.unused()):
-            notes.append(f"these columns are not used: {listed(unused, 12)}")
-        if not held:
-            notes.append("it holds no positions")
-        return Holdings(
-            portfolio,
-            {place: holding.mark for place, (_, holding) in enumerate(held) if holding.mark},
-            day or _stated_date([*period, *self.remarks]),
-            currency,
-            sorted(self.reports, key=lambda report: report.row),
-            [f"{source.name}: {note}." for note in notes],
-        )
-
-    def _leave(self, row: Row, status: Status, detail: str) -> None:
-        self.reports.append(self.table.report(row, status, detail))
-        if detail == "text" and re.search("as of|as at|downloaded", text := " ".join(row.filled), re.I):
-            self.remarks.append(text)
-
-    def _candidates(self, block: Block, is_last: bool) -> list[HoldingRow]:
-        if block.has_holdings and not block.left_out and (fault := block.fault()):
-            raise self.table.source.error(fault, block.header.number)
-        found = []
-        for row in block.rows:
-            one = HoldingRow(block, row, self.table.spelling)
-            try:
-                if block.left_out:
-                    self._leave(row, "skipped", block.left_out)
-                elif not is_last and row is block.rows[-1] and _names_an_account(row):
-                    self._leave(row, "skipped", "text")
-                elif not block.has_holdings and any(map(is_number, row.filled)):
-                    self._leave(row, "refused", f"its table, from row {block.header.number}, has no quantity")
-                elif reason := one.no_holding() if block.has_holdings else "text":
-                    self._leave(row, "skipped", reason)
-                else:
-                    found.append(one)
-            except UnreadableError as error:
-                self._leave(row, "refused", str(error))
-        return found
-
-    def _without_lots(self, rows: list[HoldingRow]) -> list[HoldingRow]:
-        """Lots repeat their summary row. A statement of lots alone is read lot by lot."""
-
-        def key(one: HoldingRow) -> tuple[str, str, str]:
-            return one["account"], one["date"], one.symbol
-
-        summaries = {key(one) for one in rows if words(one["level"]) != "lot"}
-        kept = []
-        for one in rows:
-            if words(one["level"]) == "lot" and (key(one) in summaries or (summaries and not one.symbol)):
-                self._leave(one.row, "skipped", "lots, which repeat their summary row")
-            else:
-                kept.append(one)
-        return kept
-
-    def _latest(self, rows: list[HoldingRow]) -> tuple[list[HoldingRow], dt.date | None]:
-        """A statement that is broken out by day repeats the book for each."""
-        days = {}
-        for one in rows:
-            try:
-                days[one] = self.table.spelling.date(one["date"]) if one["date"] else None
-            except UnreadableError as error:
-                self._leave(one.row, "refused", str(error))
-            except AmbiguousError as error:
-                raise self.table.source.error(str(error), one.row.number) from None
-        last = max(filter(None, days.values()), default=None)
-        current = {one["account"] for one, day in days.items() if day == last}
-        kept = []
-        for one, day in days.items():
-            if day in (None, last):
-                kept.append(one)
-            elif words(one.block.heading("date")) == "reportdate" and one["account"] in current:
-                self._leave(one.row, "skipped", f"holdings of days before {last}")
-            else:
-                self._leave(one.row, "refused", f"it is dated {day}, but other rows are dated {last}")
-        return kept, last
-
-    def _read(self, one: HoldingRow) -> tuple[HoldingRow, Holding] | None:
-        try:
-            return one, one.holding()
-        except UnreadableError as error:
-            self._leave(one.row, "refused", str(error))
-        except AmbiguousError as error:
-            raise self.table.source.error(str(error), one.row.number) from None
-        return None
-
-    def _in_one_currency(
-        self, held: list[tuple[HoldingRow, Holding]]
-    ) -> tuple[list[tuple[HoldingRow, Holding]], str | None]:
-        counts = Counter(holding.currency for _, holding in held if holding.currency)
-        if not counts:
-            return held, None
-        chosen = self.options.currency.upper() if self.options.currency else counts.most_common(1)[0][0]
-        if chosen not in counts:
-            raise self.table.source.error(f"no position is in {chosen}; they are in {listed(counts)}")
-        for one, holding in held:
-            if holding.currency not in (None, chosen):
-                if not self.options.currency:
-                    raise self.table.source.error(
-                        f"{one.symbol} is in {holding.currency}, but other positions are in {chosen}, and "
-                        f"currencies cannot be mixed; read one of them alone with {option('currency')}",
-                        one.row.number,
-                    )
-                self._leave(one.row, "skipped", f"positions in {holding.currency}, LEFT OUT on request")
-        return [pair for pair in held if pair[1].currency in (None, chosen)], chosen
-
-
-def _names_an_account(row: Row) -> bool:
-    """A lone cell just above a header."""
-    return len(row.filled) == 1 and not re.search(r"[,;\t|] ?-?\d+$", row.filled[0])
-
-
-def _stated_date(remarks: list[str]) -> dt.date | None:
-    """From a US broker's "as of 06:30 PM ET, 2026/12/18"; of a period, the last date."""
-    for remark in remarks:
-        for text in reversed(_DATE_IN_TEXT.findall(remark)):
-            readings = date_readings(text)
-            if day := readings.get("any") or readings.get("mdy") or readings.get("dmy"):
-                return day
-    return None

@@ -6,10 +6,11 @@ from itertools import pairwise
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
+from covarisk.readers.headings import columns_of, meanings, words
 from covarisk.readers.source import ReadOptions, option
 from covarisk.readers.spelling import CURRENCIES, date_readings, is_missing, is_number
 from covarisk.readers.symbols import is_ticker, ticker
-from covarisk.readers.tables import Row, Table, columns_of, meanings, words
+from covarisk.readers.tables import Row, Table
 
 _MOST_COLUMNS = 50_000
 
@@ -77,8 +78,8 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
         raise table.source.error("the prices have no header that names their columns", rows[0].number)
     header = (named or headers)[-1]
     labels = _labels(header, dates)
-    fields = columns_of(header._replace(cells=[labels.get(n, "") for n in range(len(header.cells))]), _FIELDS)
-    keys = columns_of(header, _KEYS) | {"date": dates}
+    fields = columns_of([labels.get(place, "") for place in range(len(header.cells))], _FIELDS)
+    keys = columns_of(header.cells, _KEYS) | {"date": dates}
     if "symbol" in keys and is_number(rows[0].at(keys["symbol"])) and not fields:
         del keys["symbol"]
     numeric = [place for place in labels if place not in keys.values() and _holds_prices(rows, place)]
@@ -108,7 +109,7 @@ def _first_dated(table: Table) -> tuple[int, int] | None:
     """The place of the first row of prices, and the column of dates."""
     top = table.rows[:60]
     for place, row in enumerate(top[:-1]):
-        column = columns_of(row, _KEYS).get("date")
+        column = columns_of(row.cells, _KEYS).get("date")
         if column is not None and not any(map(date_readings, row.filled)):
             for below in range(place + 1, min(place + 5, len(top))):
                 if re.search(r"\d", top[below].at(column)):

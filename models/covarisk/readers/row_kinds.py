@@ -2,10 +2,11 @@
 
 import re
 
+from covarisk.readers.headings import words
 from covarisk.readers.layout import Block
 from covarisk.readers.spelling import CURRENCIES, Spelling, currency_of, is_number
 from covarisk.readers.symbols import is_ticker, listed_option
-from covarisk.readers.tables import Row, words
+from covarisk.readers.tables import Row
 from covarisk.readers.terms import KINDS
 
 _CLASSES = (  # the first that matches decides: "Options on Futures" are not modelled, "Bond ETFs" are shares

@@ -3,9 +3,11 @@
 from collections import Counter
 
 from covarisk.core.errors import InputError, listed
-from covarisk.readers.source import AmbiguousError, File, ReadOptions, UnreadableError, opened
+from covarisk.readers.headings import words
+from covarisk.readers.outcomes import AmbiguousError, UnreadableError
+from covarisk.readers.source import File, ReadOptions, opened
 from covarisk.readers.spelling import is_number
-from covarisk.readers.tables import Row, Table, tables, words
+from covarisk.readers.tables import Row, Table, tables
 from covarisk.scenarios.uploaded import ScenarioSet
 
 _LABELS = {"", "scenario", "scenarioid", "scenarios", "index", "date", "row", "sim", "simulation", "trial"}
@@ -42,8 +44,10 @@ def _has_a_number(row: Row) -> bool:
 
 
 def _returns(table: Table, row: Row, header: Row, columns: list[tuple[int, str]]) -> list[float]:
-    if row.overflows(header):
-        raise table.source.error("it has more cells than the header", row.number)
+    try:
+        row.check_width(header)
+    except UnreadableError as error:
+        raise table.source.error(str(error), row.number) from None
     returns = []
     for place, name in columns:
         try:

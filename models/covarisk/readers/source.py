@@ -1,8 +1,7 @@
-"""A user's file, the options that settle its ambiguities, and the account of what became of its rows."""
+"""A user's file, and the options that settle its ambiguities."""
 
 import codecs
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, TypeAlias
@@ -13,6 +12,8 @@ from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Label, Symbol, lower_case
 
 MOST_BYTES = 64 * 2**20
+MOST_ROWS = 2_000_000
+MOST_CELLS = 12_000_000
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _MARKS = (  # UTF-32's marks start with UTF-16's, so they come first
@@ -49,6 +50,10 @@ class Source(NamedTuple):
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(f"{self.name}, row {row}: {cause}" if row else f"{self.name}: {cause}")
+
+    def check_size(self, *, rows: int, cells: int) -> None:
+        if rows > MOST_ROWS or cells > MOST_CELLS:
+            raise self.error(f"it is past the limit of {MOST_ROWS:,} rows or {MOST_CELLS:,} cells")
 
     def text(self) -> str:
         """Decoded, with Unix line ends and without the fence that a copy from a web page brings."""
@@ -101,43 +106,3 @@ def unfolded(files: File | Iterable[File]) -> Iterator[File]:
         if not inside:
             raise InputError(f"{file}: the folder has no {listed(_TABLE_SUFFIXES)} file")
         yield from inside
-
-
-class UnreadableError(ValueError):
-    """One row is not understood. It blocks the file, unless the user says to skip it."""
-
-
-class AmbiguousError(Exception):
-    """A value has two readings, and only an option can choose. It cannot be skipped."""
-
-
-Status: TypeAlias = Literal["read", "skipped", "refused"]
-
-
-class RowReport(NamedTuple):
-    file: str
-    row: int
-    status: Status
-    text: str
-    detail: str  # what it was read as, or why it was not
-
-    def __str__(self) -> str:
-        return f"{self.file}, row {self.row} ({self.text}): {self.detail}"
-
-
-def settled(rows: Iterable[RowReport], options: ReadOptions) -> list[str]:
-    """Raise if a refused row blocks the file; otherwise a note on every row that was left out."""
-    refused, skipped = [], defaultdict(list)
-    for row in rows:
-        if row.status == "refused":
-            refused.append(str(row))
-        elif row.status == "skipped":
-            skipped[row.file, row.detail].append(str(row.row))
-    if refused and not options.skip_unknown:
-        more = [f"and {len(refused) - 10} more rows"] if len(refused) > 10 else []
-        advice = f"Correct the file, or leave such rows out with {option('skip_unknown')}."
-        raise InputError("\n".join([*refused[:10], *more]) + f". {advice}")
-    return [
-        f"{file}: skipped {'row' if len(numbers) == 1 else 'rows'} {listed(numbers, 8)}: {reason}."
-        for (file, reason), numbers in skipped.items()
-    ] + [f"LEFT OUT on request: {row}." for row in refused]

@@ -4,13 +4,19 @@ import datetime as dt
 import math
 import re
 from collections.abc import Callable, Iterable
+from decimal import Decimal
 from functools import cached_property
 
-from covarisk.readers.source import AmbiguousError, ReadOptions, UnreadableError, option
+from covarisk.readers.outcomes import AmbiguousError, UnreadableError
+from covarisk.readers.source import ReadOptions, option
 
 
 class Exact(str):
     """A number that a workbook stored as a number: its point is a decimal point."""
+
+
+class Percentage(Exact):
+    """One that the workbook shows with a percent sign: 0.25 for 25%."""
 
 
 _BLANKS = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "n.a.", "null", "none"})
@@ -63,6 +69,13 @@ def is_blank(text: str) -> bool:
 def is_missing(text: str) -> bool:
     """Blank, or a data vendor's mark for a day without a value."""
     return is_blank(text) or text.lower() in _NOT_A_NUMBER
+
+
+def in_percent(text: str, heading: str) -> str:
+    """A cell under a heading such as `Vol (%)`, with the sign that the heading gives it."""
+    if "%" not in heading or "%" in text or isinstance(text, Percentage):
+        return text
+    return Percentage(Decimal(text).scaleb(-2)) if isinstance(text, Exact) else f"{text}%"
 
 
 def currency_of(text: str) -> str | None:
@@ -150,6 +163,8 @@ class Spelling:
 
     def number(self, text: str, *, percent: bool = False) -> float:
         """`percent` lets 25% stand for 0.25."""
+        if isinstance(text, Percentage) and not percent:
+            raise UnreadableError(f"'{float(text):.2%}' is not a number")
         if isinstance(text, Exact) or (len(text) < 64 and _PLAIN.fullmatch(text)):
             return float(text)
         readings = _readings(text) if percent or "%" not in text else {}

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
-from covarisk.readers.source import UnreadableError
+from covarisk.readers.outcomes import UnreadableError
 from covarisk.readers.spelling import date_readings
 
 # Roots of cash-settled European index options, with the index that each is written on.

@@ -9,9 +9,10 @@ from covarisk.core.errors import InputError
 from covarisk.core.fields import Frozen
 from covarisk.instruments import Instrument
 from covarisk.instruments.base import Position
-from covarisk.readers.source import UnreadableError
+from covarisk.readers.headings import words
+from covarisk.readers.outcomes import UnreadableError
 from covarisk.readers.spelling import Spelling, is_blank
-from covarisk.readers.tables import tidy, words
+from covarisk.readers.tables import tidy
 
 Schema: TypeAlias = dict[str, Any]
 
@@ -147,11 +148,6 @@ def nested(cells: dict[tuple[str, ...], str]) -> dict[str, Any]:
             raise UnreadableError(f"more than one column gives {field}")
         terms[field] = terms.get(field, {}) | {part[0]: text} if part else text
     return terms
-
-
-def in_percent(text: str, heading: str) -> str:
-    """A cell under a heading such as `Vol (%)`, with the sign that the heading gives it."""
-    return f"{text}%" if "%" in heading and "%" not in text else text
 
 
 def renamed(position: Position, names: dict[str, str]) -> Position:

@@ -8,16 +8,18 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from covarisk.core.errors import InputError
 from covarisk.readers.source import Source
-from covarisk.readers.spelling import Exact
+from covarisk.readers.spelling import Exact, Percentage
 
 MOST_UNPACKED_BYTES = 128 * 2**20
 MOST_PARTS = 2000
 
 _UNCALCULATED = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format: a percent sign there scales nothing
 
 
 def sheets(source: Source) -> Iterator[tuple[str, bool, Iterator[tuple[int, list[str]]]]]:
@@ -74,11 +76,23 @@ def _rows(source: Source, sheet: Any, formulas: Any) -> Iterator[tuple[int, list
             one.reset_dimensions()  # exporters often state a wrong size
         written = formulas.iter_rows(values_only=True) if formulas else None
         for number, cells in enumerate(sheet.iter_rows(), 1):
-            texts = [_text(cell.value) for cell in cells]
+            texts = [_cell_text(cell) for cell in cells]
             for place, formula in enumerate(next(written) if written else ()):
                 if cells[place].value is None and cells[place].data_type == "n":
                     texts[place] = _text(formula)
             yield number, texts
+
+
+def _cell_text(cell: Any) -> str:
+    text = _text(cell.value)
+    if isinstance(text, Exact) and _shows_percent(cell.number_format):
+        return Percentage(text)
+    return text
+
+
+@lru_cache(256)
+def _shows_percent(number_format: str) -> bool:
+    return "%" in _LITERAL.sub("", number_format)
 
 
 def _text(value: Any) -> str:

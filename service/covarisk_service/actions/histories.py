@@ -13,7 +13,7 @@ from safetensors.numpy import load, save
 from sqlalchemy import Connection, func, insert, select
 
 from covarisk import InputError, PriceHistory
-from covarisk.readers.tables import MOST_CELLS
+from covarisk.readers.source import MOST_CELLS
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service

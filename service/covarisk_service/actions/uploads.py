@@ -9,12 +9,14 @@ from pydantic import Field
 from covarisk import InputError, PriceHistory
 from covarisk.core.errors import listed
 from covarisk.core.fields import Day, Rate
+from covarisk.readers.holdings import Holdings
 from covarisk.readers.markets import scan_market
 from covarisk.readers.marks import MarkCheck, beside_marks, respelled, with_implied_vols
-from covarisk.readers.positions import Holdings, scan_positions
+from covarisk.readers.outcomes import RowReport, Status, settled
+from covarisk.readers.positions import scan_positions
 from covarisk.readers.price_checks import doubts
 from covarisk.readers.prices import scan_prices
-from covarisk.readers.source import ReadOptions, RowReport, Source, Status, settled
+from covarisk.readers.source import ReadOptions, Source
 from covarisk_service.actions import histories
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes import known_closes

@@ -8,9 +8,10 @@ from pathlib import Path
 from covarisk import Closes, InputError, Market, PriceHistory
 from covarisk.core.errors import listed
 from covarisk.core.fields import Day, Frozen, Rate
+from covarisk.readers.holdings import Holdings
 from covarisk.readers.markets import read_market
 from covarisk.readers.marks import respelled, with_implied_vols
-from covarisk.readers.positions import Holdings, read_positions
+from covarisk.readers.positions import read_positions
 from covarisk.readers.prices import accepted, scan_prices
 from covarisk.readers.source import ReadOptions
 from covarisk.scenarios.calibration import VOL_DECAY, Calibration, calibration
