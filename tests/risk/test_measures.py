@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from covarisk import DeadlineError, InputError, Query, measures, prepare
+from covarisk import DeadlineError, InputError, Query, matrix, measures, prepare
 from covarisk.core.threads import serial_blas
 from covarisk.estimators.proposal import learn
 from covarisk.risk.measures import MeasuresStatistic
@@ -26,6 +26,9 @@ class Elliptical:
 
     def market_direction(self):
         return np.eye(self.dimensions)[0]
+
+    def noise(self, book):
+        return 0
 
     def is_riskless(self, book, losses):
         return False
@@ -106,6 +109,28 @@ def test_a_book_given_itself_or_a_riskless_one():
     assert {getattr(nothing, name).value for name in NAMES[1:]} == {0}
 
 
+def share_loss(score):
+    return -100 * np.expm1(0.2 * np.sqrt(HORIZON) * score - 0.02 * HORIZON)
+
+
+@pytest.mark.parametrize("strike", [104, 108, 110, 115, 118, 125])
+def test_given_a_far_call_a_figure_is_right_or_warned_of(strike):
+    """A call's loss is monotone in the price, but flat far out: long at its VaR, short at its median."""
+    share, query, z = ready(stock()), Query(scenarios=30_000, seed=0), stats.norm.ppf(0.95)
+    long, short = (ready(option(strike=strike, expiry="2027-01-25", quantity=sign)) for sign in (1, -1))
+    answer = measures(share, long, query)
+    assert answer.interval[0] < share_loss(-z) < answer.interval[1]
+    assert ("near its VaR" in " ".join(answer.warnings)) == (strike > 104)
+
+    answer = measures(share, short, query)
+    assert ("poorly determined" in " ".join(answer.warnings)) == (strike > 110)
+    if strike <= 110:
+        assert answer.delta_covar.value == pytest.approx(share_loss(z) - share_loss(0), rel=0.005)
+
+    warned = " ".join(matrix({"share": share, "long": long, "short": short}, query).warnings)
+    assert ("long hardly" in warned, "short hardly" in warned) == (strike > 104, strike > 110)
+
+
 def test_atoms_count_whole():
     """Both books are short a digital that expires at the horizon; A's pays in half of all scenarios."""
     digital = option("digital", expiry="2027-01-18", quantity=-1, payout=10)
@@ -117,6 +142,7 @@ def test_atoms_count_whole():
     assert abs(answer.mes.value - (10 * both + portfolio.value)) < 4 * answer.mes.standard_error
     for figure in answer.var, answer.es, answer.covar, answer.covar_tail, answer.coes:
         assert figure.value == pytest.approx(worst, rel=1e-5)
+    assert "poorly determined" not in " ".join(answer.warnings)
 
 
 def test_tolerance_repeatability_and_the_plot():

@@ -105,6 +105,19 @@ def test_every_answer_takes_a_source():
     )
 
 
+def test_a_horizon_with_less_variance_than_its_trading_days_is_warned_of():
+    def warnings(horizon_days, source=None, **fields):
+        answer = covar(*pair(horizon_days=horizon_days), Query(scenarios=4096, **fields), source=source)
+        return " ".join(answer.warnings)
+
+    assert "71% of the variance of 1 trading day, and moves about 15% smaller" in warnings(1)
+    assert "calendar" in warnings(1, gaussian_history(VOLS, 0.5, 2100, 0), scenario_model="historical")
+    assert "89% of the variance of 8 trading days" in warnings(10)
+    assert warnings(14) == warnings(30) == ""
+    one_day = ScenarioSet(horizon_days=1, returns=uploaded(2000, 0).returns)
+    assert "calendar" not in warnings(1, one_day, scenario_model="uploaded")
+
+
 def test_sources_that_cannot_answer_are_refused():
     books, history, own = pair(), gaussian_history(VOLS, 0.5, 300, 0), historical(scenario_model="uploaded")
     for asked, query, source, cause in [

@@ -12,6 +12,11 @@ from covarisk.estimators.window import Quantile
 _PAPER_SIZE = 500
 
 
+def fewest_for(level: float) -> int:
+    """The fewest draws that leave one beyond `level`."""
+    return math.ceil(round(1 / (1 - level), 6))
+
+
 def batch_shape(
     alpha: float, beta: float, scenarios: int | None, batches: int | None, batch_size: int | None
 ) -> tuple[int, int]:
@@ -21,7 +26,7 @@ def batch_shape(
         batches = scenarios // max(batch_size, 1)
     else:
         batches, batch_size = batches or _PAPER_SIZE, batch_size or _PAPER_SIZE
-    fewest, smallest = (math.ceil(round(1 / (1 - level), 6)) for level in (beta, alpha))
+    fewest, smallest = fewest_for(beta), fewest_for(alpha)
     if batches < fewest or batch_size < smallest:
         raise InputError(
             f"{batches} batches of {batch_size} are too few for alpha {alpha:g} and beta {beta:g}: "
@@ -43,6 +48,5 @@ def batching_quantile(picks: Array, beta: float) -> Quantile:
     ordered, count = np.sort(picks), len(picks)
     rank, deviation = rank_of(beta, count) - 1, math.sqrt(count * beta * (1 - beta))
     low, high = max(rank - math.ceil(2 * deviation), 0), min(rank + math.ceil(2 * deviation), count - 1)
-    return Quantile(
-        float(ordered[rank]), float(deviation * (ordered[high] - ordered[low]) / max(high - low, 1)) ** 2
-    )
+    error = deviation * (ordered[high] - ordered[low]) / max(high - low, 1)
+    return Quantile(float(ordered[rank]), float(error) ** 2)

@@ -37,9 +37,8 @@ def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
 
 def _curve(latent: Array, losses: Array, direction: Array) -> tuple[Array, Array]:
     """Residuals of a polynomial in the projection, and its slopes."""
-    powers = np.vander(
-        np.clip(direction.astype(np.float32) @ latent, -3.5, 3.5).astype(float), _DEGREE + 1, True
-    )
+    projections = np.clip(direction.astype(np.float32) @ latent, -3.5, 3.5).astype(float)
+    powers = np.vander(projections, _DEGREE + 1, increasing=True)
     coefficients = np.linalg.lstsq(powers.T @ powers, powers.T @ losses)[0]
     slopes = powers[:, :-1] @ (coefficients[1:] * np.arange(1, _DEGREE + 1))
     return (losses - powers @ coefficients).astype(np.float32), slopes.astype(np.float32)

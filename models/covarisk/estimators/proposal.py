@@ -118,20 +118,15 @@ def _second_axis(
     rest /= rest.std()
     # The lean is sized on scenarios that the direction was not fitted to.
     trial = unit(least_squares(inside[:, ::2], rest[::2])) @ inside[:, 1::2]
-    explained = min(
-        float(trial @ rest[1::2]) / (np.linalg.norm(trial) * np.linalg.norm(rest[1::2]) + 1e-30), 0.95
-    )
+    cosine = float(trial @ rest[1::2]) / (np.linalg.norm(trial) * np.linalg.norm(rest[1::2]) + 1e-30)
+    explained = min(cosine, 0.95)
     if explained < 0.3:
         return []
     direction = least_squares(inside, rest)
     beyond = ndtr((explained * _CENTRES - ndtri(level)) / math.sqrt(1 - explained**2))
     tail = 1 - level
-    return [
-        Axis(
-            unit(direction - (direction @ first) * first),
-            _shares(np.sqrt(beyond * (1 - 2 * tail) + tail**2), 0.3),
-        )
-    ]
+    influence = np.sqrt(beyond * (1 - 2 * tail) + tail**2)  # the root mean square of 1{B beyond} − tail
+    return [Axis(unit(direction - (direction @ first) * first), _shares(influence, plain=0.3))]
 
 
 def _pilot(model: LossModel, proposal: Proposal, key: int, count: int) -> tuple[Array, Sample]:

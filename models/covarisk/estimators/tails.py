@@ -40,9 +40,8 @@ class Tail:
         """B's quantile, and its mean at or beyond that."""
         inside, tail = losses[self._rows], 1 - level
         steps = tail * np.array([0.1, 0.2, 0.35, 0.5, 0.7])
-        value, *sides = upper_quantiles(
-            inside, self._weights, np.r_[tail, tail - steps, tail + steps]
-        ).tolist()
+        tails = np.r_[tail, tail - steps, tail + steps]
+        value, *sides = upper_quantiles(inside, self._weights, tails).tolist()
         deviation = math.sqrt(self.mean((losses > value).astype(float)).variance)
         step = min(int(np.searchsorted(steps, 2.5 * deviation)), len(steps) - 1)
         slope = (sides[step] - sides[len(steps) + step]) / (2 * steps[step])

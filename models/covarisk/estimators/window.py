@@ -25,6 +25,7 @@ from covarisk.estimators.sample import BLOCK, Estimates, block_variance, block_v
 HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07, 0.035, 0.0175, 0.009)  # in normal scores
 _CONTRADICTS = np.array([3.3, 4.5, 5.5, 6, 6, 6])  # standard errors between a window and each narrower one
 _FLAT = 1e-4  # of A's deviation: about the surfaces' resolution
+_CROWDED = 1.2  # times an atom's weight, within that resolution of it
 # Counts of scenarios beyond B's quantile.
 _FEWEST_FOR_TREND, _FEWEST_FOR_CURVE, _MOST_FOR_TREND = 9, 40, 300
 _FEWEST_FOR_NARROWER = 20
@@ -203,17 +204,24 @@ def _exact_slope(given: Array, losses: Array) -> float:
     return slope
 
 
-def is_flat(ranked: Ranked, windows: list[Window]) -> bool:
-    """Whether A is within rounding of its quantile across the whole window, so that noise ranks it."""
-    return bool(windows and np.ptp(ranked.losses[windows[0].scenarios[[0, -1]]]) <= _rounding(ranked))
+def is_flat(ranked: Ranked, windows: list[Window], noise: float) -> bool:
+    """Whether errors, not A itself, rank the scenarios at its quantile. `noise` is their least size."""
+    rounding = _rounding(ranked, noise)
+    if windows:
+        return bool(np.ptp(ranked.losses[windows[0].scenarios[[0, -1]]]) <= rounding)
+    # A true atom stands clear of the other losses, and one that rounding made does not.
+    close = np.abs(ranked.losses - ranked.value) <= rounding
+    return bool(ranked.weights[close].sum() > _CROWDED * ranked.weights[ranked.ties].sum())
 
 
-def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array) -> float:
-    """If A is flat, B's deviation over the scenarios that the condition cannot tell apart; else 0."""
-    if not is_flat(ranked, windows):
+def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array, noise: float = 0.0) -> float:
+    """If A is flat, how far B may be from the scenarios picked, in others as close to A's quantile; or 0."""
+    if not is_flat(ranked, windows, noise):
         return 0.0
-    return float(losses[np.abs(ranked.losses - ranked.value) <= _rounding(ranked)].std())
+    picked = losses[windows[-1].scenarios if windows else ranked.ties].mean()
+    close = np.abs(ranked.losses - ranked.value) <= _rounding(ranked, noise)
+    return math.sqrt(np.average((losses[close] - picked) ** 2, weights=ranked.weights[close]))
 
 
-def _rounding(ranked: Ranked) -> float:
-    return _FLAT * float(ranked.losses.std())
+def _rounding(ranked: Ranked, noise: float) -> float:
+    return max(_FLAT * float(ranked.losses.std()), noise)

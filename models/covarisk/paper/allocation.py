@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from covarisk.core.errors import InputError
-from covarisk.estimators.batching import batch_shape
+from covarisk.estimators.batching import batch_shape, fewest_for
 from covarisk.risk.query import Query
 from covarisk.surrogate.settings import TrainSettings
 from covarisk.training.allocation import Allocation
@@ -48,11 +48,7 @@ def batches_for(method: str, settings: TrainSettings, query: Query) -> Batches:
     usual_paths, usual_size = _by_rule(method, budget)
     paths = paths or (budget // points if points else usual_paths)
     points = points or max(budget // paths, 1)
-    size = (
-        None
-        if query.batches
-        else query.batch_size or max(usual_size, math.ceil(round(1 / (1 - query.alpha), 6)))
-    )
+    size = None if query.batches else query.batch_size or max(usual_size, fewest_for(query.alpha))
     return Batches(*batch_shape(query.alpha, query.beta, points, query.batches, size), paths)
 
 

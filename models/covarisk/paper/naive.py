@@ -18,6 +18,7 @@ from covarisk.paper.allocation import batches_for
 from covarisk.risk.answers import CovarAnswer
 from covarisk.risk.model_error import Variance, interval
 from covarisk.risk.query import Query
+from covarisk.scenarios.horizon import horizon_warnings
 from covarisk.smoothers import eligible
 from covarisk.smoothers.tuning import tune
 from covarisk.surrogate.ledger import Ledger
@@ -62,6 +63,7 @@ def naive_covar(
         )
     pricing = settings.pricing if "pricing" in settings.model_fields_set else "simulate"
     warnings = [warning for ledger in ledgers for warning in ledger.warnings]
+    warnings += horizon_warnings(market.as_of, settings.horizon_days)
     with serial_blas():
         simulation = TwoLevel(ledgers, settings.horizon_days, pricing, seed, plain=True)
         share = 1.0 if method == "nested" else 0.5
@@ -93,6 +95,7 @@ def naive_covar(
         standard_error=math.sqrt(variance),
         model_error=misfit,
         given_var=given_vars.mean(),
+        given_var_standard_error=given_vars.std(ddof=1) / math.sqrt(len(given_vars)),
         alpha=query.alpha,
         beta=query.beta,
         as_of=market.as_of,

@@ -31,6 +31,7 @@ class CovarAnswer(RunDetails):
     standard_error: float
     model_error: float
     given_var: float
+    given_var_standard_error: float | None = None  # None in runs that were stored without one
 
 
 class PositionPrice(Frozen):

@@ -96,11 +96,10 @@ def backtest(
             models: dict[str, ScenarioModel] = {"gaussian": Gaussian(), "student_t": StudentT(settings.dof)}
             if "historical" in names:
                 models["historical"] = past.scenarios(None, eve, 1, key)
-            for row, name in enumerate(names):
-                joint = JointLosses(books, models[name])
-                figures[row, :, place] = _forecast(joint, settings, key)
+            joints = [JointLosses(books, models[name]) for name in names]
+            figures[..., place] = [_forecast(joint, settings, key) for joint in joints]
             moves = dict(zip(symbols, past.returns[day], strict=True))
-            losses[:, place] = rolled.losses(joint, moves, dates[day])
+            losses[:, place] = rolled.losses(joints[0], moves, dates[day])
             if progress:
                 progress((place + 1) / len(span))
     forecasts = {name: Forecasts(own[:2], own[2], own[3]) for name, own in zip(names, figures, strict=True)}

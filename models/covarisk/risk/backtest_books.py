@@ -19,13 +19,14 @@ from covarisk.instruments.portfolio import Portfolio
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.prepare import prepare
 from covarisk.scenarios.calibration import calibrate
+from covarisk.scenarios.horizon import WEEKDAY_SHARE
 from covarisk.scenarios.simulator import Scenarios
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.model import Model
 from covarisk.surrogate.settings import Cover, TrainSettings
 from covarisk.training.train import train
 
-_TRADING_DAY = math.sqrt(7 / 5)  # its deviation over a calendar day's, which is what a horizon of 1 spans
+_TRADING_DAY = 1 / math.sqrt(WEEKDAY_SHARE)  # its deviation over a calendar day's, the horizon here
 _COVER = Cover(days=0, spot_move=0, vol_factor=2.5, yield_move=0)
 
 

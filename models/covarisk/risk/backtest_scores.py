@@ -95,14 +95,8 @@ def _trials(result: Backtest, names: Sequence[str]) -> Iterator[tuple[str, str, 
         for model, own in result.forecasts.items():
             stressed, tail = losses[1] >= own.given_var, 1 - settings.beta
             counted, rate = (every, tail * (1 - settings.alpha)) if test == "joint" else (stressed, tail)
-            yield (
-                test,
-                f"{names[0]} given {names[1]}",
-                model,
-                stressed & (losses[0] > own.covar_tail),
-                counted,
-                rate,
-            )
+            hits = stressed & (losses[0] > own.covar_tail)
+            yield test, f"{names[0]} given {names[1]}", model, hits, counted, rate
 
 
 def _score(labels: tuple[str, str, str, str], hits: Array, rate: float) -> Score:

@@ -15,6 +15,7 @@ from covarisk.scenarios.simulator import Scenarios, Simulator
 from covarisk.surrogate.book import Book
 
 _NO_RISK = 1e-7  # of the notional: float32 rounding
+_NOISE = 2e-7  # of the notional: the ripple of a surface where its contract is worth next to nothing
 
 
 class JointLosses:
@@ -56,13 +57,16 @@ class JointLosses:
     def losses_in(self, scenarios: Sequence[Scenarios]) -> tuple[Array, Array]:
         """Losses [books, n], and which scenarios were extrapolated."""
         beyond = np.zeros(len(scenarios[0]), bool)
-        return np.array(
-            [reader.losses(own, beyond) for reader, own in zip(self._readers, scenarios, strict=True)]
-        ), beyond
+        losses = [reader.losses(own, beyond) for reader, own in zip(self._readers, scenarios, strict=True)]
+        return np.array(losses), beyond
 
     def departures(self, book: int, scenarios: Scenarios) -> Array:
         """Each replicate's loss less the fit's, by underlying: [replicates, names, n]."""
         return self._readers[book].departures(scenarios)
+
+    def noise(self, book: int) -> float:
+        """Differences between a book's losses that are smaller than this mean nothing."""
+        return _NOISE * self.books[book].notional
 
     def is_riskless(self, book: int, losses: Array) -> bool:
         return bool(np.ptp(losses) <= _NO_RISK * self.books[book].notional)

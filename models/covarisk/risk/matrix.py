@@ -1,7 +1,7 @@
 """CoVaR and ΔCoVaR of every ordered pair of books, on shared scenarios."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,7 @@ from covarisk.risk.stress import (
     Stress,
     covar_and_delta,
     deviation,
+    flat_warnings,
     settled_losses,
     stress_interest,
 )
@@ -31,8 +32,8 @@ from covarisk.surrogate.book import Book
 MOST_BOOKS = 100
 _FEWEST_FOR_MEDIAN = 2**14
 _MOST_NEEDED_LOSSES = 5 * 10**6  # books × scenarios needed; a run holds some tens of times as many
-# A segment's estimates are [given, books + 1, 2, widths]. The extra row holds the given book's own facts.
-_AT_ALPHA, _AT_MEDIAN, _VAR, _DEVIATION, _RISKLESS, _CALM = range(6)
+# A segment's estimates have a row for each given book: these facts, then the ladders [books, 2, widths].
+_FACTS = _AT_ALPHA, _AT_MEDIAN, _VAR, _DEVIATION, _RISKLESS, _CALM, _FLAT, _FLAT_MEDIAN = range(8)
 
 Grid = list[list[float]]
 
@@ -74,27 +75,28 @@ def matrix(
     figures = statistic.figures(outcome.estimates, outcome.scenarios)
     if not np.isfinite(figures).all():
         raise clock.refuse(2 * outcome.scenarios)
-    facts, variances = map(_facts, outcome.estimates)
-    warnings = source_warnings(joint)
-    if riskless := [name for name, flag in zip(books, facts[_RISKLESS], strict=True) if flag == 1]:
-        warnings.append(
-            f"No risk in {listed(riskless)}: given such a book, covar is the portfolio's own VaR."
-        )
+    facts, variances = outcome.estimates
     return MatrixAnswer(
         portfolios=list(books),
         covar=figures[..., 0, 0].tolist(),
         standard_error=np.sqrt(figures[..., 0, 1]).tolist(),
         delta_covar=figures[..., 1, 0].tolist(),
         delta_standard_error=np.sqrt(figures[..., 1, 1]).tolist(),
-        var=facts[_VAR].tolist(),
-        var_standard_error=np.sqrt(variances[_VAR]).tolist(),
-        **run_details(joint.books, outcome, clock, warnings),
+        var=facts[:, _VAR].tolist(),
+        var_standard_error=np.sqrt(variances[:, _VAR]).tolist(),
+        **run_details(joint.books, outcome, clock, source_warnings(joint) + _warnings(list(books), facts)),
     )
 
 
-def _facts(estimates: Array) -> Array:
-    """[fact, book]."""
-    return estimates[:, -1].reshape(len(estimates), -1).T
+def _warnings(names: Sequence[str], facts: Array) -> list[str]:
+    warnings = []
+    for name, own in zip(names, facts, strict=True):
+        warnings += flat_warnings(f"the given book {name}", own[_FLAT] > 0, own[_FLAT_MEDIAN] > 0)
+    if riskless := [name for name, own in zip(names, facts, strict=True) if own[_RISKLESS] == 1]:
+        warnings.append(
+            f"No risk in {listed(riskless)}: given such a book, covar is the portfolio's own VaR."
+        )
+    return warnings
 
 
 class _MatrixStatistic:
@@ -110,34 +112,33 @@ class _MatrixStatistic:
 
     def measure(self, sample: Sample) -> Estimates:
         losses, weights, query = settled_losses(self._joint, sample), sample.weights, self._query
-        figures = np.zeros((2, self._size, self._size + 1, 2, len(HALF_WIDTHS)))
         # The median's window is several times as full, so part of the sample makes it as precise.
         median_count = max(len(sample) // (3 * BLOCK) * BLOCK, _FEWEST_FOR_MEDIAN)
+        rows = []
         for given, own in enumerate(losses):
             stress = Stress(own, weights, query, median_count)
-            figures[:, given, :-1] = stress.ladders(losses)
             at_beta = stress.at_var if query.alpha == query.beta else Ranked(own, weights, query.beta)
-            facts = np.zeros((2 * len(HALF_WIDTHS), 2))
+            facts = np.zeros((len(_FACTS), 2))  # values and variances
             facts[:_DEVIATION] = [each.quantile() for each in (stress.at_var, stress.at_median, at_beta)]
-            facts[_DEVIATION : _CALM + 1, 0] = deviation(own, weights), not np.ptp(own), stress.is_calm
-            figures[:, given, -1] = facts.T.reshape(2, 2, -1)
-        return Estimates(*figures)
+            flatness = stress.flatness(self._joint.noise(given))
+            facts[_DEVIATION:, 0] = deviation(own, weights), not np.ptp(own), stress.is_calm, *flatness
+            rows.append(np.hstack([facts.T, np.reshape(stress.ladders(losses), (2, -1))]))
+        return Estimates(*np.stack(rows, 1))
 
     def figures(self, estimates: Estimates, count: int) -> Array:
         """[book, given, CoVaR and ΔCoVaR, value and variance]."""
-        facts = np.stack([_facts(each) for each in estimates], axis=-1)
         figures = np.empty((self._size, self._size, 2, 2))
-        for book, given in np.ndindex(self._size, self._size):
-            ladders = Estimates(*(each[given, book] for each in estimates))
-            if book == given:
-                ladders = Estimates(*facts[[_AT_ALPHA, _AT_MEDIAN], given].T[..., None])
-            figures[book, given] = covar_and_delta(ladders, facts[_CALM, given, 0] == 1, count, self._query)
-            if facts[_RISKLESS, given, 0] == 1:
-                figures[book, given, 0] = facts[_VAR, book]
+        for given, row in enumerate(np.stack(estimates, 1)):
+            facts, ladders = row[0], row[:, len(_FACTS) :].reshape(2, self._size, 2, len(HALF_WIDTHS))
+            for book in range(self._size):
+                own = row[:, [_AT_ALPHA, _AT_MEDIAN], None] if book == given else ladders[:, book]
+                figures[book, given] = covar_and_delta(Estimates(*own), facts[_CALM] == 1, count, self._query)
+            if facts[_RISKLESS] == 1:
+                figures[:, given, 0] = np.stack(estimates, -1)[:, _VAR]
         return figures
 
     def imprecision(self, estimates: Estimates, count: int) -> float:
-        figures, deviations = self.figures(estimates, count), _facts(estimates.values)[_DEVIATION]
+        figures, deviations = self.figures(estimates, count), estimates.values[:, _DEVIATION]
         if not np.isfinite(figures).all():
             return math.inf
         scales = np.maximum(np.abs(figures[..., 0, 0]), deviations[:, None] + 1e-300)

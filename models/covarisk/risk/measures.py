@@ -11,11 +11,11 @@ from covarisk.estimators.proposal import learn
 from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.estimators.sample import BLOCK, Estimates, Sample
 from covarisk.estimators.tails import Tail, shortfall
-from covarisk.estimators.window import HALF_WIDTHS, Quantile, Ranked
+from covarisk.estimators.window import HALF_WIDTHS, Quantile, Ranked, doubt_if_flat
 from covarisk.risk.answers import RunDetails
 from covarisk.risk.covar import run_details
 from covarisk.risk.joint import JointLosses
-from covarisk.risk.model_error import Probe, Variance, interval
+from covarisk.risk.model_error import Probe, Variance, interval, total
 from covarisk.risk.plot import LAW_LEVELS, LossPlot, conditional_law, loss_plot, plain_losses
 from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
@@ -25,6 +25,7 @@ from covarisk.risk.stress import (
     Stress,
     covar_and_delta,
     deviation,
+    flat_warnings,
     relative_error,
     settled_losses,
     stress_interest,
@@ -33,7 +34,7 @@ from covarisk.surrogate.book import Book
 
 # A segment's estimates: the ladders, the direct figures, the facts, and for a plot the conditional law.
 _DIRECT = ("given_var", "var", "es", "covar_tail", "coes", "mes")
-_FACTS = ("given_deviation", "deviation", "riskless", "atom", "calm")
+_FACTS = ("given_deviation", "deviation", "riskless", "atom", "calm", "flat", "flat_median", "flat_doubt")
 _SECTIONS = np.cumsum([2 * len(HALF_WIDTHS), len(_DIRECT), len(_FACTS)])
 
 
@@ -68,10 +69,10 @@ def measures(
     """VaR, expected shortfall and the conditional measures. `tolerance` must hold for all eight."""
     clock = Clock(query or Query(), started)
     with serial_blas():
-        return measures_of(joint_losses([given, portfolio], clock, source), clock, plot)
+        return _measures(joint_losses([given, portfolio], clock, source), clock, plot)
 
 
-def measures_of(joint: JointLosses, clock: Clock, plot: bool) -> MeasuresAnswer:
+def _measures(joint: JointLosses, clock: Clock, plot: bool) -> MeasuresAnswer:
     query, statistic = clock.query, MeasuresStatistic(joint, clock.query, plot)
     proposal = learn(joint, clock.seed, 0, statistic.interest, (1, query.beta))
     clock.keep_time()
@@ -85,13 +86,8 @@ def measures_of(joint: JointLosses, clock: Clock, plot: bool) -> MeasuresAnswer:
     covar, in_tail = figures["covar"], outcome.scenarios * (1 - query.alpha) * (1 - query.beta)
     freedom = max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail, source_freedom(joint)), 2)
     surfaces = probe.model_variance(0, 1, figures["given_var"].value, covar.value)
-    warnings = source_warnings(joint)
-    if facts["riskless"] == 1:
-        warnings.append("The given book has no risk, so the conditional measures are the portfolio's own.")
-    elif facts["atom"]:
-        warnings.append(
-            "The given book loses exactly its VaR in a whole range of scenarios, which all count."
-        )
+    if facts["flat_doubt"]:
+        surfaces = total([surfaces, Variance(facts["flat_doubt"] ** 2)])
     return MeasuresAnswer(
         **{
             name: Figure(value=value, standard_error=math.sqrt(variance))
@@ -100,8 +96,19 @@ def measures_of(joint: JointLosses, clock: Clock, plot: bool) -> MeasuresAnswer:
         interval=interval(covar.value, [Variance(covar.variance, freedom), surfaces]),
         model_error=math.sqrt(surfaces.value),
         plot=None if points is None else loss_plot(points, outcome.estimates.values[-len(LAW_LEVELS) :]),
-        **run_details(joint.books, outcome, clock, warnings),
+        **run_details(joint.books, outcome, clock, source_warnings(joint) + _warnings(facts)),
     )
+
+
+def _warnings(facts: dict[str, float]) -> list[str]:
+    warnings = flat_warnings("the given book", facts["flat"] > 0, facts["flat_median"] > 0)
+    if facts["riskless"] == 1:
+        warnings.append("The given book has no risk, so the conditional measures are the portfolio's own.")
+    elif facts["atom"]:
+        warnings.append(
+            "The given book loses its VaR, to within rounding, in a whole range of scenarios; all count."
+        )
+    return warnings
 
 
 class MeasuresStatistic:
@@ -133,12 +140,15 @@ class MeasuresStatistic:
         tail = Tail(stress.at_var, stress.windows[0] if stress.windows else None)
         direct = [stress.at_var.quantile(), own.quantile(), shortfall(own)]
         direct += [*tail.quantile_and_shortfall(b, beta), tail.mean(b)]
+        noise = self._joint.noise(0)
         facts = [
             deviation(a, weights),
             deviation(b, weights),
             not np.ptp(a),
             not stress.windows,
             stress.is_calm,
+            *stress.flatness(noise),
+            doubt_if_flat(stress.at_var, stress.windows, b, noise),
         ]
         ladders, (values, variances) = stress.ladders(b), np.array(direct).T
         rest = np.r_[facts, conditional_law(stress, b) if self._plot else []]

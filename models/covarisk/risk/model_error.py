@@ -45,9 +45,9 @@ class Probe:
         by_name = np.sum(shifts**2, 0) / (REPLICATES * (REPLICATES - 1))
         # A's bias moves its VaR and leaves the ranking; only B's own misfit is sure to move the answer.
         books = self._joint.books
-        misfit = books[book].misfit ** 2 + (
-            0 if books[given] is books[book] else (slope * books[given].misfit / 2) ** 2
-        )
+        misfit = books[book].misfit ** 2
+        if books[given] is not books[book]:
+            misfit += (slope * books[given].misfit / 2) ** 2
         return total([*(Variance(each, REPLICATES - 1) for each in by_name.tolist()), Variance(misfit)])
 
 

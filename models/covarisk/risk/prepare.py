@@ -92,11 +92,10 @@ def _symbols_in_cover(model: Model, ledger: Ledger) -> set[str]:
         old, new = then.underlyings[symbol], now.underlyings[symbol]
         splits = ledger.closes.splits.get(symbol, {})
         spot = new.spot * math.prod(ratio for day, ratio in splits.items() if then.as_of < day <= now.as_of)
+        lowest_vol, highest_vol = old.pricing_vol / cover.vol_factor, old.pricing_vol * cover.vol_factor
         if (
             abs(spot / old.spot - 1) <= cover.spot_move + _SLACK
-            and old.pricing_vol / cover.vol_factor - _SLACK
-            <= new.pricing_vol
-            <= old.pricing_vol * cover.vol_factor + _SLACK
+            and lowest_vol - _SLACK <= new.pricing_vol <= highest_vol + _SLACK
             and abs(new.dividend_yield - old.dividend_yield) <= cover.yield_reach + _SLACK
         ):
             inside.add(symbol)

@@ -70,10 +70,8 @@ def _unit_values(orders: Sequence[tuple[Holding, TrainSettings]]) -> list[Array]
     for holding, settings in orders:
         value = holding.due
         if holding.position.last_day > holding.today:
-            valuation, labeller = (
-                holding.valuation_today(),
-                Labeller(settings.seed or 0, "price", holding.position.symbols),
-            )
+            valuation = holding.valuation_today()
+            labeller = Labeller(settings.seed or 0, "price", holding.position.symbols)
             value += valuation.total([_leg_values(leg, labeller, settings) for leg in valuation.legs])
         values.append(np.asarray(value))
     return values

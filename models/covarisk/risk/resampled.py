@@ -12,6 +12,7 @@ from covarisk.estimators.sample import BLOCK, Estimates, Sample
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.run import Clock, Outcome, Statistic, require_enough, run
 from covarisk.scenarios.bootstrap import RESAMPLES, Bootstrap
+from covarisk.scenarios.horizon import horizon_warnings
 
 _FEWEST = 2 * RESAMPLES * BLOCK
 _NEGLIGIBLE = 0.17  # drawing error over total error: beyond this, more scenarios cannot gain even 2%
@@ -52,12 +53,16 @@ def source_freedom(joint: JointLosses) -> float:
 
 
 def source_warnings(joint: JointLosses) -> list[str]:
-    if not isinstance(joint.model, Bootstrap):
-        return []
-    return [
-        f"The scenarios are drawn from {joint.model.rows} past days or uploaded rows. Standard errors "
-        "include that limit, which drawing more scenarios cannot lift."
-    ]
+    """What to know of the scenarios. Uploaded ones are taken as they are, whatever the horizon."""
+    model, warnings = joint.model, []
+    if not isinstance(model, Bootstrap) or model.standardised:
+        warnings += horizon_warnings(joint.layout.start, joint.books[0].horizon_days)
+    if isinstance(model, Bootstrap):
+        warnings.append(
+            f"The scenarios are drawn from {model.rows} past days or uploaded rows. Standard errors "
+            "include that limit, which drawing more scenarios cannot lift."
+        )
+    return warnings
 
 
 class _Resampled:

@@ -9,7 +9,8 @@ from covarisk.core.seeds import stream
 from covarisk.estimators.sample import scenarios_needed
 from covarisk.risk.joint import JointLosses, one_market
 from covarisk.risk.run import Clock, require_enough
-from covarisk.scenarios.historical import filtered_days, trading_days
+from covarisk.scenarios.historical import filtered_days
+from covarisk.scenarios.horizon import trading_days
 from covarisk.scenarios.shocks import Gaussian, ScenarioModel, StudentT
 from covarisk.scenarios.uploaded import ScenarioSet
 from covarisk.surrogate.book import Book

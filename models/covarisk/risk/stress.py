@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from covarisk.core.arrays import Array
 from covarisk.estimators.proposal import near_quantile
 from covarisk.estimators.sample import Estimates, Sample
-from covarisk.estimators.window import Quantile, Ranked, chosen, conditional_quantiles, windows_of
+from covarisk.estimators.window import Quantile, Ranked, chosen, conditional_quantiles, is_flat, windows_of
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.query import Query
 
@@ -39,6 +39,11 @@ class Stress:
         self.is_calm = self.at_var.value == self.at_median.value
         self._median_windows = [] if self.is_calm else windows_of(self.at_median, query.beta)
 
+    def flatness(self, noise: float) -> tuple[bool, bool]:
+        """Whether the loss is too flat to rank the scenarios: at its VaR, and at its median."""
+        at_median = not self.is_calm and is_flat(self.at_median, self._median_windows, noise)
+        return is_flat(self.at_var, self.windows, noise), at_median
+
     def ladders(self, losses: Array) -> Estimates:
         """Another book's quantile by window width: [at the VaR and at the median, widths].
 
@@ -59,6 +64,17 @@ def covar_and_delta(ladders: Estimates, is_calm: bool, count: int, query: Query)
     if is_calm:
         return stressed, Quantile(0.0, 0.0)
     return stressed, Quantile(stressed.value - calm.value, stressed.variance + calm.variance)
+
+
+def flat_warnings(book: str, at_var: bool, at_median: bool) -> list[str]:
+    """`book` completes "the loss of"."""
+    if not (at_var or at_median):
+        return []
+    level, figures = ("VaR", "covar and delta_covar are") if at_var else ("median", "delta_covar is")
+    return [
+        f"The loss of {book} hardly changes near its {level}, so {figures} poorly determined. "
+        "Standard errors leave that out."
+    ]
 
 
 def stress_interest(pilot: Sample, book: int, alpha: float) -> Array:

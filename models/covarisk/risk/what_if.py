@@ -93,15 +93,11 @@ def _changed(book: Book, market: Market, trades: _Trades, deadline: float) -> Bo
     positions = []
     for place, position in enumerate(ledger.portfolio.positions):
         update: dict[str, Any] = {"booked": booked[place]}
-        if (
-            position.own_vol is not None and position.last_day > market.as_of
-        ):  # it moves with its underlying's
+        if position.own_vol is not None and position.last_day > market.as_of:
+            # A position's own vol moves with its underlying's.
             old, new = (each.underlyings[position.symbols[0]].pricing_vol for each in (ledger.market, market))
             update["vol"] = position.own_vol * (new / old if old else 1)
         positions.append(position.model_copy(update=update))
     portfolio = Portfolio.parse({"positions": [*positions, *trades]})
-    return book_of(
-        book.model,
-        Ledger(market, portfolio, ledger.closes, book.model.origin._replace(bookings=Bookings(()))),
-        deadline,
-    )
+    origin = book.model.origin._replace(bookings=Bookings(()))  # the new trades inherit no booking date
+    return book_of(book.model, Ledger(market, portfolio, ledger.closes, origin), deadline)

@@ -23,18 +23,19 @@ class Bootstrap:
 
     Block b draws from resample b mod RESAMPLES of the rows. The resamples together hold every row equally
     often, so all blocks give the table's law, and the spread between resamples gives the table's own error.
+    A `standardised` table takes its size and drift from the market, so each resample's mean is removed.
     """
 
     def __init__(
-        self, symbols: Sequence[str], table: Array, key: int, *, steps: int = 1, centred: bool = False
+        self, symbols: Sequence[str], table: Array, key: int, *, steps: int = 1, standardised: bool = False
     ) -> None:
-        self.rows, self.steps = len(table), steps
+        self.rows, self.steps, self.standardised = len(table), steps, standardised
         self._columns = {symbol: column for column, symbol in enumerate(symbols)}
         self._table = np.ascontiguousarray(table, np.float32)
         picks = np.random.default_rng(key).permutation(RESAMPLES * self.rows) % self.rows
         self._resamples = picks.reshape(RESAMPLES, self.rows)
         self._means = np.zeros((RESAMPLES, len(symbols)), np.float32)
-        if centred:
+        if standardised:
             self._means[:] = [np.bincount(own, minlength=self.rows) for own in self._resamples] @ table
             self._means /= self.rows
         self._gains = (1 - VOL_DECAY) / np.maximum(self._table.var(0), np.float32(1e-12))

@@ -10,13 +10,14 @@ from covarisk.core.dates import DAYS_A_YEAR
 from covarisk.core.errors import InputError, listed
 from covarisk.core.history import PriceHistory
 from covarisk.core.market import Market
+from covarisk.scenarios.horizon import WEEKDAY_SHARE
 
 DEFAULT_RATE = 0.04
 VOL_DECAY = 0.97  # for each close: a half-life of 23
 SLOW_DECAY = 0.995  # correlations and vol of vol need more data: a half-life of 138
 WINDOW = 1000  # dates; older ones would weigh under 1% even at the slow decay
 
-_WEEKDAYS_A_YEAR = DAYS_A_YEAR * 5 / 7
+_WEEKDAYS_A_YEAR = DAYS_A_YEAR * WEEKDAY_SHARE
 _FEWEST_RETURNS = 4
 _FEW_RETURNS = 60
 _OLDEST_SPOT_DAYS = 7

@@ -42,7 +42,7 @@ class FilteredDays(NamedTuple):
                 f"the history has {count} days {f'from {first} ' if first else ''}up to {last} on which all "
                 f"of {listed(self.symbols)} have a return; historical scenarios need {FEWEST_DAYS}"
             )
-        return Bootstrap(self.symbols, self.residuals[kept], key, steps=steps, centred=True)
+        return Bootstrap(self.symbols, self.residuals[kept], key, steps=steps, standardised=True)
 
 
 def filtered_days(history: PriceHistory, symbols: Sequence[str]) -> FilteredDays:
@@ -65,9 +65,3 @@ def filtered_days(history: PriceHistory, symbols: Sequence[str]) -> FilteredDays
     so_far = np.cumsum(squares, 0) / np.maximum(np.cumsum(squares > 0, 0), 1)
     variances = np.maximum(variances, _LOWEST_VARIANCE * so_far)
     return FilteredDays(dates, eves, symbols, returns, returns / np.sqrt(np.maximum(variances, 1e-300)))
-
-
-def trading_days(start: dt.date, horizon_days: int) -> int:
-    """The weekdays in the horizon, and at least one."""
-    first = np.datetime64(start) + 1
-    return max(int(np.busday_count(first, first + horizon_days)), 1)

@@ -17,6 +17,7 @@ from covarisk.scenarios.mixing import mixer_for
 from covarisk.scenarios.shocks import ScenarioModel
 
 _FLOATS_A_CHUNK = 2**19  # about what stays in a core's caches
+_SMALLEST_CHUNK, _LARGEST_CHUNK = 256, 4096  # scenarios
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,8 @@ class Simulator:
         self._first_variance = self._price_dimensions + self._vol_mixer.dimensions
         self.dimensions = self._first_variance + len(layout.heston)
         floats = max(len(layout.dates) * len(layout.symbols), 1)
-        self.chunk_size = int(
-            np.clip(2 ** math.floor(math.log2(max(_FLOATS_A_CHUNK / floats, 1))), 256, 4096)
-        )
+        fitting = min(max(_FLOATS_A_CHUNK // floats, _SMALLEST_CHUNK), _LARGEST_CHUNK)
+        self.chunk_size = int(2 ** math.floor(math.log2(fitting)))
 
     def market_direction(self) -> Array:
         """The direction of the latent normals in which all prices rise."""
