@@ -42,6 +42,10 @@ class Paths:
     volatility: Array | None = None  # [G, paths, steps]: √v after each step, where it moves
     leverage: float = 0.0  # how the variance moves with the log price within a step
 
+    def group_weights(self) -> Array:
+        """`weights` with a row for each group, as kernels need them."""
+        return np.broadcast_to(self.weights, self.log_growth.shape[:2]).copy()
+
 
 class GridContract(NamedTuple):
     """An option struck at 1, for a backward solve on a grid of log prices."""

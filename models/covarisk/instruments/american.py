@@ -34,9 +34,8 @@ class American(SingleNameOption):
         on_spot = 1 - european - on_forward
 
         x = np.log(at.spot / self.strike)
-        held = vanilla(
-            self.sign, x + (rate - dividend), european * self.strike * np.exp(-rate), dynamics, spread
-        )
+        discounted_strike = european * self.strike * np.exp(-rate)
+        held = vanilla(self.sign, x + (rate - dividend), discounted_strike, dynamics, spread)
         legs, unit = list(held.legs), at.spot if self.sign > 0 else self.strike
         for forward, share in (False, on_spot), (True, on_forward):
             if np.any(share):

@@ -47,9 +47,9 @@ class ArithmeticPut(_PutOnAverage):
 
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         paths = dynamics.paths(self.times, conditions, draws)
-        fixed = (
-            paths.log_growth if len(paths.times) == len(self.times) else paths.log_growth[..., paths.observed]
-        )
+        fixed = paths.log_growth
+        if len(paths.times) > len(self.times):  # the scheme added steps
+            fixed = fixed[..., paths.observed]
         forwards = np.exp(np.outer(conditions.rate - conditions.dividend, self.times)).sum(1, keepdims=True)
         growth = np.exp(fixed).sum(2) / forwards
         return mean_put(np.exp(x), growth, controlled(paths.weights, growth, 1.0, draws))
@@ -153,29 +153,25 @@ class Asian(SingleNameOption):
 
     def payoff(self, state: State, prices: list[Values]) -> Values:
         mean = state["total"] / len(self.dates)
-        return np.maximum(
-            self.sign * ((np.exp(mean) if self.average == "geometric" else mean) - self.strike), 0
-        )
+        average = np.exp(mean) if self.average == "geometric" else mean
+        return np.maximum(self.sign * (average - self.strike), 0)
 
     def unexpired(self, state: State, at: Snapshot) -> Valuation:
         discount = np.exp(-at.until(self.expiry)[1].rate)
-        ahead = self._between(at.date, self.expiry)
-        if not ahead:
+        if not self._between(at.date, self.expiry):
             return Valuation(discount * self.payoff(state, []))
         value = self._geometric if self.average == "geometric" else self._arithmetic
-        return value(state["total"], at.spot, discount, at.fractions(ahead, ahead[-1]), *at.until(ahead[-1]))
+        return value(state["total"], at, discount)
 
-    def _geometric(
-        self,
-        total: Values,
-        spot: Values,
-        discount: Values,
-        times: tuple[float, ...],
-        dynamics: Dynamics,
-        conditions: Conditions,
-    ) -> Valuation:
+    def _fixings_ahead(self, at: Snapshot) -> tuple[tuple[float, ...], Dynamics, Conditions]:
+        """Their times, and the market over a life that ends with the last of them."""
+        ahead = self._between(at.date, self.expiry)
+        return at.fractions(ahead, ahead[-1]), *at.until(ahead[-1])
+
+    def _geometric(self, total: Values, at: Snapshot, discount: Values) -> Valuation:
+        times, dynamics, conditions = self._fixings_ahead(at)
         count, scale = len(self.dates), discount * self.strike
-        x = (total + len(times) * np.log(spot)) / count - math.log(self.strike)
+        x = (total + len(times) * np.log(at.spot)) / count - math.log(self.strike)
         if law := dynamics.mean_log_growth(times, count, conditions):
             mean, spread = law  # the average is lognormal, so one exact step draws it
             return vanilla(self.sign, x + (mean + spread**2 / 2), scale, dynamics, spread)
@@ -183,18 +179,11 @@ class Asian(SingleNameOption):
         claim = Geometric(times, count, self.sign)
         return Valuation(0.0, (Leg(claim, dynamics, Conditions(conditions.spread), x, scale),))
 
-    def _arithmetic(
-        self,
-        total: Values,
-        spot: Values,
-        discount: Values,
-        times: tuple[float, ...],
-        dynamics: Dynamics,
-        conditions: Conditions,
-    ) -> Valuation:
+    def _arithmetic(self, total: Values, at: Snapshot, discount: Values) -> Valuation:
+        times, dynamics, conditions = self._fixings_ahead(at)
         count = len(self.dates)
         growth = np.exp(np.multiply.outer(conditions.rate - conditions.dividend, times)).sum(-1)
-        forward = spot * (growth / count)
+        forward = at.spot * (growth / count)
         strike = self.strike - total / count  # what the fixings still to come must beat
         open_strike = np.maximum(strike, 1e-12 * forward)  # past fixings alone may have beaten it
         x = np.log(forward / open_strike)

@@ -87,13 +87,8 @@ class Barrier(SingleNameOption):
 
     def unexpired(self, state: State, at: Snapshot) -> Valuation:
         dynamics, conditions = at.until(self.expiry)
-        terms = (
-            self.sign,
-            self._up,
-            self._out,
-            math.log(self.barrier / self.strike),
-            self.rebate / self.strike,
-        )
+        level, rebate = math.log(self.barrier / self.strike), self.rebate / self.strike
+        terms = self.sign, self._up, self._out, level, rebate
         claim = BarrierClaim(*terms)
         if self.monitoring == "daily":
             claim = DailyBarrierClaim(*terms, at.fractions(self._looks(at.date, self.expiry), self.expiry))

@@ -16,7 +16,7 @@ from covarisk.instruments.claim import Claim, spaced
 _FURTHEST_KNOT = 7.0  # in log price; further out, a spline through exp(x) would ring all the way back
 _MOST_DISCOUNT_A_STEP = 0.1  # keeps the error of the discount to a hit below 1e-5 of the rebate
 
-Terms = tuple[float, float, bool, float, float]
+Terms = tuple[float, float, bool, float, float]  # sign, side, out, level, rebate
 _Span = tuple[float, float]
 
 
@@ -51,26 +51,32 @@ class BarrierClaim(Claim):
         paying = (0.0, np.inf) if self.sign > 0 else (-np.inf, 0.0)
         return alive, paying, (max(alive[0], paying[0]), min(alive[1], paying[1]))
 
+    def payoff_over(self, span: _Span, mean: Array, spread: Values) -> Array:
+        """E[sign · (S − 1); log S in span] for a normal log S."""
+        value: Array = self.sign * (moment(mean, spread, span, 1) - moment(mean, spread, span, 0))
+        return value
+
     def knots(self, dynamics: Dynamics, spreads: tuple[float, float], gap: float) -> Array:
         span, bends = self._span_and_bends(dynamics, spreads)
         return spaced(*span, bends, gap)
 
     def knots_under_carry(self, knots: Array, carry: float) -> Array:
         """The strike and the barrier are then felt where the forward meets them, too."""
-        low, high = (
-            (min(knots[0], knots[0] - carry), knots[-1])
-            if self.up
-            else (knots[0], max(knots[-1], knots[-1] - carry))
-        )
+        low, high = knots[0], knots[-1]
+        if self.up:
+            low = min(low, low - carry)
+        else:
+            high = max(high, high - carry)
         gaps = zip((knots[1:] + knots[:-1]) / 2, np.diff(knots), strict=True)
         return spaced(low, high, [(place - shift, gap) for place, gap in gaps for shift in (0, carry)], 1.0)
 
     def _span_and_bends(self, dynamics: Dynamics, spreads: _Span) -> tuple[_Span, list[tuple[float, float]]]:
         narrowest = spreads[0] * dynamics.detail(spreads[0])
         reach = min(spreads[1] * (dynamics.reach(spreads[1]) + spreads[1] / 2), _FURTHEST_KNOT)
-        span = (
-            (min(self.level, 0) - reach, self.level) if self.up else (self.level, max(self.level, 0) + reach)
-        )
+        if self.up:
+            span = min(self.level, 0) - reach, self.level
+        else:
+            span = self.level, max(self.level, 0) + reach
         return span, [(0.0, narrowest), (self.level, 0.6 * narrowest)]
 
     def long_steps(self, conditions: Conditions) -> tuple[float, ...]:
@@ -84,8 +90,7 @@ class BarrierClaim(Claim):
 
     def mean_on(self, paths: Paths, x: Array, rate: Array, levels: Array) -> Array:
         """Mean payoffs if each group's barrier, at `levels` [G], is watched continuously."""
-        weights = np.broadcast_to(paths.weights, paths.log_growth.shape[:2]).copy()
-        steps = paths.log_growth, paths.variance, weights, paths.times
+        steps = paths.log_growth, paths.variance, paths.group_weights(), paths.times
         return _mean_continuous(x, *steps, rate, levels, float(paths.leverage), self.terms)
 
     def _by_grid(
@@ -113,7 +118,7 @@ class BarrierClaim(Claim):
         mirror, log_weight = 2 * self.level - x, 2 * drift * (self.level - x) / spread**2
         alive, paying, both = self.spans
 
-        def surviving(span: tuple[float, float], power: int) -> Array:
+        def surviving(span: _Span, power: int) -> Array:
             """E[S^power; never hit, log S in span], by the reflection principle."""
             value: Array = moment(x + drift, spread, span, power)
             value -= moment(mirror + drift, spread, span, power, log_weight)
@@ -121,8 +126,7 @@ class BarrierClaim(Claim):
 
         value: Array = self.sign * (surviving(both, 1) - surviving(both, 0))
         if not self.out:
-            plain = moment(x + drift, spread, paying, 1) - moment(x + drift, spread, paying, 0)
-            value = self.sign * plain - value + self.rebate * surviving(alive, 0)
+            value = self.payoff_over(paying, x + drift, spread) - value + self.rebate * surviving(alive, 0)
         value *= np.exp(-rate)
         if self.pays_at_hit:
             value += self.rebate * _discounted_touch(side * (self.level - x), side * drift, spread, rate)

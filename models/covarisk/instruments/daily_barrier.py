@@ -38,8 +38,7 @@ class DailyBarrierClaim(BarrierClaim):
 
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         paths = dynamics.paths(self.looks, conditions, draws)
-        weights = np.broadcast_to(paths.weights, paths.log_growth.shape[:2]).copy()
-        seen = paths.log_growth
+        seen, weights = paths.log_growth, paths.group_weights()
         if len(paths.times) > len(self.looks):
             seen = seen.take(paths.observed, 2)
         means = _mean_discrete(x, seen, weights, np.array(self.looks), conditions.rate, self.terms)
@@ -49,9 +48,8 @@ class DailyBarrierClaim(BarrierClaim):
         shifts = self.side * _OVERSHOOT * conditions.spread / math.sqrt(len(self.looks))
         quiet = dynamics.paths(self.long_steps(conditions), conditions, draws)
         levels = self.level + shifts
-        means += self.mean_on(quiet, x, conditions.rate, levels) - self.mean_on(
-            paths, x, conditions.rate, levels
-        )
+        precise, noisy = (self.mean_on(each, x, conditions.rate, levels) for each in (quiet, paths))
+        means += precise - noisy
         return means
 
     def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
@@ -76,11 +74,9 @@ class DailyBarrierClaim(BarrierClaim):
         nodes = self.level - self.side * cell * np.arange(width / cell) if len(lengths) > 1 else x
         ends, deviation = nodes + drift * lengths[-1], spread * math.sqrt(lengths[-1])
         alive, paying, both = self.spans
-        payoff = self.sign * (moment(ends, deviation, both, 1) - moment(ends, deviation, both, 0))
         # What survival is worth, over the value of having been hit.
-        gain: Array = (payoff - self.rebate * moment(ends, deviation, alive, 0)) * math.exp(
-            -rate * lengths[-1]
-        )
+        gain = self.payoff_over(both, ends, deviation) - self.rebate * moment(ends, deviation, alive, 0)
+        gain *= math.exp(-rate * lengths[-1])
         if_hit = self.rebate if self.out else 0.0
         gain += if_hit * math.expm1(-rate * lengths[-1])
         if len(lengths) > 1:
@@ -89,8 +85,7 @@ class DailyBarrierClaim(BarrierClaim):
             gain = _roll_back(gain, rooms, lengths[:-1], terms)
         if self.out:
             return gain + if_hit
-        plain = self.sign * (moment(x + drift, spread, paying, 1) - moment(x + drift, spread, paying, 0))
-        value: Array = math.exp(-rate) * plain - gain
+        value: Array = math.exp(-rate) * self.payoff_over(paying, x + drift, spread) - gain
         return value
 
 
@@ -118,12 +113,10 @@ def _roll_back(
         else:
             for point, room in enumerate(rooms):
                 centre, starts[point] = room + mean, earlier[point]
-                for node in range(
-                    max(int(centre - 7 * deviation), 0), min(int(centre + 7 * deviation), count)
-                ):
-                    starts[point] += (
-                        height * math.exp(-(((node - centre) / deviation) ** 2) / 2) * values[node]
-                    )
+                first, end = int(centre - 7 * deviation), int(centre + 7 * deviation)
+                for node in range(max(first, 0), min(end, count)):
+                    density = height * math.exp(-(((node - centre) / deviation) ** 2) / 2)
+                    starts[point] += density * values[node]
     return starts
 
 

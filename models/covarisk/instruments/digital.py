@@ -24,7 +24,7 @@ class Below(Claim):
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         paths = dynamics.paths(self.times, conditions, draws)
         ends = np.ascontiguousarray(paths.log_growth[..., -1])
-        return _share_below(x, ends, np.broadcast_to(paths.weights, ends.shape).copy())
+        return _share_below(x, ends, paths.group_weights())
 
     def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
         return dynamics.below(x, conditions.spread[:, None])

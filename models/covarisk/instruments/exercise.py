@@ -31,7 +31,7 @@ def early_premiums(
     """[2, G, n]: the value over the European's with exercise on every date after today, and every second."""
     paths = dynamics.paths(EXERCISE_TIMES, conditions, draws)
     log_growth, volatility = _on_dates(paths, conditions.spread)
-    weights = np.broadcast_to(paths.weights, log_growth.shape[:2]).copy()
+    weights = paths.group_weights()
     premiums, nearby = np.empty((2, *log_price.shape)), dynamics.rounded(_rounded)
     for group, (spread, rate, dividend) in enumerate(zip(*conditions, strict=True)):
         rules = _rules(sign, nearby, _rounded(spread), _rounded(rate), _rounded(dividend))
@@ -147,11 +147,10 @@ def _fit_rule(
                     while later < last and start < needed[path, later]:
                         later += stride
                     price = math.exp(sign * start + log_growth[path, later])
-                    gain = (
-                        max(sign * (1 - price), 0.0)
-                        if later == last
-                        else _earned(sign, price, schedule, later)
-                    )
+                    if later == last:
+                        gain = max(sign * (1 - price), 0.0)
+                    else:
+                        gain = _earned(sign, price, schedule, later)
                     gain -= _earned(sign, math.exp(sign * depth), schedule, date)
                     sums[level, side] += (1 - share) * weights[path] * gain
                     sums[level + 1, side] += share * weights[path] * gain
@@ -214,15 +213,11 @@ def _mean_premiums(
             if hedged == 0:
                 break
             log_forward = logs[date] + schedule[_GROWTH, date]
-            forward, variance = (
-                math.exp(log_forward),
-                schedule[_VARIANCE, date] * (0.15 + 0.85 * vols[date] ** 2),
-            )
-            centre, slope, move = (
-                log_forward + variance / 2,
-                -sign / math.sqrt(variance),
-                sign * (later - forward),
-            )
+            forward = math.exp(log_forward)
+            variance = schedule[_VARIANCE, date] * (0.15 + 0.85 * vols[date] ** 2)
+            # The hedge is a rough Black-Scholes delta, held while the forward makes this move.
+            centre, slope = log_forward + variance / 2, -sign / math.sqrt(variance)
+            move = sign * (later - forward)
             for point in range(hedged):
                 given_up[point] += _rough_normal_cdf(slope * (starts[point] + centre)) * prices[point] * move
             later = forward

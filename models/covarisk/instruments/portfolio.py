@@ -78,9 +78,9 @@ class Bookings:
         )
         resized = None
         for earlier in self._by_contract.get(key, ()):
-            if position.booked not in (None, earlier.booked) or (
-                position.id and earlier.id not in (None, position.id)
-            ):
+            rebooked = position.booked not in (None, earlier.booked)
+            renamed = position.id and earlier.id not in (None, position.id)
+            if rebooked or renamed:
                 continue
             if _in_shares(earlier) == _in_shares(position):
                 return earlier

@@ -5,6 +5,7 @@ from typing import Any
 
 from covarisk.core.errors import InputError, listed
 from covarisk.smoothers.base import Arrays, Smoother, Surface
+from covarisk.smoothers.compact import Compact
 from covarisk.smoothers.kernel import Kernel
 from covarisk.smoothers.krr import Krr
 from covarisk.smoothers.linear import Linear
@@ -18,11 +19,12 @@ SMOOTHERS: dict[str, type[Smoother]] = {
     "kernel": Kernel,
     "mlp": Mlp,
 }
+_STORED = SMOOTHERS | {"compact": Compact}  # no user names it: `auto` takes it for contracts on several names
 
 
 def restore(smoother: Mapping[str, Any], arrays: Arrays) -> Surface:
     """The surface that was stored as `surface.smoother.to_json()` and `surface.arrays`."""
-    return Surface(SMOOTHERS[smoother["kind"]].parse(smoother), arrays)
+    return Surface(_STORED[smoother["kind"]].parse(smoother), arrays)
 
 
 def eligible(name: str, fixed: Mapping[str, Any]) -> list[type[Smoother]]:

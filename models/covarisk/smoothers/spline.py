@@ -71,10 +71,8 @@ class Spline(Smoother):
     def _basis(self, arrays: Arrays, z: Array) -> Array:
         low, high = arrays["box"]
         place = (z - low) / (high - low)
-        first, others = (
-            _splines(place[:, :1], self.intervals)[:, 0],
-            _splines(place[:, 1:], self.other_intervals),
-        )
+        first = _splines(place[:, :1], self.intervals)[:, 0]
+        others = _splines(place[:, 1:], self.other_intervals)
         if z.shape[1] > _MOST_TENSOR_DIMENSIONS:
             return np.concatenate([first, others.reshape(len(z), -1)], axis=1)
         for axis in range(others.shape[1]):

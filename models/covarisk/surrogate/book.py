@@ -56,8 +56,8 @@ class Book:
         self.value = ledger.due + sum(each.holding.units * float(each.value_today[0, 0]) for each in fitted)
         self.notional = ledger.notional
         # The error that replicates do not show. Biases add up, and scatters are independent.
-        biases = np.array([each.holding.units * each.misfit.bias for each in fitted])
-        scatters = np.array([each.holding.units * each.misfit.scatter for each in fitted])
+        misfits = np.array([np.multiply(each.misfit, each.holding.units) for each in fitted])
+        biases, scatters = misfits.reshape(-1, 2).T
         self.misfit = float(np.sqrt(biases.sum() ** 2 + scatters @ scatters))
 
     @property

@@ -32,11 +32,8 @@ def factors_of(ledgers: Iterable[Ledger], horizon_days: int) -> list[Factor]:
         found.update(("vol", symbol, (end,)) for symbol in ledger.needs(horizon_days).vols)
         for holding in ledger.live():
             position = holding.position
-            last, watch, lookup = (
-                min(position.last_day, end),
-                position.watch(today, end),
-                position.lookup(today, end),
-            )
+            last = min(position.last_day, end)
+            watch, lookup = position.watch(today, end), position.lookup(today, end)
             seen: list[tuple[_Kind, tuple[dt.date, ...]]] = [("average", (last,))]
             if watch.highs:
                 seen.append(("high", (last,)))

@@ -11,8 +11,6 @@ from covarisk.core.kernels import inline, kernel
 from covarisk.instruments.claim import Leg
 from covarisk.surrogate.sheet import Sheet, SheetPlan
 
-_SLACK = 1e-9  # float noise forgiven at the edge of the box
-
 
 def chebyshev_nodes(low: float, high: float, count: int) -> Array:
     nodes: Array = (low + high) / 2 - (high - low) / 2 * np.cos((np.arange(count) + 0.5) * math.pi / count)
@@ -32,8 +30,7 @@ class GridSheet(Sheet):
     labels: Array  # float32 [replicates or 1, spreads, rates, dividends, knots]
 
     def covers(self, plan: SheetPlan) -> bool:
-        edges = zip(self.box.tolist(), plan.low, plan.high, strict=True)
-        return all(least - _SLACK <= low and high <= most + _SLACK for (least, most), low, high in edges)
+        return plan.lies_within(*self.box.T.tolist())
 
     def values(self, leg: Leg, replicates: bool = False) -> Array:
         spread, rate, dividend = leg.conditions
@@ -88,21 +85,16 @@ def _spline_slopes(knots: Array, values: Array, slopes: Array, upper: Array) -> 
     for knot in range(last + 1):
         middle = min(max(knot, 1), last - 1)
         left, right = knots[middle] - knots[middle - 1], knots[middle + 1] - knots[middle]
-        rise_left, rise_right = (
-            (values[middle] - values[middle - 1]) / left,
-            (values[middle + 1] - values[middle]) / right,
-        )
+        rise_left = (values[middle] - values[middle - 1]) / left
+        rise_right = (values[middle + 1] - values[middle]) / right
         both = left + right
         if knot == 0:
             upper[0] = both / right
             slopes[0] = ((left + 2 * both) * right * rise_left + left**2 * rise_right) / (both * right)
             continue
         if knot == last:
-            below, diagonal, target = (
-                both,
-                left,
-                (right**2 * rise_left + (right + 2 * both) * left * rise_right) / both,
-            )
+            below, diagonal = both, left
+            target = (right**2 * rise_left + (right + 2 * both) * left * rise_right) / both
         else:
             below, diagonal, target = right, 2 * both, 3 * (right * rise_left + left * rise_right)
         pivot = diagonal - below * upper[knot - 1]
@@ -140,6 +132,7 @@ def _evaluate(
     dividend: float,
     rows: int,
 ) -> Array:
+    """Values [rows, n] at x [n] and spreads [n or 1]. It is quickest when neighbours share a cell."""
     scales_with_spread, log_spread = flags
     curves = _curves(labels, box, rate, dividend, rows)
     slopes, scratch, count = np.empty(curves.shape), np.empty(len(knots)), curves.shape[1]
@@ -172,12 +165,9 @@ def _evaluate(
                 ends[row, 0], ends[row, 1], ends[row, 2], ends[row, 3] = left, right, left_slope, right_slope
         width = knots[cell + 1] - knots[cell]
         t = (u - knots[cell]) / width
-        if 0 <= t <= 1:
-            share, left_lean, right_lean = (
-                t * t * (3 - 2 * t),
-                width * t * (1 - t) ** 2,
-                width * t * t * (t - 1),
-            )
+        if 0 <= t <= 1:  # cubic Hermite weights
+            share = t * t * (3 - 2 * t)
+            left_lean, right_lean = width * t * (1 - t) ** 2, width * t * t * (t - 1)
         else:  # the payoff's own asymptote: linear in the price through the last two knots
             share, left_lean, right_lean = math.expm1(t * width * unit) / math.expm1(width * unit), 0.0, 0.0
         for row in range(rows):

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from covarisk.core.closes import Closes
@@ -94,9 +95,10 @@ class Ledger:
     def _open(self, place: int, key: str, booked: dt.date) -> Holding:
         market, position, label = self.market, self.portfolio.positions[place], self.portfolio.label(place)
         symbols = position.symbols
+        holding = partial(Holding, position, key, label, market.as_of, market.rate, booked=booked)
         if position.last_day < market.as_of:
             self._notes["Expired, and counted as settled: {}."].append(label)
-            return Holding(position, key, label, market.as_of, market.rate, (), (), None, {}, 0.0, booked)
+            return holding(underlyings=(), spots=(), correlation=None, state={}, due=0.0)
         if unknown := [symbol for symbol in symbols if symbol not in market.underlyings]:
             raise InputError(f"{label}: the market of {market.as_of} has no symbol {listed(unknown)}")
         underlyings = tuple(market.underlyings[symbol] for symbol in symbols)
@@ -120,19 +122,7 @@ class Ledger:
             self._notes["Taken as already stated after today's split: {}."].append(label)
         spots = tuple(each.spot * ratio for each, ratio in zip(underlyings, ratios, strict=True))
         correlation = self.correlation.among(symbols) if len(symbols) > 1 else None
-        return Holding(
-            position,
-            key,
-            label,
-            market.as_of,
-            market.rate,
-            underlyings,
-            spots,
-            correlation,
-            state,
-            due,
-            booked,
-        )
+        return holding(underlyings=underlyings, spots=spots, correlation=correlation, state=state, due=due)
 
     def _look_for_split(self, symbol: str) -> None:
         prices, today = self.closes.prices.get(symbol, {}), self.market.as_of

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
+from covarisk.instruments.views import Gate
 from covarisk.scenarios.layout import Layout
 from covarisk.scenarios.simulator import Scenarios
 from covarisk.surrogate.sheet import REPLICATES
@@ -17,17 +20,52 @@ _MOST_LAYOUTS = 16  # one for each book that this one was lately paired with
 _f32 = np.float32
 
 
+class _Place(NamedTuple):
+    """Where the kernel finds one table and its inputs. It unpacks the fields in this order."""
+
+    name: int  # the underlying's row in the scenarios
+    offset: int  # of the table in the packed values
+    points: int
+    vol_points: int
+    vol_row: int
+    first: int  # steps[first:middle] are the dates of its prices, and steps[middle:last] those of its gate
+    middle: int
+    last: int
+    gate_kind: int
+    gate_row: int
+
+
+class _Scale(NamedTuple):
+    """One table's axes and gate, likewise."""
+
+    width: float
+    edge: float
+    vol_low: float
+    vol_step: float
+    gate_level: float
+    gate_side: float
+
+
+def _gate_source(gate: Gate | None, symbol: str, layout: Layout) -> tuple[int, int]:
+    """Which of the scenarios' arrays the gate watches, and the row."""
+    if gate is None:
+        return _NO_GATE, 0
+    if not gate.continuous:
+        return _CLOSES, layout.rows[symbol]
+    return (_HIGHS, layout.high_rows[symbol]) if gate.up else (_LOWS, layout.low_rows[symbol])
+
+
 class PackedTables:
     """All of a book's tables in one float32 array: the fit, then each replicate's departure from it."""
 
     def __init__(self, tables: Sequence[Table]) -> None:
-        self._terms = [(table.symbol, table.lookup, table.losses.shape) for table in tables]
-        self._offsets = np.cumsum([0] + [table.losses[0].size for table in tables]).tolist()
-        self.values = np.empty((1 + REPLICATES, self._offsets[-1]), np.float32)
-        for table, start, end in zip(tables, self._offsets, self._offsets[1:], strict=False):
+        offsets = np.cumsum([0] + [table.losses[0].size for table in tables]).tolist()
+        self.values = np.empty((1 + REPLICATES, offsets[-1]), np.float32)
+        self._tables = []  # without their losses, which would triple the memory
+        for table, (start, end) in zip(tables, pairwise(offsets), strict=True):
             flat = table.losses.reshape(1 + REPLICATES, -1)
             self.values[0, start:end], self.values[1:, start:end] = flat[0], flat[1:] - flat[0]
-        self._axes = [table.axes for table in tables]
+            self._tables.append((table.symbol, table.lookup, table.axes, table.losses.shape[2], start))
         self._readers: dict[object, TableReader] = {}
 
     def on(self, layout: Layout) -> "TableReader":
@@ -40,43 +78,26 @@ class PackedTables:
         return reader
 
     def _reader(self, layout: Layout) -> "TableReader":
-        places, scales, weights = [], [], []
+        places, scales = [], []
         steps: list[int] = []
-        for (symbol, lookup, shape), axes, offset in zip(
-            self._terms, self._axes, self._offsets, strict=False
-        ):
-            first = len(steps)
-            for day, weight in lookup.weights:
-                steps.append(layout.steps[day])
-                weights.append(weight)
-            middle, kind, gate_row, level, side = len(steps), _NO_GATE, 0, 0.0, 1.0
-            if gate := lookup.gate:
-                steps += [layout.steps[day] for day in gate.dates]
-                weights += [0.0] * len(gate.dates)
-                kind, gate_row = _CLOSES, layout.rows[symbol]
-                if gate.continuous:
-                    kind, gate_row = (
-                        (_HIGHS, layout.high_rows[symbol]) if gate.up else (_LOWS, layout.low_rows[symbol])
-                    )
-                level, side = gate.level, 1.0 if gate.up else -1.0
-            vol_row = layout.vol_rows[symbol] if shape[2] > 1 else 0
-            places.append(
-                (
-                    layout.rows[symbol],
-                    offset,
-                    shape[3],
-                    shape[2],
-                    vol_row,
-                    first,
-                    middle,
-                    len(steps),
-                    kind,
-                    gate_row,
-                )
-            )
-            scales.append((axes.width, axes.edge, axes.vol_low, axes.vol_step, level, side))
-        terms = np.array(places, np.int64).reshape(-1, 10), np.array(scales, np.float32).reshape(-1, 6)
-        return TableReader(self.values, (*terms, np.array(steps, np.int64), np.array(weights, np.float32)))
+        weights: list[float] = []
+        for symbol, (prices, gate), axes, vol_points, offset in self._tables:
+            first, middle = len(steps), len(steps) + len(prices)
+            dated = [*prices, *((day, 0.0) for day in (gate.dates if gate else ()))]
+            steps += [layout.steps[day] for day, _ in dated]
+            weights += [weight for _, weight in dated]
+            vol_row = layout.vol_rows[symbol] if vol_points > 1 else 0
+            table = layout.rows[symbol], offset, axes.points, vol_points, vol_row
+            places.append(_Place(*table, first, middle, len(steps), *_gate_source(gate, symbol, layout)))
+            level, side = (gate.level, 1.0 if gate.up else -1.0) if gate else (0.0, 1.0)
+            scales.append(_Scale(axes.width, axes.edge, axes.vol_low, axes.vol_step, level, side))
+        terms = (
+            np.array(places, np.int64).reshape(-1, len(_Place._fields)),
+            np.array(scales, np.float32).reshape(-1, len(_Scale._fields)),
+            np.array(steps, np.int64),
+            np.array(weights, np.float32),
+        )
+        return TableReader(self.values, terms)
 
 
 class TableReader:
@@ -191,21 +212,15 @@ def _add_losses(
 ) -> None:
     """Adds every table's loss to `out`: to its only row, or to the row of the table's underlying."""
     count = log_growth.shape[2]
-    blend, cells, shares = (
-        np.empty(count, np.float32),
-        np.empty(count, np.uint32),
-        np.empty(count, np.float32),
-    )
+    blend, shares = np.empty(count, np.float32), np.empty(count, np.float32)
+    cells = np.empty(count, np.uint32)
     for term in range(len(places)):
         name, offset, points, vol_points, vol_row, first, middle, last, kind, gate_row = places[term]
         width, edge, vol_low, vol_step, level, side = scales[term]
         y = log_growth[steps[first], name]
         for entry in range(first + 1, middle):
-            more, kept, weight = (
-                log_growth[steps[entry], name],
-                weights[first] if entry == first + 1 else _f32(1),
-                weights[entry],
-            )
+            more, weight = log_growth[steps[entry], name], weights[entry]
+            kept = weights[first] if entry == first + 1 else _f32(1)
             for scenario in range(count):
                 blend[scenario] = kept * y[scenario] + weight * more[scenario]
             y = blend
@@ -218,12 +233,5 @@ def _add_losses(
         if vol_points == 1:
             _add_curve(values[offset:], cells, shares, total)
         else:
-            _add_surface(
-                values[offset:],
-                cells,
-                shares,
-                vols[vol_row],
-                (vol_low, vol_step, vol_points, points),
-                total,
-                beyond,
-            )
+            axis = vol_low, vol_step, vol_points, points
+            _add_surface(values[offset:], cells, shares, vols[vol_row], axis, total, beyond)

@@ -12,11 +12,9 @@ from covarisk.instruments.claim import Leg
 from covarisk.instruments.multi_name import Coordinates, MultiNameClaim, side_by_side
 from covarisk.smoothers import restore
 from covarisk.smoothers.base import Surface
-from covarisk.smoothers.compact import Compact
-from covarisk.surrogate.sheet import Sheet, SheetPlan
+from covarisk.surrogate.sheet import SLACK, Sheet, SheetPlan
 
 NEAR_CORRELATION = 0.2  # most of a design lies within this of each trained entry
-_SLACK = 1e-9
 _BOXES = ("correlation", "correlation_box", "conditions_box", "x_box", "feature_box")
 
 
@@ -80,17 +78,12 @@ class MultiSheet(Sheet):
 
     @classmethod
     def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        fields: dict[str, Any] = (
-            data | {name: arrays.pop(name) for name in _BOXES} | {"lives": tuple(data["lives"])}
-        )
-        smoother = fields.pop("smoother")
-        compact = smoother["kind"] == "compact"
-        return cls(
-            **fields,
-            surface=Surface(Compact.parse(smoother), arrays) if compact else restore(smoother, arrays),
-        )
+        boxes = {name: arrays.pop(name) for name in _BOXES}
+        fields: dict[str, Any] = data | boxes | {"lives": tuple(data["lives"])}
+        surface = restore(fields.pop("smoother"), arrays)
+        return cls(**fields, surface=surface)
 
 
 def _outside(box: Array, values: Array) -> Array:
-    outside: Array = (values < box[0] - _SLACK) | (values > box[1] + _SLACK)
+    outside: Array = (values < box[0] - SLACK) | (values > box[1] + SLACK)
     return outside

@@ -10,9 +10,7 @@ from covarisk.dynamics.base import Conditions
 from covarisk.instruments.claim import Leg
 from covarisk.smoothers import restore
 from covarisk.smoothers.base import Surface
-from covarisk.surrogate.sheet import Sheet, SheetPlan
-
-_SLACK = 1e-9
+from covarisk.surrogate.sheet import SLACK, Sheet, SheetPlan
 
 
 def size_at(x: Array) -> Array:
@@ -45,7 +43,7 @@ class Chart(NamedTuple):
 
     @property
     def axes(self) -> tuple[int, ...]:
-        return tuple(np.flatnonzero(np.ptp(self._bounds(), axis=0) > _SLACK).tolist())
+        return tuple(np.flatnonzero(np.ptp(self._bounds(), axis=0) > SLACK).tolist())
 
     def unit(self, conditions: Conditions) -> Any:
         """x / u."""
@@ -78,8 +76,7 @@ class ScatteredSheet(Sheet):
     surface: Surface
 
     def covers(self, plan: SheetPlan) -> bool:
-        edges = zip(self.chart.low, self.chart.high, plan.low, plan.high, strict=True)
-        return all(least - _SLACK <= low and high <= most + _SLACK for least, most, low, high in edges)
+        return plan.lies_within(self.chart.low, self.chart.high)
 
     def values(self, leg: Leg, replicates: bool = False) -> Array:
         unit = self.chart.unit(leg.conditions)

@@ -24,10 +24,15 @@ class Cover(Frozen):
     )
 
     @property
+    def is_wide(self) -> bool:
+        """Whether it spans another date, spot or volatility."""
+        return bool(self.days or self.spot_move or self.vol_factor > 1)
+
+    @property
     def yield_reach(self) -> float:
         if self.yield_move is not None:
             return self.yield_move
-        return _ORDINARY_YIELD_MOVE if self.days or self.spot_move or self.vol_factor > 1 else 0.0
+        return _ORDINARY_YIELD_MOVE if self.is_wide else 0.0
 
 
 THIS_CLOSE = Cover(days=0, spot_move=0, vol_factor=1)

@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, ClassVar, Self
@@ -11,6 +12,7 @@ from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.instruments.claim import Claim, Leg
 
 REPLICATES = 4  # independent fits whose scatter measures the surfaces' error
+SLACK = 1e-9  # float noise forgiven at the edge of a box
 
 
 @lru_cache(16384)
@@ -34,6 +36,11 @@ class SheetPlan:
     @property
     def signature(self) -> str:
         return signature(self.claim, self.dynamics)
+
+    def lies_within(self, lowest: Iterable[float], highest: Iterable[float]) -> bool:
+        """Whether a single name's conditions stay in this box."""
+        edges = zip(lowest, highest, self.low, self.high, strict=True)
+        return all(least - SLACK <= low and high <= most + SLACK for least, most, low, high in edges)
 
 
 class Stored(ABC):

@@ -26,11 +26,9 @@ def allocate(settings: TrainSettings, default: Allocation, most_points: int) -> 
     budget, points, paths = settings.inner_paths, settings.design_points, settings.paths_per_point
     if budget is None:
         return Allocation(points or default.points, paths or default.paths)
-    if points is None:
-        points = (
-            budget // paths
-            if paths
-            else min(max(budget // _PAPER_PATHS, min(budget, _SMALL_DESIGN)), most_points)
-        )
+    if points is None and paths:
+        points = budget // paths
+    elif points is None:
+        points = min(max(budget // _PAPER_PATHS, min(budget, _SMALL_DESIGN)), most_points)
     points = max(points, FEWEST_POINTS)
     return Allocation(points, paths or max(budget // points, 1))

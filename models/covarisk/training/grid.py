@@ -85,23 +85,36 @@ def _knots(claim: Claim, dynamics: Dynamics, spreads: tuple[float, float], gap: 
     return claim.knots(dynamics, spreads, gap)
 
 
+def _spread_nodes(narrowest: float, widest: float, in_logs: bool) -> int:
+    stretch = math.log(widest / narrowest)
+    if stretch < 0.01:
+        return 1 if stretch < 1e-12 else 2
+    return min(3 + math.ceil(3 * stretch if in_logs else 4 * (widest - narrowest)), 16)
+
+
+def _yield_nodes(shift: float) -> int:
+    """For a rate or dividend whose range moves the forward by `shift` spreads."""
+    if shift < 0.02:
+        return 1 if shift < 1e-9 else 2
+    return min(3 + int(1.5 * shift), 7)
+
+
 class _Grid:
     def __init__(self, plan: SheetPlan, level: int) -> None:
         self._plan, (gap, fewer) = plan, _LEVELS[level]
-        (narrowest, *lows), (widest, *highs) = plan.low, plan.high
-        self.knots = _knots(plan.claim, plan.dynamics, (narrowest, widest), gap)
-        if abs(carry := (lows[0] + highs[0] - lows[1] - highs[1]) / 2) > 1.5 * narrowest and fewer < 3:
-            self.knots = plan.claim.knots_under_carry(self.knots, carry)
+        claim, low, high = plan.claim, plan.low, plan.high
+        self.knots = _knots(claim, plan.dynamics, (low.spread, high.spread), gap)
+        carry = (low.rate + high.rate - low.dividend - high.dividend) / 2
+        if abs(carry) > 1.5 * low.spread and fewer < 3:
+            self.knots = claim.knots_under_carry(self.knots, carry)
         # With no rates, a lognormal curve in x / spread is almost linear in the spread.
-        self.log_spread = not (plan.claim.scales_with_spread and plan.dynamics.lognormal) or any(
-            (*lows, *highs)
+        has_rates = any((low.rate, high.rate, low.dividend, high.dividend))
+        self.log_spread = has_rates or not (claim.scales_with_spread and plan.dynamics.lognormal)
+        wanted = (
+            _spread_nodes(low.spread, high.spread, self.log_spread),
+            _yield_nodes((high.rate - low.rate) / low.spread),
+            _yield_nodes((high.dividend - low.dividend) / low.spread),
         )
-        stretch = math.log(widest / narrowest)
-        wanted = [3 + math.ceil(3 * stretch) if self.log_spread else 3 + math.ceil(4 * (widest - narrowest))]
-        wanted[0] = 1 if stretch < 1e-12 else 2 if stretch < 0.01 else min(wanted[0], 16)
-        for low, high in zip(lows, highs, strict=True):
-            shift = (high - low) / narrowest
-            wanted.append(1 if shift < 1e-9 else 2 if shift < 0.02 else min(3 + int(1.5 * shift), 7))
         self.counts = tuple(1 if fewer > 9 else max(count - fewer, min(count, 2)) for count in wanted)
         self.size = math.prod(self.counts) * len(self.knots)
 

@@ -15,7 +15,8 @@ from covarisk.surrogate.model import Model
 from covarisk.surrogate.settings import TrainSettings
 from covarisk.training.allocation import Allocation, allocate
 from covarisk.training.two_level import TwoLevel, TwoLevelSample
-from covarisk.training.validation import check, verdict
+from covarisk.training.validation import check, rms
+from covarisk.training.verdict import verdict
 
 DEFAULT = Allocation(10_000, 10)
 MOST_POINTS = 50_000
@@ -46,7 +47,7 @@ def train_joint(ledger: Ledger, settings: TrainSettings, tell: Callable[[float],
         book = JointBook(ledger, settings.horizon_days, joint)
         checked = check(book, settings, 1.0, lambda done: tell(0.9 + 0.1 * done))[0]
     marks.append(time.perf_counter())
-    misfit = max(checked.tail_error, float(np.sqrt(np.mean(checked.errors**2))))
+    misfit = max(checked.tail_error, rms(checked.errors))
     search = {"surfaces": f"the loss over {len(sample.factors)} risk factors"} | allocation.described()
     report = verdict(checked, None, settings, []).model_copy(
         update={"tuning": [search | tuning.to_json()], "warnings": [*book.warnings, _ONE_CLOSE]}
@@ -56,16 +57,8 @@ def train_joint(ledger: Ledger, settings: TrainSettings, tell: Callable[[float],
     )
     timings["total"] = marks[-1] - marks[0]
     tell(1.0)
-    return Model(
-        ledger.market,
-        ledger.portfolio,
-        settings,
-        timings,
-        report,
-        [],
-        {},
-        joint=replace(joint, misfit=misfit),
-    )
+    joint = replace(joint, misfit=misfit)
+    return Model(ledger.market, ledger.portfolio, settings, timings, report, [], {}, joint)
 
 
 def fit_joint(

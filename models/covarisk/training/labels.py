@@ -10,9 +10,13 @@ from covarisk.core.seeds import stream
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.draws import Draws
 from covarisk.instruments.claim import Claim, Leg
+from covarisk.surrogate.fitted import is_void
+from covarisk.surrogate.settings import Pricing
 
 _MOST_STEPS_AT_ONCE = 2**21  # path steps in memory: about 16 MB an array
 _MOST_PATHS_A_SET = 2**16
+_MOST_KEPT_STEPS = 2**16  # draws up to this size are kept for the next call
+_POINTWISE_STEPS = 2**18  # at once, where each point has its own paths
 
 
 class Labeller:
@@ -39,7 +43,7 @@ class Labeller:
             draws = self._draws.get((replicate, paths, part)) or Draws(
                 stream(self._key, replicate, part), paths
             )
-            if steps * paths * sets <= 2**16:
+            if steps * paths * sets <= _MOST_KEPT_STEPS:
                 self._draws[replicate, paths, part] = draws
             for first in range(0, len(x), groups):
                 rows = slice(first, first + groups)
@@ -65,9 +69,8 @@ class Labeller:
 
     def leg_replicates(self, leg: Leg, paths: int, replicates: int) -> Array:
         """The claim's simulated value [replicates, n] in each of the leg's scenarios."""
-        return self.replicated(leg.claim, leg.dynamics, *design_of(leg), paths, replicates).reshape(
-            replicates, -1
-        )
+        labels = self.replicated(leg.claim, leg.dynamics, *design_of(leg), paths, replicates)
+        return labels.reshape(replicates, -1)
 
 
 @dataclass
@@ -79,6 +82,36 @@ class _Repeated(Draws):
     def normals(self, dimensions: int) -> tuple[Array, Array]:
         normals, weights = Draws(self.key, self.paths, self.sets // self.copies).normals(dimensions)
         return normals.repeat(self.copies, 0), weights.repeat(self.copies, 0)
+
+
+def pointwise(
+    claim: Claim,
+    dynamics: Dynamics,
+    x: Array,
+    conditions: Conditions,
+    paths: int,
+    key: int,
+    plain: bool = False,
+) -> Array:
+    """Mean payoffs [m] at starts x [m] under conditions [m]. Each start has `paths` paths of its own."""
+    steps = dynamics.steps(claim.times)
+    parts = math.ceil(paths / max(8 * _POINTWISE_STEPS // steps, 1))
+    rows_at_once, total = max(_POINTWISE_STEPS // (steps * paths), 1), np.zeros(len(x))
+    for part in range(parts):
+        count = (paths + part) // parts
+        for first in range(0, len(x), rows_at_once):
+            rows = slice(first, first + rows_at_once)
+            draws = Draws(stream(key, part, first), count, len(x[rows]), plain)
+            own = Conditions(*(each[rows] for each in conditions))
+            total[rows] += count / paths * claim.simulate(x[rows, None], dynamics, own, draws)[:, 0]
+    return total
+
+
+def known_values(leg: Leg, pricing: Pricing) -> Array | float | None:
+    """The claim's value in the leg's scenarios, or None if it must be simulated."""
+    if is_void(leg):
+        return 0.0
+    return leg_formula(leg) if pricing == "auto" else None
 
 
 def leg_formula(leg: Leg) -> Array | None:

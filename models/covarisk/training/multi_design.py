@@ -79,9 +79,8 @@ class Region:
         def moves(rows: int) -> Array:
             """In [−1, 1], from all alike to all apart."""
             together = random.random(count)
-            mixed = together * random.uniform(-1, 1, count) + (1 - together) * random.uniform(
-                -1, 1, (rows, count)
-            )
+            common, own = random.uniform(-1, 1, count), random.uniform(-1, 1, (rows, count))
+            mixed = together * common + (1 - together) * own
             clipped: Array = radius * np.clip(1.6 * mixed, -1, 1)
             return clipped
 
@@ -96,9 +95,8 @@ class Region:
             values, vectors = np.linalg.eigh(0.9 * correlation + 0.1 * np.eye(names))
             shocks, vol_shocks = vectors * np.sqrt(values) @ random.standard_normal((2, names, count))
             for row, underlying in enumerate(holding.underlyings):
-                spots[row] *= np.exp(
-                    price_deviation(underlying, horizon) * factors[row] * width * shocks[row]
-                )
+                deviation = price_deviation(underlying, horizon) * factors[row]
+                spots[row] *= np.exp(deviation * width * shocks[row])
                 vols[row] = _moved_vol(underlying, vols[row], horizon, shocks[row], vol_shocks[row])
         vols = [vol[0] if each.heston else vol for each, vol in zip(holding.underlyings, vols, strict=True)]
         moved = replace(holding, correlation=correlation)

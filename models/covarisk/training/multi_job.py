@@ -19,7 +19,7 @@ from covarisk.smoothers.linear import Linear
 from covarisk.smoothers.tuning import tune
 from covarisk.surrogate.multi_sheet import MultiSheet, coordinates_of
 from covarisk.surrogate.settings import TrainSettings
-from covarisk.training.allocation import Allocation, allocate
+from covarisk.training.allocation import FEWEST_POINTS, Allocation, allocate
 from covarisk.training.labels import Labeller, design_of
 from covarisk.training.multi_design import MultiPlan, Region
 
@@ -66,15 +66,15 @@ class MultiJob:
         bounds = np.array([[plan.low, plan.high] for plan in self.plans])
         middles = np.array([np.mean(plan.x_range, 0) for plan in self.plans])
         sheet = MultiSheet(
-            self.plans[0].signature,
-            self.paths * (self.points or self.today_points),
-            tuple(sorted({_dynamics(plan).days for plan in self.plans})),
-            self._region.correlation,
-            self._region.correlation_box,
-            np.array([bounds.min((0, 1)), bounds.max((0, 1))]),
-            _box(np.concatenate([x, middles])),
-            _box(features),
-            self._surface(features, labels),
+            signature=self.plans[0].signature,
+            payoffs=self.paths * (self.points or self.today_points),
+            lives=tuple(sorted({_dynamics(plan).days for plan in self.plans})),
+            correlation=self._region.correlation,
+            correlation_box=self._region.correlation_box,
+            conditions_box=np.array([bounds.min((0, 1)), bounds.max((0, 1))]),
+            x_box=_box(np.concatenate([x, middles])),
+            feature_box=_box(features),
+            surface=self._surface(features, labels),
         )
         if not self.check_payoffs:
             return sheet
@@ -138,42 +138,53 @@ def multi_jobs(plans: Sequence[MultiPlan], settings: TrainSettings) -> list[Mult
     return [jobs[plan.signature] for plan in plans]
 
 
-def _job(
-    plans: tuple[MultiPlan, ...], settings: TrainSettings, horizon_sheets: int, today_sheets: int
-) -> MultiJob:
-    """The contract's horizon sheets share Γ. Today's points and the checks take less than as much again."""
-    claim, dynamics, one_close = plans[0].claim, _dynamics(plans[0]), plans[0].region.is_one_close
+def _default_design(plan: MultiPlan) -> tuple[Allocation, int]:
+    """The points and paths of a sheet when the user sets no budget, and the groups that they come in."""
+    claim, dynamics, one_close = plan.claim, _dynamics(plan), plan.region.is_one_close
     assert isinstance(claim, MultiNameClaim)
-    sides = {plan.for_today for plan in plans}
-    points, groups = (3072, 48) if one_close else (8192, 128)
-    steps = (2**24 if one_close else 2**26) // dynamics.steps(claim.times)
-    most = 2048 if len(claim.times) == 1 else 4096 if one_close else 8192
-    paths = 2 ** int(math.log2(np.clip(steps // groups, 256, most)))
+    points, groups, steps, most_paths = (3072, 48, 2**24, 4096) if one_close else (8192, 128, 2**26, 8192)
+    if len(claim.times) == 1:
+        most_paths = 2048
+    affordable = steps // dynamics.steps(claim.times) // groups
+    paths = 2 ** int(math.log2(np.clip(affordable, 256, most_paths)))
     if not dynamics.lognormals.all():  # a group has one variance for each Heston name
         groups, paths = 4 * groups, paths // 4
     if claim.minor:
         points, groups = points // 4, groups // 4
-    chosen = settings.inner_paths, settings.design_points, settings.paths_per_point
-    if any(chosen):
+    return Allocation(points, paths), groups
+
+
+def _job(
+    plans: tuple[MultiPlan, ...], settings: TrainSettings, horizon_sheets: int, today_sheets: int
+) -> MultiJob:
+    """The contract's horizon sheets share Γ. Today's points and the checks take less than as much again."""
+    claim = plans[0].claim
+    assert isinstance(claim, MultiNameClaim)
+    serves_today = any(plan.for_today for plan in plans)
+    serves_horizon = not all(plan.for_today for plan in plans)
+    (points, paths), groups = _default_design(plans[0])
+    budgeted = settings.inner_paths or settings.design_points or settings.paths_per_point
+    if budgeted:
         points, paths = allocate(settings, Allocation(points, paths), _most_points(settings, points))
         groups = 512  # few paths a group would leave too few distinct ones
         later, now = points // max(horizon_sheets, 1), points // (2 * max(today_sheets, 1))
     else:
-        later, now = points, points // (4 if False in sides else 1)
-    later, now = (max(count, 4) * (side in sides) for side, count in ((False, later), (True, now)))
-    if one_close and not later and not any(chosen):  # every point is the same
+        later, now = points, points // 4 if serves_horizon else points
+    later = max(later, FEWEST_POINTS) if serves_horizon else 0
+    now = max(now, FEWEST_POINTS) if serves_today else 0
+    if plans[0].region.is_one_close and not serves_horizon and not budgeted:  # every point is the same
         now, paths = groups, 2 * paths
     return MultiJob(
-        plans,
-        later,
-        now,
-        paths,
-        min(groups, max(later, now)),
-        0 if claim.minor else (later or now) * paths // (6 if any(chosen) else 1),
-        settings.smoother,
-        json.dumps(settings.hyperparameters, sort_keys=True),
-        settings.tuning_seconds,
-        settings.seed or 0,
+        plans=plans,
+        points=later,
+        today_points=now,
+        paths=paths,
+        groups=min(groups, max(later, now)),
+        check_payoffs=0 if claim.minor else (later or now) * paths // (6 if budgeted else 1),
+        smoother=settings.smoother,
+        hyperparameters=json.dumps(settings.hyperparameters, sort_keys=True),
+        tuning_seconds=settings.tuning_seconds,
+        seed=settings.seed or 0,
     )
 
 

@@ -58,12 +58,8 @@ def _multi_name_plans(holding: Holding, horizon_days: int, cover: Cover) -> list
 def _corner_legs(holding: Holding, days: int, horizon: float, cover: Cover) -> tuple[Leg, ...]:
     if cover is THIS_CLOSE and not days:
         return holding.valuation_today().legs
-    reach = (
-        _PRICE_DEVIATIONS
-        * cover.vol_factor
-        * max(price_deviation(each, horizon) for each in holding.underlyings)
-    )
-    reach = reach if horizon else 0.0
+    deviation = max(price_deviation(each, horizon) for each in holding.underlyings) if horizon else 0.0
+    reach = _PRICE_DEVIATIONS * cover.vol_factor * deviation
     growth = np.where(_SPOT, (1 + cover.spot_move) * np.exp(reach), (1 - cover.spot_move) * np.exp(-reach))
     vols = [_corner_vols(underlying, horizon, cover.vol_factor) for underlying in holding.underlyings]
     shifts: Values = (0.0, 0.0)

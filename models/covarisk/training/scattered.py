@@ -22,9 +22,8 @@ from covarisk.surrogate.settings import Pricing, TrainSettings
 from covarisk.surrogate.sheet import SheetPlan
 from covarisk.training.allocation import FEWEST_POINTS, Allocation, allocate
 from covarisk.training.jobs import SheetJob, jobs_for
-from covarisk.training.labels import Labeller
+from covarisk.training.labels import Labeller, pointwise
 from covarisk.training.multi_design import MultiPlan
-from covarisk.training.two_level import pointwise
 
 _DEFAULT_POINTS, _MOST_POINTS = 1024, 2048
 _ANCHORS = 4  # of a sheet's design points: a pair past each end, for the payoff's asymptotes
@@ -102,16 +101,16 @@ def tuned_jobs(
     families: dict[tuple[Any, ...], list[ScatteredJob]] = defaultdict(list)
     for job in dict.fromkeys(job for own in drafts for job in own):
         families[job.family].append(job)
-    kinds = [kind for kind in eligible(settings.smoother, settings.hyperparameters) if kind is not Mlp] or [
-        Mlp
-    ]
+    kinds = eligible(settings.smoother, settings.hyperparameters)
+    # The MLP is too slow to try for every family, unless it alone was asked for.
+    names = [name for name, kind in SMOOTHERS.items() if kind in kinds and kind is not Mlp] or ["mlp"]
     winners, records, started = {}, [], time.monotonic()
     for done, (family, members) in enumerate(families.items()):
         typical = sorted(members, key=lambda job: job.plan.high.spread)[len(members) // 2]
         cube, labels = typical.labelled()[:2]
         seconds = settings.tuning_seconds
         tuning = tune(
-            [name for name, kind in SMOOTHERS.items() if kind in kinds],
+            names,
             cube,
             labels,
             seed=typical.seed,

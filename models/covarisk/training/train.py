@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from covarisk.core.closes import Closes
-from covarisk.core.dates import after
 from covarisk.core.errors import InputError
 from covarisk.core.market import Market
 from covarisk.core.seeds import fresh_seed
@@ -19,14 +18,16 @@ from covarisk.surrogate.fitted import FittedHolding, fitted_with
 from covarisk.surrogate.holding import Holding
 from covarisk.surrogate.ledger import Ledger
 from covarisk.surrogate.model import ContractFit, Model
-from covarisk.surrogate.settings import THIS_CLOSE, TrainSettings
+from covarisk.surrogate.settings import TrainSettings
 from covarisk.surrogate.sheet import Sheet
+from covarisk.training.corner import at_far_corner
 from covarisk.training.jobs import jobs_for, run_jobs
 from covarisk.training.joint import train_joint
 from covarisk.training.plan import plan_sheets
 from covarisk.training.scattered import tuned_jobs, wants_scattered
 from covarisk.training.second_try import better_of, worth_a_search
-from covarisk.training.validation import Check, check, far_corner, report_on, too_noisy_to_judge
+from covarisk.training.validation import Check, check
+from covarisk.training.verdict import report_on, too_noisy_to_judge
 
 _CLOSER_LOOK = 16  # times the usual fresh paths
 
@@ -61,7 +62,9 @@ def train(
     ledger = Ledger(market, portfolio, closes)
     if settings.layout == "joint" and ledger.live():
         model = train_joint(ledger, settings, tell)
-    elif worth_a_search(model := _train_sheets(ledger, settings, wants_scattered(settings), tell)):
+    else:
+        model = _train_sheets(ledger, settings, wants_scattered(settings), tell)
+    if worth_a_search(model):
         model = better_of(model, _train_sheets(ledger, settings, True, lambda _: tell(1.0)))
     return replace(model, splits=ledger.closes.splits)
 
@@ -79,11 +82,9 @@ def _train_sheets(ledger: Ledger, settings: TrainSettings, scattered: bool, tell
                 checked = check(book, settings, _CLOSER_LOOK, lambda _: tell(start + 0.3 * share))
             return checked
 
-        wide = settings.cover.model_dump(exclude={"yield_move"}) != THIS_CLOSE.model_dump(
-            exclude={"yield_move"}
-        )
+        wide = settings.cover.is_wide
         here, scenarios = validate(ledger, 0.7, 0.5 if wide else 1.0)
-        corner = validate(_at_far_corner(ledger, settings), 0.85, 0.5)[0] if wide else None
+        corner = validate(at_far_corner(ledger, settings.cover), 0.85, 0.5)[0] if wide else None
         report, misfits = report_on(here, scenarios, corner, settings)
     contracts |= {key: replace(contracts[key], misfit=misfit) for key, misfit in misfits.items()}
     ended = time.perf_counter()
@@ -146,16 +147,3 @@ def _book(
             raise InputError(f"{holding.label} cannot be valued in this market")
         fitted.append(each)
     return Book(ledger, settings.horizon_days, fitted, lambda: None)
-
-
-def _at_far_corner(ledger: Ledger, settings: TrainSettings) -> Ledger:
-    today, corner = ledger.market.as_of, far_corner(ledger.market, settings.cover)
-    days = [
-        corner.model_copy(update={"as_of": after(today, days)}) for days in range(1, settings.cover.days + 1)
-    ]
-    portfolio = ledger.portfolio.stamped(today)
-    splits = {
-        symbol: {day: ratio for day, ratio in by_day.items() if day <= today}
-        for symbol, by_day in ledger.closes.splits.items()
-    }
-    return Ledger(corner, portfolio, ledger.closes.model_copy(update={"splits": splits}).with_markets(days))

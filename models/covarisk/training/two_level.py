@@ -1,6 +1,5 @@
 """Two-level simulation: outer points, each labelled by inner paths of its own."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,47 +10,21 @@ import numpy as np
 from covarisk.core.arrays import Array, Values
 from covarisk.core.generator import ChunkRandom
 from covarisk.core.seeds import stream
-from covarisk.dynamics.base import Conditions, Dynamics
-from covarisk.dynamics.draws import Draws
-from covarisk.instruments.claim import Claim, Leg, Valuation
+from covarisk.dynamics.base import Conditions
+from covarisk.instruments.claim import Leg
 from covarisk.scenarios.layout import Layout, Needs
 from covarisk.scenarios.shocks import Gaussian
 from covarisk.scenarios.simulator import Scenarios, Simulator
 from covarisk.surrogate.factors import Factor, factor_values, factors_of
-from covarisk.surrogate.fitted import is_void
 from covarisk.surrogate.holding import Holding
 from covarisk.surrogate.joint import unit_key
 from covarisk.surrogate.ledger import Ledger
 from covarisk.surrogate.settings import Pricing
 from covarisk.training.allocation import Allocation
 from covarisk.training.jobs import in_parallel
-from covarisk.training.labels import Labeller, design_of, leg_formula
+from covarisk.training.labels import Labeller, design_of, known_values, pointwise
 
-_STEPS_AT_ONCE = 2**18
 _SCENARIOS_A_TASK = 2048
-
-
-def pointwise(
-    claim: Claim,
-    dynamics: Dynamics,
-    x: Array,
-    conditions: Conditions,
-    paths: int,
-    key: int,
-    plain: bool = False,
-) -> Array:
-    """Mean payoffs [m] at starts x [m] under conditions [m]. Each start has `paths` paths of its own."""
-    steps = dynamics.steps(claim.times)
-    parts = math.ceil(paths / max(8 * _STEPS_AT_ONCE // steps, 1))
-    rows_at_once, total = max(_STEPS_AT_ONCE // (steps * paths), 1), np.zeros(len(x))
-    for part in range(parts):
-        count = (paths + part) // parts
-        for first in range(0, len(x), rows_at_once):
-            rows = slice(first, first + rows_at_once)
-            draws = Draws(stream(key, part, first), count, len(x[rows]), plain)
-            own = Conditions(*(each[rows] for each in conditions))
-            total[rows] += count / paths * claim.simulate(x[rows, None], dynamics, own, draws)[:, 0]
-    return total
 
 
 class TwoLevelSample(NamedTuple):
@@ -130,14 +103,12 @@ class TwoLevel:
         return chunks
 
     def _labels(self, leg: Leg, count: int, paths: int, key: int) -> Values:
-        if is_void(leg):
-            return 0.0
-        if self.pricing == "auto" and (exact := leg_formula(leg)) is not None:
-            return exact
+        if (known := known_values(leg, self.pricing)) is not None:
+            return known
         x, conditions = design_of(leg)
         x, *each = (
-            np.broadcast_to(a, (count, *a.shape[1:])).copy()
-            for a in (x.reshape(-1, *x.shape[2:]), *conditions)
+            np.broadcast_to(column, (count, *column.shape[1:])).copy()
+            for column in (x.reshape(-1, *x.shape[2:]), *conditions)
         )
         return pointwise(leg.claim, leg.dynamics, x, Conditions(*each), paths, key, self.plain)
 
@@ -145,11 +116,11 @@ class TwoLevel:
 def _values_today(pricing: Pricing, seed: int, payoffs: int, holdings: Sequence[Holding]) -> list[float]:
     values = []
     for holding in holdings:
-        valuation: Valuation = holding.valuation_today()
+        valuation = holding.valuation_today()
         labeller, labels = Labeller(seed, "today", holding.position.symbols), []
         for leg in valuation.legs:
-            exact = 0.0 if is_void(leg) else leg_formula(leg) if pricing == "auto" else None
+            known = known_values(leg, pricing)
             paths = min(payoffs, 32 * leg.claim.default_paths(leg.dynamics))
-            labels.append(labeller.leg_replicates(leg, paths, 1)[0] if exact is None else exact)
+            labels.append(labeller.leg_replicates(leg, paths, 1)[0] if known is None else known)
         values.append(float(np.ravel(valuation.total(labels))[0]))
     return values

@@ -1,0 +1,91 @@
+"""The validation gate, and the report of a check."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from covarisk.scenarios.simulator import Scenarios
+from covarisk.surrogate.fitted import Misfit
+from covarisk.surrogate.report import ContractError, Report
+from covarisk.surrogate.settings import TrainSettings
+from covarisk.surrogate.sheet import REPLICATES
+from covarisk.training.validation import TAIL, Check, rms
+
+_ROUNDING = 1e-5  # of the notional: an error that even a riskless book may have
+_MOST_CONTRACTS_LISTED = 200
+
+
+def report_on(
+    here: Check, scenarios: Scenarios, corner: Check | None, settings: TrainSettings
+) -> tuple[Report, dict[str, Misfit]]:
+    """The report, and each contract's error beyond what its replicates show."""
+    fitted = here.book.fitted
+    losses = [each.loss_in(scenarios, replicates=True) for each in fitted]
+    errors = [loss[0] - fresh.mean(0) for loss, fresh in zip(losses, here.fresh, strict=True)]
+    departures = np.zeros((REPLICATES, len(scenarios)))
+    for each, loss in zip(fitted, losses, strict=True):
+        departures += each.holding.units * (loss[1:] - loss[0]) if len(loss) > 1 else 0.0
+    expected = math.hypot(here.label_noise, rms(departures) / math.sqrt(REPLICATES - 1))
+    unexplained = rms(here.errors) > 4 * expected
+
+    misfits, contracts = {}, []
+    for each, loss, error, fresh in zip(fitted, losses, errors, here.fresh, strict=True):
+        if not each.holding.is_option:
+            continue
+        if unexplained or len(loss) == 1:
+            noise = np.var(fresh[0] - fresh[1]) / 4
+            misfits[each.holding.key] = Misfit(float(error.mean()), math.sqrt(max(error.var() - noise, 0)))
+        money = each.holding.units * error
+        payoffs = sum(sheet.payoffs for sheet in each.horizon_sheets.values())
+        contracts.append(
+            ContractError(
+                position=each.holding.label,
+                largest_error=float(np.abs(money).max()),
+                tail_error=rms(money[TAIL]),
+                payoffs=payoffs,
+            )
+        )
+
+    return verdict(here, corner, settings, contracts), misfits
+
+
+def verdict(
+    here: Check, corner: Check | None, settings: TrainSettings, contracts: Sequence[ContractError]
+) -> Report:
+    reason = _objection(here, settings, "")
+    if corner and not reason:
+        reason = _objection(corner, settings, " at the edge of the cover")
+    return Report(
+        passed=not reason,
+        reason=reason,
+        largest_error=float(np.abs(here.errors).max()),
+        tail_error=here.tail_error,
+        allowed_error=_allowed(here, settings),
+        cover_tail_error=corner.tail_error if corner else None,
+        label_noise=here.label_noise,
+        loss_deviation=here.deviation,
+        fit=list(zip(here.fitted.tolist(), (here.fitted - here.errors).tolist(), strict=True)),
+        contracts=sorted(contracts, key=lambda each: -each.tail_error)[:_MOST_CONTRACTS_LISTED],
+        warnings=here.book.warnings,
+    )
+
+
+def too_noisy_to_judge(check: Check, settings: TrainSettings) -> bool:
+    """Whether the fresh labels' own noise may be what fails the gate, and no budget forbids more of them."""
+    return not settings.inner_paths and _allowed(check, settings) < check.tail_error < 4 * check.label_noise
+
+
+def _allowed(check: Check, settings: TrainSettings) -> float:
+    return settings.max_error * check.deviation + _ROUNDING * check.book.notional
+
+
+def _objection(check: Check, settings: TrainSettings, where: str) -> str | None:
+    if check.tail_error <= _allowed(check, settings):
+        return None
+    return (
+        f"The loss's tail error{where} is {check.tail_error:.4g}, "
+        f"above the {_allowed(check, settings):.4g} allowed "
+        f"(max_error {settings.max_error:g} of its standard deviation, {check.deviation:.4g}). "
+        "Raise inner_paths."
+    )
