@@ -47,7 +47,8 @@ def tail_quantiles(
 
 def slope_step(deviations: Values, tail: float) -> Array:
     """The tail weight over which a quantile's slope is taken."""
-    return np.nan_to_num(np.clip(2.5 * deviations, 0.1 * tail, _LONGEST_STEP * tail), nan=0.5 * tail)
+    steps = np.clip(2.5 * deviations, 0.1 * tail, _LONGEST_STEP * tail)
+    return np.where(np.isnan(steps), 0.5 * tail, steps)
 
 
 def running_top(values: Array, weights: Array, weight: float) -> tuple[Array, Array]:

@@ -215,12 +215,13 @@ def is_flat(ranked: Ranked, windows: list[Window], noise: float) -> bool:
 
 
 def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array, noise: float = 0.0) -> float:
-    """If A is flat, how far B may be from the scenarios picked, in others as close to A's quantile; or 0."""
+    """If A is flat, B's typical distance between a scenario that is picked and one just as close; else 0."""
     if not is_flat(ranked, windows, noise):
         return 0.0
-    picked = losses[windows[-1].scenarios if windows else ranked.ties].mean()
+    picked = losses[windows[-1].scenarios if windows else ranked.ties]
     close = np.abs(ranked.losses - ranked.value) <= _rounding(ranked, noise)
-    return math.sqrt(np.average((losses[close] - picked) ** 2, weights=ranked.weights[close]))
+    apart = np.average((losses[close] - picked.mean()) ** 2, weights=ranked.weights[close])
+    return math.sqrt(apart + picked.var())
 
 
 def _rounding(ranked: Ranked, noise: float) -> float:
