@@ -6,31 +6,23 @@ requests pay nothing for HTTP. `--pairs N` times a random N of them and scales u
 
 import argparse
 import itertools
-import json
 import time
-from pathlib import Path
 
 import numpy as np
 
 import covarisk
 from covarisk.risk import warm_up
+from tests.cases import THIS_CLOSE, book, market_of, read
 
-CASE = Path(__file__).parents[1] / "tests" / "data" / "dealers"
 BOOKS = 20
 
 
-def read(name):
-    return json.loads((CASE / f"{name}.json").read_text())
-
-
 def prepared_books(random):
-    pool = read("portfolio")["positions"] + read("given")["positions"]
-    settings = covarisk.TrainSettings(cover=covarisk.Cover(days=0, spot_move=0, vol_factor=1), seed=0)
-    model = covarisk.train(
-        covarisk.Market.parse(read("market")), covarisk.Portfolio.parse({"positions": pool}), settings
-    )
+    pool = read("dealers/portfolio")["positions"] + read("dealers/given")["positions"]
+    settings = covarisk.TrainSettings(cover=THIS_CLOSE, seed=0)
+    model = covarisk.train(market_of("dealers"), book(*pool), settings)
     picks = [random.choice(pool, len(pool) // 3, replace=False).tolist() for _ in range(BOOKS)]
-    return [covarisk.prepare(model, portfolio=covarisk.Portfolio.parse({"positions": own})) for own in picks]
+    return [covarisk.prepare(model, portfolio=book(*own)) for own in picks]
 
 
 def timed(work):
@@ -55,7 +47,7 @@ def compare(books, pairs, requests, rule):
     def query(seed):
         return covarisk.Query(budget_seconds=900, seed=seed, **rule)
 
-    named = {str(place): book for place, book in enumerate(books)}
+    named = {str(place): each for place, each in enumerate(books)}
     matrix, together = timed(lambda: covarisk.matrix(named, query(0)))
     answers, apart = timed(
         lambda: [covarisk.covar(books[b], books[a], query(1 + seed)) for seed, (b, a) in enumerate(pairs)]
