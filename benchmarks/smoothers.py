@@ -1,48 +1,36 @@
-"""Each smoother's error in CoVaR on the paper's books: `python benchmarks/smoothers.py [--seeds N]`.
+"""Each smoother's error in CoVaR on the paper's books: `python -m benchmarks.smoothers [--seeds N]`.
 
 Every model is trained with the default cover and gate, stored, loaded again and then asked.
 """
 
 import argparse
-import json
 import time
-from pathlib import Path
 
 import numpy as np
 
-import covarisk
+from benchmarks.common import reference
+from covarisk import Model, Query, TrainSettings, covar, prepare, train
+from tests.cases import books_of, market_of
 
-CASE = Path(__file__).parents[1] / "tests" / "data" / "paper"
 BATCHING = {"estimator": "batching", "batches": 500, "batch_size": 500}
 WINDOW = {"scenarios": 2**17}
 # Layout, smoother, Γ, how CoVaR is estimated, and the largest error allowed.
 ROWS = [("joint", name, 10**5, BATCHING, 0.10) for name in ("linear", "krr", "mlp")]
-ROWS += [("per_contract", name, 10**4, WINDOW, 0.02) for name in ("linear", "kernel", "krr", "mlp")]
-
-
-def read(name):
-    return json.loads((CASE / f"{name}.json").read_text())
+ROWS += [("per_contract", name, 10**4, WINDOW, 0.02) for name in ("spline", "linear", "kernel", "krr", "mlp")]
 
 
 def measure(layout, smoother, budget, estimator, seed):
     """The relative error and `model_error`, whether both books passed, and CPU seconds to train one."""
-    market, reference = (
-        covarisk.Market.parse(read("market")),
-        read("reference")["figures"][0]["covar"]["value"],
-    )
-    settings = covarisk.TrainSettings(
+    settings = TrainSettings(
         pricing="simulate", layout=layout, smoother=smoother, inner_paths=budget, seed=seed
     )
     started = time.process_time()
-    models = [
-        covarisk.train(market, covarisk.Portfolio.parse(read(name)), settings)
-        for name in ("portfolio", "given")
-    ]
+    models = [train(market_of("paper"), book, settings) for book in books_of("paper")]
     seconds = (time.process_time() - started) / 2
-    books = [covarisk.prepare(covarisk.Model.from_files(model.to_files())) for model in models]
-    answer = covarisk.covar(*books, covarisk.Query(**estimator, seed=seed, budget_seconds=900))
-    passed = all(model.report.passed for model in models)
-    return answer.covar / reference - 1, answer.model_error / reference, passed, seconds
+    books = [prepare(Model.from_files(model.to_files())) for model in models]
+    answer = covar(*books, Query(**estimator, seed=seed, budget_seconds=900))
+    exact, passed = reference("paper")[0], all(model.report.passed for model in models)
+    return answer.covar / exact - 1, answer.model_error / exact, passed, seconds
 
 
 def main():
