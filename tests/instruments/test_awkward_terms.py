@@ -8,6 +8,7 @@ import QuantLib as ql
 
 from covarisk import Closes, InputError, price
 from tests.cases import book, option, small_market
+from tests.quantlib import TODAY, black_scholes, contract_of
 
 both_pricings = pytest.mark.parametrize("pricing", ["auto", "simulate"])
 
@@ -79,38 +80,19 @@ def test_random_barriers_match_quantlib(seed, pricing):
     random = np.random.default_rng(seed)
     up, out, call = seed & 1, seed & 2, seed & 4
     rate, dividend, vol, strike, rebate = random.uniform([0, 0, 0.08, 70, 0], [0.1, 0.06, 0.9, 130, 5])
-    barrier, days = (
-        100 * math.exp(random.uniform(0.005, 0.4) * (1 if up else -1)),
-        int(random.integers(3, 1500)),
-    )
-    today = ql.Settings.instance().evaluationDate = ql.Date(4, 1, 2027)
-    curves = [
-        ql.YieldTermStructureHandle(ql.FlatForward(today, each, ql.Actual365Fixed()))
-        for each in (dividend, rate)
-    ]
-    vols = ql.BlackVolTermStructureHandle(
-        ql.BlackConstantVol(today, ql.NullCalendar(), vol, ql.Actual365Fixed())
-    )
-    kind = getattr(ql.Barrier, ("Up" if up else "Down") + ("Out" if out else "In"))
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call if call else ql.Option.Put, strike)
-    oracle = ql.BarrierOption(kind, barrier, rebate, payoff, ql.EuropeanExercise(today + days))
-    oracle.setPricingEngine(
-        ql.AnalyticBarrierEngine(
-            ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(100)), *curves, vols)
-        )
-    )
-
-    terms = {
-        "barrier": barrier,
-        "barrier_type": f"{'up' if up else 'down'}-and-{'out' if out else 'in'}",
-        "rebate": rebate,
-    }
+    barrier = 100 * math.exp(random.uniform(0.005, 0.4) * (1 if up else -1))
     position = option(
-        "barrier", option="call" if call else "put", strike=strike, expiry=(today + days).ISO(), **terms
+        "barrier",
+        option="call" if call else "put",
+        strike=strike,
+        expiry=(TODAY + int(random.integers(3, 1500))).ISO(),
+        barrier=barrier,
+        barrier_type=f"{'up' if up else 'down'}-and-{'out' if out else 'in'}",
+        rebate=rebate,
     )
-    priced = unit(
-        position, small_market(rate=rate, X={"vol": vol, "dividend_yield": dividend}), pricing=pricing
-    )
+    market = small_market(rate=rate, X={"vol": vol, "dividend_yield": dividend})
+    oracle = contract_of(position, ql.AnalyticBarrierEngine(black_scholes(market)))
+    priced = unit(position, market, pricing=pricing)
     hit_time_bias = 1e-5 * rebate if out and pricing == "simulate" else 0
     assert priced.unit_value == pytest.approx(
         oracle.NPV(), abs=1e-7 + hit_time_bias + 4 * priced.standard_error
