@@ -1,6 +1,7 @@
 """Real Chromium on a fresh install. Every test also fails on a console error or a request to elsewhere."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -55,10 +56,15 @@ def desk(empty_desk):
     return empty_desk
 
 
+def _with_few_scenarios(route):
+    route.continue_(url=f"{route.request.url}&scenarios=30000")
+
+
 @pytest.fixture
 def tab(browser, empty_desk):
     with browser.new_context(viewport={"width": 1280, "height": 800}, reduced_motion="reduce") as context:
         context.set_default_timeout(_PATIENCE_MS)
         tab = Tab(context.new_page(), str(empty_desk.http.base_url).rstrip("/"))
+        tab.page.route(re.compile(r"/(measures|contributions)\?"), _with_few_scenarios)
         yield tab
         tab.check_conduct()

@@ -2,8 +2,10 @@
 
 import json
 
+import numpy as np
 from playwright.sync_api import expect
 
+from tests.histories import as_csv, gaussian_history
 from tests.service import books
 from tests.service.harness import finish_next_job, ok
 
@@ -87,6 +89,36 @@ def test_from_an_empty_install_to_an_answer_and_a_roll_back(tab, empty_desk):
     tab.field("alpha").fill("95")
     tab.button("Ask").click()
     expect(page.locator("main").get_by_role("alert")).to_contain_text("95% is 0.95")
+
+
+def test_from_price_histories_to_a_market_and_other_scenarios(tab, empty_desk):
+    desk, history = empty_desk, gaussian_history({"AAA": 0.2, "BBB": 0.3}, 0.6, 300, 0)
+    tab.expected_statuses = {409}
+    tab.open("upload", kind="prices")
+    calibrator = tab.panel("A market from the stored histories")
+    tab.button("Estimate and store").click()
+    expect(calibrator).to_contain_text("no prices are stored")
+    tab.drop("closes.csv", as_csv(history))
+    tab.button("Store").click()
+    expect(calibrator.get_by_role("alert")).to_have_count(0)
+    tab.field("rate").fill("0.03")
+    tab.button("Estimate and store").click()
+    expect(calibrator).to_contain_text(f"BBB{history.plain[-1, 1]:.2f}")
+    assert ok(desk.http.get(f"/markets/{history.dates[-1]}"))["rate"] == 0.03
+
+    for name, symbol in ("a", "AAA"), ("b", "BBB"):
+        desk.put_book(name, books.book(books.stock(symbol, 10)))
+        desk.train(name)
+    returns = np.random.default_rng(0).normal(0, 0.05, (2, 4000)).tolist()
+    ok(desk.http.put("/scenarios/own", json={"returns": dict(zip(history.symbols, returns, strict=True))}))
+    tab.poll()
+    tab.link("Pair").click()
+    for choice, words in ("Historical", "Historical"), ("Uploaded: own", "uploaded as own"):
+        tab.field("scenario_model").select_option(label=choice)
+        tab.button("Ask").click()
+        expect(tab.panel("CoVaR")).to_contain_text(words)
+        expect(tab.panel("Largest contributions")).to_contain_text("stock on BBB")
+        expect(tab.panel("History")).to_contain_text(f"{runs(desk, 'measures')[0]['covar']['value']:.2f}")
 
 
 def test_the_empty_install_loads_the_demo_books(tab):

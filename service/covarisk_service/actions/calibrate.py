@@ -41,7 +41,7 @@ def calibrate_market(service: Service, caller: Caller, request: CalibrateRequest
         history, revision = stored_history(service, connection, symbols, request.as_of)
         implied = stored_history(service, connection, kind="implied_vols").history
     if not revision:
-        raise StateError("no prices are stored yet: POST them to /prices/upload")
+        raise StateError("no prices are stored yet: upload price histories first (POST /prices/upload)")
     has_implied = request.implied_vols and not set(implied.symbols).isdisjoint(history.symbols)
     market, notes = calibration(
         history,

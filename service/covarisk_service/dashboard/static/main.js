@@ -22,9 +22,9 @@ const PAGES = {
   upload: uploadPage,
   report: reportPage,
 };
-const [main, session, connection] = ["main", "#session", "#connection"].map((each) =>
-  document.querySelector(each),
-);
+const main = document.querySelector("main");
+const session = document.querySelector("#session");
+const connection = document.querySelector("#connection");
 let shown = null;
 
 function show() {

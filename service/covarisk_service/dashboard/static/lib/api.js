@@ -8,7 +8,7 @@ export const token = {
   forget: () => sessionStorage.removeItem(TOKEN),
 };
 
-export class ApiError extends Error {
+class ApiError extends Error {
   constructor(status, detail) {
     super(detail);
     this.status = status;
@@ -26,7 +26,10 @@ export function queryText(fields) {
 
 export async function send(method, route, { query = {}, json, body, headers = {} } = {}) {
   if (token.get()) headers.Authorization = `Bearer ${token.get()}`;
-  if (json) [headers["Content-Type"], body] = ["application/json", JSON.stringify(json)];
+  if (json) {
+    headers["Content-Type"] = "application/json";
+    body = JSON.stringify(json);
+  }
   let response;
   try {
     response = await fetch(route + queryText(query), { method, headers, body, cache: "no-store" });
@@ -50,7 +53,10 @@ export function watched(route) {
   let etag, data;
   return async () => {
     const response = await send("GET", route, { headers: etag ? { "If-None-Match": etag } : {} });
-    if (response.status !== 304) [data, etag] = [await response.json(), response.headers.get("ETag")];
+    if (response.status !== 304) {
+      data = await response.json();
+      etag = response.headers.get("ETag");
+    }
     return data;
   };
 }

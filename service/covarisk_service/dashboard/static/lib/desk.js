@@ -36,7 +36,8 @@ async function poll() {
   let failure = null;
   try {
     desk.identity ??= await get("whoami");
-    [desk.overview, desk.heardAt] = [await readOverview(), new Date()];
+    desk.overview = await readOverview();
+    desk.heardAt = new Date();
   } catch (error) {
     failure = error;
   }

@@ -21,7 +21,7 @@ function number(value, options) {
   return value.toLocaleString("en-US", { signDisplay: "negative", ...options }).replace("-", "−");
 }
 
-export const fixed = (value, digits) =>
+const fixed = (value, digits) =>
   number(value, { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
 /** One format for a column, so that its decimal points line up. */

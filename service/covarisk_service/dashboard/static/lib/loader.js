@@ -22,11 +22,15 @@ export class Loader {
 
   async reload(key, load) {
     if (this.busy) return;
-    [this.#wanted, this.busy, this.error] = [key, true, null];
+    this.#wanted = key;
+    this.busy = true;
+    this.error = null;
     try {
-      [this.data, this.#loaded] = [await load(), key];
+      this.data = await load();
+      this.#loaded = key;
     } catch (error) {
-      [this.data, this.error] = [null, error];
+      this.data = null;
+      this.error = error;
     }
     this.busy = false;
     this.changed();

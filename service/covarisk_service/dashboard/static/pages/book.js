@@ -28,18 +28,27 @@ import { jobProgress, train, trainingNotices, validationBadge } from "../parts/t
 import { validationPanel } from "../parts/validation.js";
 
 export function bookPage(settings) {
-  const [head, notices, jobs, list, validation] = ["div", "div.notices", "div.jobs", "div.short", "div"].map(
-    (one) => h(one),
-  );
-  const [body, { outcome, act }, positions] = [h("div.stack"), actions(), positionsPanel()];
+  const head = h("div");
+  const body = h("div.stack");
+  const notices = h("div.notices");
+  const jobs = h("div.jobs");
+  const list = h("div.short");
+  const validation = h("div");
+  const positions = positionsPanel();
+  const { outcome, act } = actions();
   const node = h("div.stack", {}, head, outcome, body);
-  const [versions, detail, values] = [new Loader(update), new Loader(update), new Loader(update)];
-  let [id, inspected, drawn] = [settings.id, null, undefined];
+  const versions = new Loader(update);
+  const detail = new Loader(update);
+  const values = new Loader(update);
+  let id = settings.id;
+  let inspected = null; // the version whose validation was asked for
+  let drawn;
 
   function update() {
     if (!node.isConnected) return;
     const { books, market } = desk.overview;
-    const book = findBook((id ??= books[0]?.id));
+    id ??= books[0]?.id;
+    const book = findBook(id);
     patch(head, title(book, books));
     if (!book)
       return patch(
@@ -50,8 +59,7 @@ export function bookPage(settings) {
       const training = [mayTrain() && trainForm((changes) => act(() => train(findBook(id), changes))), jobs];
       replace(body, notices, panel("Versions", null, training, list), validation, positions.node);
     }
-    const anyRunning = books.some((one) => one.jobs.some((job) => job.status === "running"));
-    patch(notices, trainingNotices(book, anyRunning));
+    patch(notices, trainingNotices(book));
     patch(
       jobs,
       book.jobs.filter(isActive).map((job) => jobProgress(job, act)),
@@ -65,7 +73,8 @@ export function bookPage(settings) {
       list,
       failure(versions.error) ?? (versions.data ? versionTable(book, number) : working("Loading…")),
     );
-    if (drawn !== (drawn = detail.data ?? detail.error)) {
+    if (drawn !== (detail.data ?? detail.error)) {
+      drawn = detail.data ?? detail.error;
       replace(validation, failure(detail.error), detail.data && validationPanel(detail.data));
     }
     positions.show(values);

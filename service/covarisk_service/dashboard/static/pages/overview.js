@@ -3,7 +3,7 @@
 import { get } from "../lib/api.js";
 import { desk, isActive, isTraining, mayTrain } from "../lib/desk.js";
 import { h, patch } from "../lib/dom.js";
-import { MEASURES, NONE, age, count, daysSince, moneyLike, percent, plain } from "../lib/format.js";
+import { MEASURES, NONE, age, plain } from "../lib/format.js";
 import { link } from "../lib/links.js";
 import { Loader } from "../lib/loader.js";
 import {
@@ -15,22 +15,22 @@ import {
   notice,
   panel,
   quiet,
-  tile,
   warnings,
   working,
 } from "../parts/controls.js";
 import { firstSteps } from "../parts/first-steps.js";
 import { heatMap } from "../parts/heat-map.js";
 import { breachNotices, limitTable } from "../parts/limits.js";
-import { WIDE, figure, table, text } from "../parts/table.js";
+import { WIDE, figure, moneyColumn, table, text } from "../parts/table.js";
+import { tiles } from "../parts/tiles.js";
 import { jobProgress, train, trainingNotices, validationBadge } from "../parts/training.js";
 
-const STALE_DAYS = 4; // a long weekend
 const report = new Loader(); // kept between visits
 let measure = "covar";
 
 export function overviewPage() {
-  const [body, { outcome, act }] = [h("div.stack"), actions()];
+  const body = h("div.stack");
+  const { outcome, act } = actions();
   const node = h("div.stack", {}, heading("Overview"), outcome, body);
   report.changed = update;
 
@@ -43,11 +43,10 @@ export function overviewPage() {
     if (books.some((book) => book.live) && !(figures && isTraining()))
       report.want(inputs, () => get("report"));
     const behind = figures && !report.has(inputs);
-    const anyRunning = books.some((book) => book.jobs.some((job) => job.status === "running"));
     const failed = figures?.books.filter((book) => book.problem && book.version) ?? [];
     patch(
       body,
-      h("div.tiles", {}, marketTile(market), limitTile(figures), modelTile(books), trainingTile(books)),
+      tiles(desk.overview, figures),
       h(
         "div.notices",
         {},
@@ -55,7 +54,7 @@ export function overviewPage() {
         behind && notice("info", `The figures are from before the latest change. ${pending()}`),
         figures && breachNotices(figures.limits),
         failed.map((book) => notice("bad", `${book.portfolio} has no figures. ${book.problem}`)),
-        books.map((book) => trainingNotices(book, anyRunning)),
+        books.map(trainingNotices),
       ),
       panel("Books", null, bookTable(books, figures, act)),
       h(
@@ -118,57 +117,11 @@ function pending() {
 
 const waiting = () => (report.busy ? working(pending()) : quiet(pending()));
 
-function marketTile({ as_of, underlyings, created_at }) {
-  const days = daysSince(as_of);
-  const old =
-    days < 0 ? `dated ${count(-days, "day")} ahead` : days ? `${count(days, "day")} old` : "today's";
-  const detail = `${count(underlyings, "underlying")}, stored ${age(created_at)}`;
-  return tile(`Market, ${old}`, as_of, detail, days > STALE_DAYS ? "warn" : "idle");
-}
-
-function limitTile(figures) {
-  if (!figures) return tile("Limit breaches", NONE, "not yet measured");
-  const { limits } = figures;
-  if (!limits.length) return tile("Limit breaches", NONE, "no limit is set");
-  const [breached, unknown] = [true, null].map(
-    (state) => limits.filter((one) => one.breached === state).length,
-  );
-  const detail = unknown ? `${unknown} not measured` : `the fullest is ${percent(limits[0].used, 0)} used`;
-  return tile(
-    "Limit breaches",
-    `${breached} of ${limits.length}`,
-    detail,
-    breached ? "bad" : unknown ? "warn" : "idle",
-  );
-}
-
-function modelTile(books) {
-  const live = books.filter((book) => book.live).map((book) => book.live);
-  const failed = live.filter((version) => !version.passed).length;
-  const detail = failed
-    ? `${failed} failed validation`
-    : live.length
-      ? "all passed validation"
-      : "train a book";
-  const tone = failed ? "bad" : live.length < books.length ? "warn" : "idle";
-  return tile("Live models", `${live.length} of ${books.length}`, detail, tone);
-}
-
-function trainingTile(books) {
-  const jobs = books.flatMap((book) => book.jobs).filter(isActive);
-  const running = jobs.filter((job) => job.status === "running").length;
-  return tile("Training", jobs.length ? `${running} running` : "Idle", `${jobs.length - running} queued`);
-}
-
 function bookTable(books, figures, act) {
   const rows = books.map((book) => ({
     ...book,
     own: figures?.books.find((one) => one.portfolio === book.id),
   }));
-  const moneyColumn = (title, name, extra) => {
-    const money = moneyLike(rows.map((row) => row.own?.[name]));
-    return figure(title, (row) => money(row.own?.[name]), extra);
-  };
   const training = (book) => {
     const active = book.jobs.filter(isActive);
     if (active.length) return active.map((job) => jobProgress(job, act));
@@ -180,8 +133,8 @@ function bookTable(books, figures, act) {
   const columns = [
     text("Book", (book) => h("a", { href: link("book", { id: book.id }) }, book.id)),
     figure("Positions", (book) => plain(book.positions), WIDE),
-    moneyColumn("Value", "value", WIDE),
-    moneyColumn("VaR 95%", "var"),
+    moneyColumn("Value", rows, (row) => row.own?.value, WIDE),
+    moneyColumn("VaR 95%", rows, (row) => row.own?.var),
     text("Live", ({ live, pinned }) =>
       live ? [`v${live.version} `, pinned && badge("info", "Pinned")] : NONE,
     ),

@@ -3,31 +3,20 @@
 import { get } from "../lib/api.js";
 import { desk, findBook } from "../lib/desk.js";
 import { h, patch, replace } from "../lib/dom.js";
-import { SCENARIO_MODELS } from "../lib/format.js";
 import { remember } from "../lib/links.js";
-import {
-  actions,
-  failure,
-  field,
-  form,
-  heading,
-  notice,
-  numberInput,
-  quiet,
-  select,
-  submit,
-  valuesOf,
-  working,
-} from "../parts/controls.js";
+import { actions, failure, heading, notice, quiet, valuesOf, working } from "../parts/controls.js";
 import { firstSteps } from "../parts/first-steps.js";
 import { answerView } from "../parts/pair-answer.js";
+import { offerBooks, questionForm, questionOf } from "../parts/pair-question.js";
 
 const DEFAULTS = { alpha: "0.95", beta: "0.95", scenario_model: "gaussian", dof: "5", budget_seconds: "20" };
-const SET = "set:";
 let last = null; // the latest question and its replies, kept between visits
 
 export function pairPage(settings) {
-  const [top, stale, result, { outcome, act }] = [h("div"), h("div.notices"), h("div.stack"), actions()];
+  const top = h("div");
+  const stale = h("div.notices");
+  const result = h("div.stack");
+  const { outcome, act } = actions();
   const node = h("div.stack", {}, heading("Pair"), outcome, top, stale, result);
   const linked = Boolean(settings.portfolio && settings.given);
   let asking, offered, shown;
@@ -36,7 +25,8 @@ export function pairPage(settings) {
     const ids = desk.overview.books.filter((book) => book.live).map((book) => book.id);
     if (!ids.length) return patch(top, firstSteps(act));
     if (!asking) start(ids);
-    if (offered !== (offered = JSON.stringify(ids))) offerBooks(asking, ids);
+    if (offered !== JSON.stringify(ids)) offerBooks(asking, ids);
+    offered = JSON.stringify(ids);
     const moved = shown && shown.inputs !== inputsOf(shown.values);
     patch(
       stale,
@@ -74,11 +64,14 @@ export function pairPage(settings) {
     // One after the other, so that the headline has the cores to itself.
     const contributions = measures.then(() => get("contributions", question));
     const settled = (reply) => reply.catch((error) => error);
-    const replies = Object.entries({ measures, history, contributions }).map(([name, one]) => [
-      name,
-      settled(one),
-    ]);
-    last = { values, inputs: inputsOf(values), ...Object.fromEntries(replies) };
+    last = {
+      values,
+      question,
+      inputs: inputsOf(values),
+      measures: settled(measures),
+      history: settled(history),
+      contributions: settled(contributions),
+    };
     remember("pair", values);
     replace(stale);
     show(last);
@@ -103,60 +96,4 @@ function inputsOf({ portfolio, given }) {
   const { market } = desk.overview;
   const books = [portfolio, given].map(findBook).map((book) => [book?.revision, book?.live_version]);
   return JSON.stringify([market.as_of, market.revision, books]);
-}
-
-function questionOf({ scenario_model, ...values }) {
-  if (!scenario_model.startsWith(SET)) return { ...values, scenario_model };
-  return { ...values, scenario_model: "uploaded", scenario_set: scenario_model.slice(SET.length) };
-}
-
-function questionForm(values, ask) {
-  const only = (name) => select(name, [[values[name], values[name]]], values[name]);
-  const levelInput = (name) => numberInput(name, values[name], { required: true });
-  const dof = numberInput("dof", values.dof, { required: true });
-  const models = select("scenario_model", Object.entries(SCENARIO_MODELS), values.scenario_model);
-  const offerSet = (id) => {
-    const value = SET + id;
-    if ([...models.options].some((option) => option.value === value)) return;
-    models.append(h("option", { value, selected: value === values.scenario_model }, `Uploaded: ${id}`));
-  };
-  if (values.scenario_model.startsWith(SET)) offerSet(values.scenario_model.slice(SET.length));
-  get("scenarios").then(
-    (reply) => reply.scenario_sets.forEach((set) => offerSet(set.id)),
-    () => {}, // the poll tells of a server that is down
-  );
-  const node = form(
-    ask,
-    field("Portfolio", only("portfolio")),
-    field("Given", only("given")),
-    field("β, of the portfolio", levelInput("beta")),
-    field("α, of the given", levelInput("alpha")),
-    field("Scenarios", models),
-    field("Degrees of freedom", dof),
-    field("Budget, seconds", numberInput("budget_seconds", values.budget_seconds, { required: true })),
-    values.as_of
-      ? field(
-          "Market",
-          select("as_of", [
-            [values.as_of, values.as_of],
-            ["", "Latest"],
-          ]),
-        )
-      : null,
-    submit("Ask"),
-  );
-  models.onchange = () => (dof.disabled = dof.parentNode.hidden = models.value !== "student_t");
-  models.onchange();
-  return node;
-}
-
-function offerBooks(asking, ids) {
-  for (const choice of [asking.elements.portfolio, asking.elements.given]) {
-    const chosen = choice.value;
-    const names = [...new Set([...ids, chosen])];
-    replace(
-      choice,
-      names.map((value) => h("option", { value, selected: value === chosen }, value)),
-    );
-  }
 }

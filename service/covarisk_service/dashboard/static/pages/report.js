@@ -3,7 +3,7 @@
 import { get, send } from "../lib/api.js";
 import { desk } from "../lib/desk.js";
 import { download, h, patch, replace } from "../lib/dom.js";
-import { NONE, count, moneyLike, plain, rough } from "../lib/format.js";
+import { NONE, count, plain, rough } from "../lib/format.js";
 import { remember } from "../lib/links.js";
 import { Loader } from "../lib/loader.js";
 import {
@@ -20,13 +20,16 @@ import {
 import { firstSteps } from "../parts/first-steps.js";
 import { heatMap } from "../parts/heat-map.js";
 import { breachNotices, limitTable } from "../parts/limits.js";
-import { WIDE, figure, table, text } from "../parts/table.js";
+import { WIDE, figure, moneyColumn, table, text } from "../parts/table.js";
 
 const MOST_AT_FULL_SIZE = 8;
 
 export function reportPage(settings) {
-  const [body, { outcome, act }, dates] = [h("div"), actions(), h("select")];
-  const [report, markets] = [new Loader(update), new Loader(update)];
+  const body = h("div");
+  const dates = h("select");
+  const { outcome, act } = actions();
+  const report = new Loader(update);
+  const markets = new Loader(update);
   let as_of = settings.as_of ?? "";
   const saveCsv = async () => {
     const reply = await send("GET", "report", { query: { as_of: report.data.as_of, format: "csv" } });
@@ -46,7 +49,8 @@ export function reportPage(settings) {
   function update() {
     if (!node.isConnected) return;
     const { market, books, inputs } = desk.overview;
-    const [isEmpty, key] = [!market || !books.length, `${as_of} ${inputs}`];
+    const isEmpty = !market || !books.length;
+    const key = `${as_of} ${inputs}`;
     node.querySelector(".tools").hidden = isEmpty;
     if (isEmpty) return patch(body, firstSteps(act));
     markets.want(inputs, () => get("markets"));
@@ -78,7 +82,7 @@ function sheet({ as_of, market_revision, books, matrices, limits, warnings: told
     h(
       "header",
       {},
-      h("h2", {}, `Risk at the close of ${as_of}`),
+      h("h2", {}, "Risk at the close of ", h("time", {}, as_of)),
       h("span", {}, `Market revision ${market_revision}`),
     ),
     breachNotices(limits),
@@ -101,15 +105,14 @@ function sheet({ as_of, market_revision, books, matrices, limits, warnings: told
 }
 
 function bookTable(books) {
-  const [value, loss] = ["value", "var"].map((name) => moneyLike(books.map((book) => book[name])));
   const columns = [
     text("Book", (book) => book.portfolio),
     figure("Revision", (book) => book.revision, WIDE),
     figure("Positions", (book) => plain(book.positions), WIDE),
     figure("Version", (book) => book.version ?? NONE, WIDE),
     figure("Days", (book) => book.horizon_days ?? NONE),
-    figure("Value", (book) => value(book.value)),
-    figure("VaR 95%", (book) => loss(book.var)),
+    moneyColumn("Value", books, (book) => book.value),
+    moneyColumn("VaR 95%", books, (book) => book.var),
     figure("Std. error", (book) => rough(book.standard_error), WIDE),
   ];
   return table("Books", columns, books);

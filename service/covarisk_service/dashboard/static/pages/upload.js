@@ -5,27 +5,26 @@ import { desk, findBook, mayStoreMarkets, mayTrain, refresh } from "../lib/desk.
 import { h, replace } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { link } from "../lib/links.js";
+import { calibratorPanel } from "../parts/calibrator.js";
 import {
-  actions,
   button,
   check,
   failure,
   field,
   form,
   heading,
+  noteList,
   notice,
   numberInput,
   panel,
   select,
-  submit,
   valuesOf,
-  warnings,
   working,
 } from "../parts/controls.js";
+import { dropZone } from "../parts/drop-zone.js";
 import { uploadPreview } from "../parts/upload-preview.js";
 
 const input = (name, attributes) => h("input", { name, autocomplete: "off", ...attributes });
-const rate = () => field("Rate, as a decimal", numberInput("rate", null, { placeholder: "0.05" }));
 
 const KINDS = {
   portfolio: {
@@ -39,7 +38,10 @@ const KINDS = {
     title: "Market",
     hint: "Market JSON, or a table of underlyings together with a table of correlations.",
     route: () => "markets/upload",
-    fields: () => [field("Date, if the file has none", input("as_of", { type: "date" })), rate()],
+    fields: () => [
+      field("Date, if the file has none", input("as_of", { type: "date" })),
+      field("Rate, as a decimal", numberInput("rate")),
+    ],
     options: () => [check("Repair the correlation", "repair")],
   },
   prices: {
@@ -89,27 +91,33 @@ export function uploadPage(settings) {
       { href: link("upload", { kind: name }), "aria-current": name === kind && "page" },
       KINDS[name].title,
     );
+  const calibrator = kind === "prices" ? calibratorPanel() : null;
   const content = mayTrain()
     ? [
         h("nav.tabs", { "aria-label": "What to upload" }, allowed.map(tab)),
-        uploader(kind),
-        kind === "prices" && calibrator(),
+        uploader(kind, () => calibrator?.clear()),
+        calibrator?.node,
       ]
     : notice("info", `Uploading needs the trainer role, and ${desk.identity.name} is a reader.`);
   return { node: h("div.stack", {}, heading("Upload"), content), update() {} };
 }
 
-function uploader(kind) {
+function uploader(kind, onStored) {
   const { title, hint, route, fields, options } = KINDS[kind];
-  const [result, chosen] = [h("div.stack", { "aria-live": "polite" }), h("span.chosen")];
+  const result = h("div.stack", { "aria-live": "polite" });
+  const chosen = h("span.chosen");
   const lenient = check("Go on without refused rows", "skip_unknown");
   const settings = form(preview, fields(), readingOptions(), options(), lenient);
-  let [files, turn, guessedId, sent] = [[], 0, "", null];
+  let files = [];
+  let turn = 0; // of the latest request: an earlier one's reply is not shown
+  let guessedId = ""; // from the file's name; one that the user typed stays
+  let sent = null; // the settings of the latest preview
 
   function take(taken) {
     if (!taken.length) return;
     if (kind === "portfolio" && taken.length > 1) {
-      [files, turn] = [[], turn + 1];
+      files = [];
+      turn += 1;
       replace(chosen);
       return replace(result, notice("bad", "A book comes from one file: drop them one at a time."));
     }
@@ -129,7 +137,9 @@ function uploader(kind) {
   }
 
   async function send(values, dry_run, view) {
-    const [{ id, ...query }, body, own] = [values, new FormData(), ++turn];
+    const { id, ...query } = values;
+    const own = ++turn;
+    const body = new FormData();
     for (const file of files) body.append("file", file);
     replace(result, working(dry_run ? "Reading…" : "Storing…"));
     const reply = await call("POST", route(id?.trim()), { query: { ...query, dry_run }, body }).catch(
@@ -147,8 +157,9 @@ function uploader(kind) {
       return replace(result);
     }
     const store = async () => {
-      await send(values, false, (reply, id) => [stored(kind, reply, id), warnings(reply.notes)]);
+      await send(values, false, (reply, id) => [stored(kind, reply, id), noteList(reply.notes)]);
       result.querySelector("a")?.focus();
+      onStored();
       refresh();
     };
     send(values, true, (reply, id) => {
@@ -166,51 +177,10 @@ function uploader(kind) {
   return [panel(title, hint, dropZone(take, kind !== "portfolio", chosen), settings, known), result];
 }
 
-function dropZone(take, multiple, chosen) {
-  const picker = h("input", { type: "file", multiple });
-  picker.onchange = () => {
-    take(picker.files);
-    picker.value = ""; // so that a corrected file of the same name is a change
-  };
-  const zone = h(
-    "label.drop",
-    {},
-    picker,
-    h("span", {}, "Drop a file here, or ", h("u", {}, "choose one")),
-    chosen,
-  );
-  zone.ondragover =
-    zone.ondragleave =
-    zone.ondrop =
-      (event) => {
-        event.preventDefault();
-        zone.classList.toggle("over", event.type === "dragover");
-        if (event.type === "drop") take(event.dataTransfer.files);
-      };
-  return zone;
-}
-
 function stored(kind, { revision, market, symbols }, id) {
   if (kind === "prices") return notice("good", `Stored the histories of ${count(symbols.length, "symbol")}.`);
   const [name, href, next] = market
     ? [`the market of ${market.as_of}`, link("upload", { kind: "portfolio" }), "Upload positions"]
     : [id, link("book", { id }), "Open the book"];
   return notice("good", `Stored ${name} as revision ${revision}. `, h("a", { href }, next));
-}
-
-function calibrator() {
-  const [{ outcome, act }, notes] = [actions(), h("div.notices")];
-  const calibrate = ({ as_of, rate }) =>
-    act(async () => {
-      replace(notes);
-      const reply = await call("POST", "markets/calibrate", { json: { as_of, rate: rate && Number(rate) } });
-      replace(notes, warnings(reply.notes));
-      return `Stored the market of ${reply.market.as_of} as revision ${reply.revision}.`;
-    });
-  const fields = [
-    field("Date, if not the last", input("as_of", { type: "date" })),
-    rate(),
-    submit("Estimate and store"),
-  ];
-  return panel("A market from the stored histories", null, form(calibrate, fields), outcome, notes);
 }

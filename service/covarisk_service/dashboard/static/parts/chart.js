@@ -43,7 +43,7 @@ export function chart({ description, height, across, up, draw }) {
     const box = { ...MARGIN, right: width - MARGIN.right, bottom: height - MARGIN.bottom };
     const [x, y] = [scale(across.range, box.left, box.right), scale(up.range, box.bottom, box.top)];
     const axes = [
-      (across.ticks ?? roundTicks)(across.range, Math.max(width / 80, 3)).map(([value, words]) => [
+      (across.ticks ?? roundTicks)(across.range, Math.max(width / 80, 5)).map(([value, words]) => [
         line("grid", x(value), box.top, x(value), box.bottom),
         label("middle", x(value), box.bottom + 16, words),
       ]),

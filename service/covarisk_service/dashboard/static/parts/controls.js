@@ -16,16 +16,14 @@ export const badge = (tone, text) => h(`span.badge.${tone}`, {}, text);
 export const notice = (tone, ...text) => h(`p.notice.${tone}`, {}, text);
 export const failure = (error) => error && h("p.notice.bad", { role: "alert" }, error.message);
 export const warnings = (texts) => [...new Set(texts)].map((text) => notice("warn", text));
+export const noteList = (texts) =>
+  texts.length > 0 && h("ul.notice.warn", {}, texts.map((text) => h("li", {}, text)));
 export const quiet = (...text) => h("p.quiet", {}, text);
 export const working = (text) => h("p.quiet.working", { role: "status" }, text);
 
 export function facts(pairs) {
   const fact = ([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
   return h("dl.facts", {}, Object.entries(pairs).map(fact));
-}
-
-export function tile(name, figure, detail, tone = "idle") {
-  return h(`div.tile.${tone}`, {}, h("span", {}, name), h("strong", {}, figure), h("small", {}, detail));
 }
 
 export const button = (text, onclick, attributes) =>

@@ -1,7 +1,18 @@
 // An answer for a pair: CoVaR, the picture, the other measures, contributions and history.
 
 import { h, replace } from "../lib/dom.js";
-import { MEASURES, count, level, money, moneyLike, percent, plain, rough, seconds } from "../lib/format.js";
+import {
+  MEASURES,
+  SCENARIO_MODELS,
+  count,
+  level,
+  money,
+  moneyLike,
+  percent,
+  plain,
+  rough,
+  seconds,
+} from "../lib/format.js";
 import { facts, failure, panel, quiet, warnings, working } from "./controls.js";
 import { historyPlot, jointLossPlot } from "./plots.js";
 import { WIDE, barsLike, figure, table, text } from "./table.js";
@@ -9,18 +20,18 @@ import { WIDE, barsLike, figure, table, text } from "./table.js";
 const LARGEST = 8;
 const STOPS = { tolerance: "precise enough", budget: "budget spent", scenarios: "count reached" };
 
-/** `later` has promises of the contributions and the history, each of which may give an error. */
-export function answerView(answer, later) {
+/** `asked` has the question, and promises of the contributions and the history, which may give errors. */
+export function answerView(answer, asked) {
   return [
-    headline(answer),
+    headline(answer, asked.question),
     h("div.notices", {}, warnings(answer.warnings)),
     h(
       "div.columns",
       {},
       panel("Joint losses", null, jointLossPlot(answer)),
       panel("Measures", "Positive is a loss", measureTable(answer)),
-      panel("Largest contributions", null, arriving(later.contributions, contributionTables)),
-      panel("History", "The last answer at each close", arriving(later.history, historyView)),
+      panel("Largest contributions", null, arriving(asked.contributions, contributionTables)),
+      panel("History", "The last answer at each close", arriving(asked.history, historyView)),
     ),
   ];
 }
@@ -31,7 +42,12 @@ function arriving(reply, view) {
   return holder;
 }
 
-function headline(answer) {
+function scenarioName({ scenario_model, scenario_set, dof }) {
+  if (scenario_set) return `uploaded as ${scenario_set}`;
+  return SCENARIO_MODELS[scenario_model] + (dof ? `(${dof})` : "");
+}
+
+function headline(answer, question) {
   const format = moneyLike([answer.covar.value, ...answer.interval]);
   const [low, high] = answer.interval.map(format);
   const figureBlock = h(
@@ -45,8 +61,8 @@ function headline(answer) {
     "Standard error": rough(answer.covar.standard_error),
     "Model error": rough(answer.model_error),
     Levels: `β ${level(answer.beta)}, α ${level(answer.alpha)}`,
-    Horizon: `${count(answer.horizon_days, "day")} from ${answer.as_of}`,
-    Scenarios: plain(answer.scenarios),
+    Horizon: [`${count(answer.horizon_days, "day")} from `, h("time", {}, answer.as_of)],
+    Scenarios: `${plain(answer.scenarios)}, ${scenarioName(question)}`,
     Time: `${seconds(answer.elapsed_seconds)}, ${STOPS[answer.stopped_by]}`,
     Versions: `v${answer.version} given v${answer.given_version}`,
     Run: h("code", {}, answer.run_id),
@@ -100,7 +116,9 @@ function contributionTables({ covar, positions, underlyings }) {
   };
   const choices = Object.keys(views).map((name) => h("button", { onclick: () => choose(name) }, name));
   choose("Positions");
-  const sum = `Mean losses where both books are at their quantiles. All add up to ${money(covar)}, from a run of their own.`;
+  const sum =
+    "Mean losses where both books are at their quantiles. " +
+    `All add up to ${money(covar)}, from a run of their own.`;
   return [h("div.switch", {}, choices), holder, quiet(sum)];
 }
 

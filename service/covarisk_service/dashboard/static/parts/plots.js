@@ -54,7 +54,7 @@ export function jointLossPlot({ plot, portfolio, given, given_var, covar, var: o
 export function historyPlot(history) {
   const reach = (past) => 1.96 * (past.standard_error ?? 0);
   const ticks = (_, most) => {
-    const every = Math.ceil(history.length / (0.8 * most));
+    const every = Math.ceil(history.length / (0.6 * most));
     return history.map((past, n) => [n, past.as_of]).filter(([n]) => n % every === 0);
   };
   const draw = (x, y) => [

@@ -1,9 +1,9 @@
 // A book's positions and their values, with a search.
 
 import { h, patch } from "../lib/dom.js";
-import { money, moneyLike, plain, rough } from "../lib/format.js";
+import { money, plain, rough } from "../lib/format.js";
 import { failure, panel, quiet, warnings, working } from "./controls.js";
-import { WIDE, figure, table, text } from "./table.js";
+import { WIDE, figure, moneyColumn, table, text } from "./table.js";
 
 const MOST_ROWS = 500;
 
@@ -14,8 +14,11 @@ export function positionsPanel() {
   let drawn;
 
   function show(values) {
-    search.oninput = () => patch(body, content(values, search.value.trim().toLowerCase()));
-    if (drawn !== (drawn = values.busy || values.data || values.error)) search.oninput();
+    const draw = () => patch(body, content(values, search.value.trim().toLowerCase()));
+    const state = values.busy || values.data || values.error;
+    if (state !== drawn) draw();
+    drawn = state;
+    search.oninput = draw;
   }
 
   return { node: panel("Positions", search, body), show };
@@ -26,16 +29,12 @@ function content({ busy, error, data }, wanted) {
   if (error) return failure(error);
   const found = data.positions.filter((one) => `${one.id} ${one.summary}`.toLowerCase().includes(wanted));
   const rows = found.slice(0, MOST_ROWS);
-  const moneyColumn = (title, name, extra) => {
-    const format = moneyLike(rows.map((one) => one[name]));
-    return figure(title, (one) => format(one[name]), extra);
-  };
   const columns = [
     text("Id", (one) => one.id, WIDE),
     text("Contract", (one) => one.summary),
     figure("Quantity", (one) => plain(one.quantity)),
-    moneyColumn("Unit value", "unit_value", WIDE),
-    moneyColumn("Value", "value"),
+    moneyColumn("Unit value", rows, (one) => one.unit_value, WIDE),
+    moneyColumn("Value", rows, (one) => one.value),
   ];
   const spread = data.standard_error ? ` ± ${rough(data.standard_error)}` : "";
   return [

@@ -1,9 +1,16 @@
 import { h } from "../lib/dom.js";
+import { moneyLike } from "../lib/format.js";
 
 // A column of text, or of numbers. `cell(row)` gives its content; `extra` marks one that phones leave out.
 export const text = (title, cell, extra = "") => ({ title, cell, kind: `text ${extra}` });
 export const figure = (title, cell, extra = "") => ({ title, cell, kind: `number ${extra}` });
 export const WIDE = "wide-only";
+
+/** A column of amounts, with as many decimals as suit all of `rows`. */
+export function moneyColumn(title, rows, amount, extra) {
+  const money = moneyLike(rows.map(amount));
+  return figure(title, (row) => money(amount(row)), extra);
+}
 
 /** Scrolls within itself, by keyboard too. `key(row)` tells rows apart when the table is patched. */
 export function table(label, columns, rows, key = () => null) {

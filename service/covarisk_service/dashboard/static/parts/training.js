@@ -1,7 +1,7 @@
 // The state of a book's training and validation, and the buttons that start and stop it.
 
 import { call, path } from "../lib/api.js";
-import { isActive, mayTrain } from "../lib/desk.js";
+import { desk, isActive, mayTrain } from "../lib/desk.js";
 import { h } from "../lib/dom.js";
 import { percent } from "../lib/format.js";
 import { badge, button, notice } from "./controls.js";
@@ -31,7 +31,8 @@ export function jobProgress(job, act) {
 }
 
 /** What the desk should know of a book's latest training and its versions. */
-export function trainingNotices({ id, jobs, live, newest }, anyRunning) {
+export function trainingNotices({ id, jobs, live, newest }) {
+  const anyRunning = desk.overview.books.some((book) => book.jobs.some((job) => job.status === "running"));
   const job = jobs.at(-1);
   const waiting = job?.status === "queued" && Date.now() - Date.parse(job.created_at) > QUEUED_TOO_LONG_MS;
   const stays = live ? ` Version ${live.version} stays live.` : "";

@@ -2,8 +2,8 @@
 
 import { h } from "../lib/dom.js";
 import { NONE, count, moneyLike, percent, plain } from "../lib/format.js";
-import { badge, notice, panel, quiet, warnings } from "./controls.js";
-import { WIDE, figure, table, text } from "./table.js";
+import { badge, noteList, notice, panel, quiet } from "./controls.js";
+import { WIDE, figure, moneyColumn, table, text } from "./table.js";
 
 const MOST_ROWS = 500;
 const TONES = { read: "good", skipped: "idle", refused: "bad" };
@@ -20,7 +20,7 @@ export function uploadPreview(reply, storeButton) {
       "Preview",
       [tally, storeButton],
       reply.blocked && notice("bad", BLOCKED),
-      warnings(reply.notes),
+      noteList(reply.notes),
       market && quiet(`The close of ${market.as_of}: ${names}, at a rate of ${percent(market.rate, 2)}.`),
       reply.rows.length > 0 && rowTable(reply.rows),
     ),
@@ -46,13 +46,12 @@ function rowTable(rows) {
 }
 
 function symbolTable(symbols) {
-  const money = moneyLike(symbols.map((one) => one.last_close));
   const columns = [
     text("Symbol", (one) => one.symbol),
     text("From", (one) => one.first, WIDE),
     text("To", (one) => one.last),
     figure("Closes", (one) => plain(one.closes)),
-    figure("Last", (one) => money(one.last_close)),
+    moneyColumn("Last", symbols, (one) => one.last_close),
   ];
   return capped("Symbols", columns, symbols);
 }
