@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 
 from covarisk.core.errors import InputError, listed
 from covarisk.instruments.portfolio import MOST_POSITIONS, Portfolio
+from covarisk.readers.dates import date_readings
 from covarisk.readers.headings import words
 from covarisk.readers.holding_row import Holding, HoldingRow
 from covarisk.readers.layout import Block
 from covarisk.readers.outcomes import AmbiguousError, RowReport, Status, UnreadableError
 from covarisk.readers.source import ReadOptions, option
-from covarisk.readers.spelling import Spelling, date_readings, is_number
+from covarisk.readers.spelling import Spelling, is_number
 from covarisk.readers.tables import Row, Table
 
 _DATE_IN_TEXT = re.compile(

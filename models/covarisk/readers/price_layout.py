@@ -6,9 +6,10 @@ from itertools import pairwise
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
+from covarisk.readers.dates import date_readings
 from covarisk.readers.headings import columns_of, meanings, words
 from covarisk.readers.source import ReadOptions, option
-from covarisk.readers.spelling import CURRENCIES, date_readings, is_missing, is_number
+from covarisk.readers.spelling import CURRENCIES, is_missing, is_number
 from covarisk.readers.symbols import is_ticker, ticker
 from covarisk.readers.tables import Row, Table
 

@@ -4,8 +4,8 @@ import datetime as dt
 import re
 from typing import NamedTuple
 
+from covarisk.readers.dates import date_readings
 from covarisk.readers.outcomes import UnreadableError
-from covarisk.readers.spelling import date_readings
 
 # Roots of cash-settled European index options, with the index that each is written on.
 EUROPEAN_ROOTS = {index: index for index in ("SPX", "XSP", "NDX", "XND", "RUT", "MRUT", "DJX", "VIX")} | {
