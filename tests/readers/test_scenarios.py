@@ -17,6 +17,11 @@ def test_spellings_of_one_table(text):
     assert read_scenarios(Source("own.csv", text.encode())).returns == {"X": [0.01, -0.1], "Y": [-0.02, 0.25]}
 
 
+def test_a_column_of_remarks_is_left_out():
+    text = "X,Notes\n-10%,crash\n20%,\n"
+    assert read_scenarios(Source("own.csv", text.encode())).returns == {"X": [-0.1, 0.2]}
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

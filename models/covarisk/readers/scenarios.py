@@ -15,7 +15,7 @@ _WEIGHTS = {"weight", "weights", "probability"}
 
 
 def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | None = None) -> ScenarioSet:
-    """Columns that only label the rows are left out. No scenario is ever skipped."""
+    """Columns of labels or remarks are left out. No scenario is ever skipped."""
     table, *others = tables(opened(file), options or ReadOptions())
     source = table.source
     if any(other.rows for other in others):
@@ -26,7 +26,11 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     header = table.rows[start - 1]
     if any(words(name) in _WEIGHTS for name in header.cells):
         raise source.error("scenarios are equally likely, so they take no weights", header.number)
-    columns = [(place, name) for place, name in enumerate(header.cells) if words(name) not in _LABELS]
+    columns = [
+        (place, name)
+        for place, name in enumerate(header.cells)
+        if words(name) not in _LABELS and any(is_number(row.at(place)) for row in table.rows[start:])
+    ]
     if not columns:
         raise source.error("the row above the returns names no symbol", header.number)
     if repeated := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
@@ -40,7 +44,7 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
 
 
 def _has_a_number(row: Row) -> bool:
-    return any(is_number(cell.replace("%", "")) for cell in row.filled)
+    return any(is_number(cell) for cell in row.filled)
 
 
 def _returns(table: Table, row: Row, header: Row, columns: list[tuple[int, str]]) -> list[float]:
