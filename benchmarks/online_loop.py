@@ -8,8 +8,9 @@ from benchmarks.common import ready_books, row
 from covarisk import Query
 from covarisk.core.generator import ChunkRandom
 from covarisk.core.threads import serial_blas
+from covarisk.risk.chunks import Chunks
+from covarisk.risk.clock import Clock
 from covarisk.risk.joint import JointLosses
-from covarisk.risk.run import Chunks, Clock
 from covarisk.risk.steering import proposal_for
 from covarisk.scenarios.shocks import Gaussian
 

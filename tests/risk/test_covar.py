@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from covarisk import DeadlineError, InputError, Query, StateError, TrainSettings, covar, prepare, train
 from tests.cases import THIS_CLOSE, book, option, small_market, stock
+from tests.risk.pairs import assert_honest
 
 MARKET = small_market(X={}, Y={})
 DEVIATION = 0.2 * math.sqrt(14 / 365)
@@ -119,3 +120,17 @@ def test_a_given_book_that_is_flat_at_its_var_widens_the_interval():
     answer = covar(ready(stock()), ready(option(strike=110, expiry="2027-01-25")), Query(seed=1))
     assert answer.interval[0] < stock_loss(norm.ppf(0.95)) < answer.interval[1]
     assert any("poorly determined" in warning for warning in answer.warnings)
+
+
+@pytest.mark.parametrize("strike", [108, 118, 125])
+def test_so_does_one_whose_value_is_lost_in_rounding(strike):
+    answer = covar(ready(stock()), ready(option(strike=strike, expiry="2027-01-25")), Query(seed=1))
+    assert answer.interval[0] < stock_loss(norm.ppf(0.95)) < answer.interval[1]
+    assert any("poorly determined" in warning for warning in answer.warnings)
+
+
+def test_the_given_vars_error_is_honest():
+    books = ready(stock("Y")), ready(stock("X"))
+    answers = [covar(*books, Query(scenarios=4096, seed=seed)) for seed in range(30)]
+    gaps = [answer.given_var - stock_loss(norm.ppf(0.95)) for answer in answers]
+    assert_honest(gaps, [answer.given_var_standard_error for answer in answers])

@@ -5,8 +5,9 @@ from scipy import integrate, stats
 from covarisk import DeadlineError, InputError, Query, matrix, measures, prepare
 from covarisk.core.threads import serial_blas
 from covarisk.estimators.proposal import learn
+from covarisk.risk.clock import Clock
 from covarisk.risk.measures import MeasuresStatistic
-from covarisk.risk.run import Clock, run
+from covarisk.risk.run import run
 from tests.cases import option, read, stock
 from tests.risk.pairs import HORIZON, assert_honest, ready
 

@@ -8,7 +8,8 @@ import pytest
 from covarisk import Query
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import Estimates
-from covarisk.risk.run import Clock, run
+from covarisk.risk.clock import Clock
+from covarisk.risk.run import run
 
 SEGMENT = 2**17
 

@@ -65,6 +65,14 @@ def test_replay_says_when_the_stored_figure_differs(trained_desk):
     assert (again["identical"], again["covar"]) == (False, answer["covar"])
 
 
+def test_a_field_that_is_newer_than_the_run_does_not_count_as_a_difference(trained_desk):
+    answer = ok(trained_desk.http.post("/covar", json=PAIR | {"trades": [option("BBB", 45, 5)]}))
+    del answer["after"]["given_var_standard_error"]
+    with trained_desk.service.database.write() as connection:
+        connection.execute(update(runs).values(answer=answer))
+    assert replayed(trained_desk, answer)["identical"]
+
+
 def test_runs_are_listed_newest_first_and_by_pair(trained_desk):
     first, second = trained_desk.covar(), trained_desk.covar(portfolio="a", given="b")
 

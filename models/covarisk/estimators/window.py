@@ -214,7 +214,7 @@ def is_flat(ranked: Ranked, windows: list[Window], noise: float) -> bool:
     return bool(ranked.weights[close].sum() > _CROWDED * ranked.weights[ranked.ties].sum())
 
 
-def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array, noise: float = 0.0) -> float:
+def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array, noise: float) -> float:
     """If A is flat, B's typical distance between a scenario that is picked and one just as close; else 0."""
     if not is_flat(ranked, windows, noise):
         return 0.0

@@ -20,9 +20,9 @@ from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import BLOCK, rank_of, scenarios_needed
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.risk.backtest_books import RolledBooks
+from covarisk.risk.chunks import Chunks
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.query import Level
-from covarisk.risk.run import Chunks
 from covarisk.scenarios.bootstrap import RESAMPLES
 from covarisk.scenarios.calibration import WINDOW
 from covarisk.scenarios.historical import filtered_days

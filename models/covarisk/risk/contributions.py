@@ -12,10 +12,10 @@ from covarisk.core.errors import DeadlineError
 from covarisk.core.fields import Frozen
 from covarisk.core.threads import serial_blas
 from covarisk.risk.answers import CovarAnswer
+from covarisk.risk.clock import Clock
 from covarisk.risk.covar import covar_of_pairs
 from covarisk.risk.neighbourhood import OUT_OF_TIME, Neighbourhood
 from covarisk.risk.query import Query
-from covarisk.risk.run import Clock
 from covarisk.risk.scenario_choice import ScenarioSource, joint_losses
 from covarisk.surrogate.book import Book
 

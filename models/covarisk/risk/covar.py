@@ -22,13 +22,16 @@ from covarisk.estimators.window import (
     windows_of,
 )
 from covarisk.risk.answers import CovarAnswer
+from covarisk.risk.chunks import Chunks, workers
+from covarisk.risk.clock import Clock
 from covarisk.risk.joint import JointLosses, one_market
 from covarisk.risk.model_error import Probe, Variance, interval, total
 from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
-from covarisk.risk.run import Chunks, Clock, Outcome, require_enough, workers
+from covarisk.risk.run import Outcome, require_enough
 from covarisk.risk.scenario_choice import ScenarioSource, scenario_model
 from covarisk.risk.steering import proposal_for
+from covarisk.risk.stress import deviation
 from covarisk.surrogate.book import Book
 
 # A pair's row of estimates: the windows' CoVaRs, then these.
@@ -118,9 +121,9 @@ class _PairStatistic:
         ranked = Ranked(a, weights, self._query.alpha)
         windows = windows_of(ranked, self._query.beta)
         values, variances = conditional_quantiles(ranked, windows, b, self._query.beta)
-        deviation = math.sqrt(np.average((b - np.average(b, weights=weights)) ** 2, weights=weights))
-        facts = ranked.value, deviation, riskless, doubt_if_flat(ranked, windows, b), not windows
-        return np.r_[values, facts], np.r_[variances, np.zeros(len(facts))]
+        given_var, doubt = ranked.quantile(), doubt_if_flat(ranked, windows, b, self._joint.noise(given))
+        facts = deviation(b, weights), riskless, doubt, not windows
+        return np.r_[values, given_var.value, facts], np.r_[variances, given_var.variance, [0] * len(facts)]
 
     def imprecision(self, estimates: Estimates, count: int) -> float:
         worst = 0.0
@@ -162,6 +165,7 @@ def _batched(joint: JointLosses, clock: Clock) -> Outcome:
     for pair, (given, losses) in enumerate(np.concatenate(picks, axis=2)):
         values[pair, :_GIVEN_VAR], variances[pair, :_GIVEN_VAR] = batching_quantile(losses, query.beta)
         values[pair, _GIVEN_VAR], values[pair, _RISKLESS] = given.mean(), joint.is_riskless(2 * pair, given)
+        variances[pair, _GIVEN_VAR] = given.var(ddof=1) / len(given)
     return Outcome(Estimates(values, variances), chunks.count, chunks.extrapolated, "scenarios")
 
 
@@ -197,5 +201,6 @@ def _answer(joint: JointLosses, probe: Probe, pair: int, outcome: Outcome, clock
         standard_error=math.sqrt(variance),
         model_error=math.sqrt(surfaces.value),
         given_var=row[_GIVEN_VAR],
+        given_var_standard_error=math.sqrt(outcome.estimates.variances[pair, _GIVEN_VAR]),
         **run_details(joint.books[2 * pair : 2 * pair + 2], outcome, clock, warnings),
     )

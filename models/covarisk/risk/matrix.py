@@ -13,11 +13,11 @@ from covarisk.estimators.proposal import learn
 from covarisk.estimators.sample import BLOCK, Estimates, Sample, scenarios_needed
 from covarisk.estimators.window import HALF_WIDTHS, Ranked
 from covarisk.risk.answers import RunDetails
+from covarisk.risk.clock import Clock
 from covarisk.risk.covar import run_details
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_warnings
-from covarisk.risk.run import Clock
 from covarisk.risk.scenario_choice import ScenarioSource, joint_losses
 from covarisk.risk.stress import (
     Stress,

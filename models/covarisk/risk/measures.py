@@ -13,13 +13,14 @@ from covarisk.estimators.sample import BLOCK, Estimates, Sample
 from covarisk.estimators.tails import Tail, shortfall
 from covarisk.estimators.window import HALF_WIDTHS, Quantile, Ranked, doubt_if_flat
 from covarisk.risk.answers import RunDetails
+from covarisk.risk.chunks import Chunks
+from covarisk.risk.clock import Clock
 from covarisk.risk.covar import run_details
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.model_error import Probe, Variance, interval, total
 from covarisk.risk.plot import LAW_LEVELS, LossPlot, conditional_law, loss_plot, plain_losses
 from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
-from covarisk.risk.run import Chunks, Clock
 from covarisk.risk.scenario_choice import ScenarioSource, joint_losses
 from covarisk.risk.stress import (
     Stress,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from covarisk.core.arrays import Array
+from covarisk.risk.chunks import Chunks
 from covarisk.risk.joint import JointLosses
-from covarisk.risk.run import Chunks
 from covarisk.surrogate.sheet import REPLICATES
 
 _PROBE, _NEAR_VAR, _NEAR_BOTH = 1024, 192, 32  # scenarios

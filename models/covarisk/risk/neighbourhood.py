@@ -17,9 +17,10 @@ from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.estimators.sample import BLOCK, Sample, block_variance, scenarios_needed
 from covarisk.estimators.window import HALF_WIDTHS, Ranked, windows_of
 from covarisk.risk.answers import CovarAnswer
+from covarisk.risk.chunks import Chunks, workers
+from covarisk.risk.clock import Clock
 from covarisk.risk.joint import JointLosses
 from covarisk.risk.resampled import source_variance
-from covarisk.risk.run import Chunks, Clock, workers
 from covarisk.risk.stress import settled_losses
 from covarisk.scenarios.bootstrap import RESAMPLES, Bootstrap
 from covarisk.scenarios.simulator import Scenarios

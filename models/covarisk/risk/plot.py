@@ -10,8 +10,8 @@ from covarisk.core.fields import Frozen
 from covarisk.core.seeds import stream
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.quantiles import upper_quantiles
+from covarisk.risk.chunks import Chunks
 from covarisk.risk.joint import JointLosses
-from covarisk.risk.run import Chunks
 from covarisk.risk.stress import Stress
 
 LAW_LEVELS = np.linspace(0.0025, 0.9975, 200)

@@ -12,12 +12,11 @@ from covarisk.core.seeds import fresh_seed
 from covarisk.instruments.claim import Leg
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.risk.answers import PositionPrice, Prices
-from covarisk.surrogate.fitted import is_void
 from covarisk.surrogate.holding import Holding
 from covarisk.surrogate.ledger import Ledger
 from covarisk.surrogate.settings import Pricing, TrainSettings
 from covarisk.training.jobs import in_parallel
-from covarisk.training.labels import Labeller, leg_formula
+from covarisk.training.labels import Labeller, known_values
 
 _REPLICATES = 16
 
@@ -78,10 +77,8 @@ def _unit_values(orders: Sequence[tuple[Holding, TrainSettings]]) -> list[Array]
 
 
 def _leg_values(leg: Leg, labeller: Labeller, settings: TrainSettings) -> Array | float:
-    if is_void(leg):
-        return 0.0
-    if settings.pricing == "auto" and (exact := leg_formula(leg)) is not None:
-        return exact
+    if (known := known_values(leg, settings.pricing)) is not None:
+        return known
     paths = (
         max(settings.inner_paths // _REPLICATES, 1)
         if settings.inner_paths

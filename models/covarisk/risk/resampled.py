@@ -9,8 +9,9 @@ from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import BLOCK, Estimates, Sample
+from covarisk.risk.clock import Clock
 from covarisk.risk.joint import JointLosses
-from covarisk.risk.run import Clock, Outcome, Statistic, require_enough, run
+from covarisk.risk.run import Outcome, Statistic, require_enough, run
 from covarisk.scenarios.bootstrap import RESAMPLES, Bootstrap
 from covarisk.scenarios.horizon import horizon_warnings
 

@@ -1,27 +1,23 @@
-"""The deadline loop: draws chunks of scenarios on all cores until the answer is precise enough, or due.
+"""The deadline loop: grows a sample of scenarios until the answer is precise enough, or due.
 
 A figure depends on the seed and the scenario count alone, never on threads or on when it was looked at.
 """
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import takewhile
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from covarisk.core.arrays import Array
-from covarisk.core.errors import DeadlineError, InputError
-from covarisk.core.generator import ChunkRandom
-from covarisk.core.seeds import fresh_seed, stream
-from covarisk.core.threads import serial_blas, thread_count
+from covarisk.core.errors import InputError
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import BLOCK, Estimates, LossModel, Sample, scenarios_needed
 from covarisk.risk.answers import StoppedBy
+from covarisk.risk.chunks import Chunks, done_by, workers
+from covarisk.risk.clock import Clock
 from covarisk.risk.query import MOST_SCENARIOS, Query
 
 _SEGMENT, _LARGEST_SEGMENT = 2**17, 2**22  # scenarios that are measured together and then dropped
@@ -42,38 +38,6 @@ class Statistic(Protocol):
         """The relative standard error that `tolerance` bounds."""
 
 
-class Clock:
-    """One request's seed and time."""
-
-    def __init__(
-        self, query: Query, started: float | None, progress: Callable[[float], None] | None = None
-    ) -> None:
-        self.query, self.seed = query, fresh_seed() if query.seed is None else query.seed
-        self.started = time.monotonic() if started is None else started
-        self.deadline = self.started + query.budget_seconds
-        self.tell = progress or (lambda _: None)
-        self._wall, self._cpu = time.monotonic(), time.thread_time()
-
-    @property
-    def elapsed(self) -> float:
-        return time.monotonic() - self.started
-
-    def slowdown(self) -> float:
-        """Wall time over this thread's CPU time so far: how much other work delays ours."""
-        return max((time.monotonic() - self._wall) / max(time.thread_time() - self._cpu, 1e-3), 1.0)
-
-    def refuse(self, needed: int) -> DeadlineError:
-        query = self.query
-        return DeadlineError(
-            f"alpha {query.alpha:g} and beta {query.beta:g} need at least {needed} scenarios, "
-            "which do not fit in the time left; raise budget_seconds"
-        )
-
-    def keep_time(self) -> None:
-        if time.monotonic() > self.deadline:
-            raise DeadlineError("the budget ran out before any scenario was drawn; raise budget_seconds")
-
-
 def require_enough(query: Query) -> int:
     """The scenarios that the levels need; raises if the query fixes fewer."""
     needed = max(scenarios_needed(query.alpha, query.beta), _FEWEST_BLOCKS * BLOCK)
@@ -91,61 +55,6 @@ class Outcome:
     scenarios: int
     extrapolated: int
     stopped_by: StoppedBy
-
-
-class Chunks:
-    """Chunks of scenarios, in order."""
-
-    def __init__(self, model: LossModel, proposal: Proposal, seed: int) -> None:
-        self._model, self._proposal, self._key = model, proposal, stream(seed, "scenarios")
-        self.count = self.extrapolated = 0
-        self.seconds = 0.0  # the wall time of the slowest recent chunk
-        self.slowdown = 1.0  # its wall time over its CPU time
-
-    def latent(self, chunk: int, count: int | None = None) -> tuple[Array, Array, ChunkRandom]:
-        """A chunk's latent normals, their weights and its other random numbers."""
-        random = ChunkRandom(self._key, chunk)
-        return *self._proposal.draw(self._model.dimensions, random, count or self._model.chunk_size), random
-
-    def up_to(self, pool: ThreadPoolExecutor, count: int, stop_at: Callable[[], float]) -> Iterator[Sample]:
-        """Draws until there are `count` scenarios, or the next chunk would end after `stop_at()`."""
-        size = self._model.chunk_size
-
-        def draw(chunk: int) -> tuple[Sample, Array] | None:
-            started, cpu = time.monotonic(), time.thread_time()
-            if started + self.seconds > stop_at():
-                return None
-            latent, weights, random = self.latent(chunk)
-            losses, beyond = self._model.losses(latent, random)
-            seconds = time.monotonic() - started
-            self.seconds = max(seconds, 0.8 * self.seconds)
-            self.slowdown = max(seconds / max(time.thread_time() - cpu, 2e-3), 0.8 * self.slowdown, 1.0)
-            kept = slice(count - chunk * size)
-            return Sample(losses, weights)[kept], beyond[kept]
-
-        futures = [pool.submit(draw, chunk) for chunk in range(self.count // size, math.ceil(count / size))]
-        for future in futures:
-            if not (_done_by([future], stop_at()) and (drawn := future.result())):
-                break  # a chunk that is late is left behind, never waited for
-            self.count += len(drawn[0])
-            self.extrapolated += int(drawn[1].sum())
-            yield drawn[0]
-        for future in futures:
-            future.cancel()
-
-
-def _done_by(futures: Sequence[Future[Any]], instant: float) -> bool:
-    return not wait(futures, max(instant - time.monotonic(), 0)).not_done
-
-
-@contextmanager
-def workers() -> Iterator[ThreadPoolExecutor]:
-    pool = ThreadPoolExecutor(thread_count())
-    try:
-        with serial_blas():
-            yield pool
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def run(
@@ -244,7 +153,7 @@ class _GrowingSample:
         """At the whole sample or, if measuring it would end too late, at the most that has been measured."""
         count, closed = self.chunks.count, len(self._measured)
         parts = [*self._measured, self._pool.submit(self._measure_rest, list(self._held))]
-        if not _done_by(parts, self._clock.deadline - self.chunks.slowdown * self._spare):
+        if not done_by(parts, self._clock.deadline - self.chunks.slowdown * self._spare):
             done = [each.result() for each in takewhile(Future.done, self._measured)]
             if len(done) * self._segment > (self._latest.scenarios if self._latest else self.needed):
                 return self._look_at(done, [self._segment] * len(done))

@@ -7,8 +7,9 @@ from covarisk.core.errors import InputError
 from covarisk.core.history import PriceHistory
 from covarisk.core.seeds import stream
 from covarisk.estimators.sample import scenarios_needed
+from covarisk.risk.clock import Clock
 from covarisk.risk.joint import JointLosses, one_market
-from covarisk.risk.run import Clock, require_enough
+from covarisk.risk.run import require_enough
 from covarisk.scenarios.historical import filtered_days
 from covarisk.scenarios.horizon import trading_days
 from covarisk.scenarios.shocks import Gaussian, ScenarioModel, StudentT

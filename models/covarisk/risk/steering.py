@@ -6,8 +6,8 @@ import weakref
 from dataclasses import dataclass, field
 
 from covarisk.estimators.proposal import Proposal, learn, near_quantile
+from covarisk.risk.clock import Clock
 from covarisk.risk.joint import JointLosses
-from covarisk.risk.run import Clock
 
 _PILOT_SEED = 0  # any proposal gives an unbiased answer, so it need not follow the request's seed
 _MOST_KEPT = 256

@@ -9,11 +9,11 @@ from covarisk.core.fields import Frozen, Number, Symbol, decimal_between
 from covarisk.core.market import Market
 from covarisk.instruments.portfolio import AnyPosition, Bookings, Portfolio
 from covarisk.risk.answers import CovarAnswer
+from covarisk.risk.clock import Clock
 from covarisk.risk.covar import covar_of_pairs
 from covarisk.risk.joint import one_market
 from covarisk.risk.prepare import book_of
 from covarisk.risk.query import Query
-from covarisk.risk.run import Clock
 from covarisk.risk.scenario_choice import ScenarioSource
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.ledger import Ledger

@@ -87,5 +87,5 @@ def _objection(check: Check, settings: TrainSettings, where: str) -> str | None:
         f"The loss's tail error{where} is {check.tail_error:.4g}, "
         f"above the {_allowed(check, settings):.4g} allowed "
         f"(max_error {settings.max_error:g} of its standard deviation, {check.deviation:.4g}). "
-        "Raise inner_paths."
+        f"{'Raise inner_paths' if check.label_noise else 'Narrow the cover, or raise max_error'}."
     )

@@ -63,10 +63,9 @@ def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dic
     if inputs.question["estimator"] != "batching":  # whose question fixes the count itself
         repeat["scenarios"] = stored["scenarios"]
     result = _compute(service, RUN_KINDS[run.kind].parse(inputs.question | repeat), resolved, arrived)
-    again = _figures(result)
     return result | {
         "run_id": run_id,
-        "identical": all(again[name] == value for name, value in _figures(stored).items() if name in again),
+        "identical": _same_figures(stored, result),
         "code_version": code_version(),
     }
 
@@ -95,7 +94,9 @@ def _compute(service: Service, question: Question, resolved: Resolved, arrived: 
     return result | {"elapsed_seconds": round(time.monotonic() - arrived, 4)}
 
 
-def _figures(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {name: _figures(value) for name, value in data.items() if name not in _CIRCUMSTANCES}
-    return data
+def _same_figures(stored: Any, again: Any) -> bool:
+    """A field that only one of them has, as a later release may add, makes no difference."""
+    if isinstance(stored, dict) and isinstance(again, dict):
+        names = (stored.keys() & again.keys()) - _CIRCUMSTANCES
+        return all(_same_figures(stored[name], again[name]) for name in names)
+    return bool(stored == again)
