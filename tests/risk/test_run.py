@@ -1,6 +1,7 @@
-"""The deadline loop when measuring stalls, as it does on a crowded machine."""
+"""The deadline loop when drawing or measuring stalls, as it does on a crowded machine."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -55,3 +56,18 @@ def test_a_late_measurement_gives_way_to_an_earlier_one_that_replays(query, stal
     assert (late.scenarios, late.stopped_by) == (kept, "budget")
     assert late.extrapolated == again.extrapolated > 0
     np.testing.assert_array_equal(late.estimates, again.estimates)
+
+
+def test_a_passing_stall_does_not_end_the_run(monkeypatch):
+    monkeypatch.setenv("COVARISK_THREADS", "1")
+
+    class StallsOnce(Normal):
+        def losses(self, latent, random):
+            if random.chunk == 10:
+                time.sleep(0.5)  # hundreds of times a chunk's own time, so that nothing more seems to fit
+            return super().losses(latent, random)
+
+    statistic = Mean()
+    statistic.cost = 1000
+    clock = Clock(Query(seed=1, scenarios=SEGMENT, budget_seconds=900), None)
+    assert run(StallsOnce(), Proposal(), statistic, clock).stopped_by == "scenarios"

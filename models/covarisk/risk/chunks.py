@@ -13,6 +13,7 @@ from covarisk.core.seeds import stream
 from covarisk.core.threads import serial_blas, thread_count
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import LossModel, Sample
+from covarisk.risk.clock import Stopwatch
 
 
 class Chunks:
@@ -34,14 +35,13 @@ class Chunks:
         size = self._model.chunk_size
 
         def draw(chunk: int) -> tuple[Sample, Array] | None:
-            started, cpu = time.monotonic(), time.thread_time()
-            if started + self.seconds > stop_at():
+            if time.monotonic() + self.seconds > stop_at():
                 return None
+            watch = Stopwatch()
             latent, weights, random = self.latent(chunk)
             losses, beyond = self._model.losses(latent, random)
-            seconds = time.monotonic() - started
-            self.seconds = max(seconds, 0.8 * self.seconds)
-            self.slowdown = max(seconds / max(time.thread_time() - cpu, 2e-3), 0.8 * self.slowdown, 1.0)
+            self.seconds = max(watch.wall, 0.8 * self.seconds)
+            self.slowdown = max(watch.slowdown(), 0.8 * self.slowdown)
             kept = slice(count - chunk * size)
             return Sample(losses, weights)[kept], beyond[kept]
 

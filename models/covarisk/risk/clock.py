@@ -8,6 +8,25 @@ from covarisk.core.seeds import fresh_seed
 from covarisk.risk.query import Query
 
 
+class Stopwatch:
+    """Wall time, and this thread's CPU time, in seconds since it was made."""
+
+    def __init__(self) -> None:
+        self._wall, self._cpu = time.monotonic(), time.thread_time()
+
+    @property
+    def wall(self) -> float:
+        return time.monotonic() - self._wall
+
+    @property
+    def cpu(self) -> float:
+        return time.thread_time() - self._cpu
+
+    def slowdown(self) -> float:
+        """How much other work has delayed ours. Under 2 ms of work says too little to divide by."""
+        return max(self.wall / max(self.cpu, 2e-3), 1.0)
+
+
 class Clock:
     """One request's seed and time."""
 
@@ -18,15 +37,11 @@ class Clock:
         self.started = time.monotonic() if started is None else started
         self.deadline = self.started + query.budget_seconds
         self.tell = progress or (lambda _: None)
-        self._wall, self._cpu = time.monotonic(), time.thread_time()
+        self.slowdown = Stopwatch().slowdown
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.started
-
-    def slowdown(self) -> float:
-        """Wall time over this thread's CPU time so far: how much other work delays ours."""
-        return max((time.monotonic() - self._wall) / max(time.thread_time() - self._cpu, 1e-3), 1.0)
 
     def refuse(self, needed: int) -> DeadlineError:
         query = self.query

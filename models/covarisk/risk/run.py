@@ -17,12 +17,13 @@ from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import BLOCK, Estimates, LossModel, Sample, scenarios_needed
 from covarisk.risk.answers import StoppedBy
 from covarisk.risk.chunks import Chunks, done_by, workers
-from covarisk.risk.clock import Clock
+from covarisk.risk.clock import Clock, Stopwatch
 from covarisk.risk.query import MOST_SCENARIOS, Query
 
 _SEGMENT, _LARGEST_SEGMENT = 2**17, 2**22  # scenarios that are measured together and then dropped
 _FEWEST_BLOCKS = 4  # for a standard error
 _FIRST_LOOK = 8  # times the scenarios needed: stopping sooner would favour runs whose error looks small
+_WORTH_RESUMING = 0.2  # of the budget
 # CPU seconds to measure a sample, for each unit of `Statistic.cost`: for each scenario until that has been
 # timed, and for any sample at all.
 _SECONDS_A_SCENARIO, _SECONDS_A_SAMPLE = 6e-7, 0.005
@@ -71,6 +72,7 @@ def run(
         # Even with no tolerance to meet, an early look leaves a figure to fall back on.
         target = query.scenarios or _FIRST_LOOK * sample.needed
         while True:
+            before = chunks.count
             in_time = sample.grow(min(math.ceil(target / model.chunk_size) * model.chunk_size, most))
             look = sample.look()
             imprecision = statistic.imprecision(look.estimates, look.scenarios)
@@ -78,8 +80,10 @@ def run(
                 return Outcome(*look, "scenarios")
             if seeks_tolerance and imprecision <= query.tolerance:
                 return Outcome(*look, "tolerance")
-            is_late = look.scenarios < chunks.count or time.monotonic() + chunks.seconds > sample.stop_at()
-            if is_late or not in_time:
+            # A passing stall can end the drawing far too soon. The look has since timed the machine again.
+            worth_going_on = chunks.seconds + (0 if in_time else _WORTH_RESUMING * query.budget_seconds)
+            is_stuck = chunks.count == before or look.scenarios < chunks.count
+            if is_stuck or time.monotonic() + worth_going_on > sample.stop_at():
                 return Outcome(*look, "budget")
             target = int(chunks.count * _growth(imprecision / query.tolerance)) if seeks_tolerance else most
 
@@ -152,6 +156,8 @@ class _GrowingSample:
     def look(self) -> _Look:
         """At the whole sample or, if measuring it would end too late, at the most that has been measured."""
         count, closed = self.chunks.count, len(self._measured)
+        if self._latest and self._latest.scenarios == count:
+            return self._latest
         parts = [*self._measured, self._pool.submit(self._measure_rest, list(self._held))]
         if not done_by(parts, self._clock.deadline - self.chunks.slowdown * self._spare):
             done = [each.result() for each in takewhile(Future.done, self._measured)]
@@ -173,9 +179,9 @@ class _GrowingSample:
         return _Look(_averaged(segments, counts), sum(counts), self._extrapolated[sum(counts)])
 
     def _measure_rest(self, parts: list[Sample]) -> Estimates:
-        began = time.thread_time()
+        watch = Stopwatch()
         estimates = _measure_parts(self._statistic, parts)
-        self._seconds_each = (time.thread_time() - began) / sum(map(len, parts))
+        self._seconds_each, self.chunks.slowdown = watch.cpu / sum(map(len, parts)), watch.slowdown()
         return estimates
 
 
