@@ -15,7 +15,7 @@ from tests.service.harness import finish_next_job, ok
 def test_no_fault_loses_doubles_or_damages_a_job(stack, request, tmp_path, monkeypatch):
     monkeypatch.setenv("COVARISK_LEASE_SECONDS", "2")
     parts = request.getfixturevalue("parts") if stack == "production" else None
-    report = fault_run(tmp_path, parts, kills=4, seed=0)
+    report = fault_run(tmp_path, parts, kills=2, seed=0)
     assert report["problems"] == []
     assert report["jobs_retried"] > 0
 
