@@ -7,6 +7,7 @@ Run it on an idle machine: the clients share it with the server and the worker.
 
 import argparse
 import json
+import os
 import random
 import sys
 import time
@@ -20,6 +21,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.fleet import STACKS, Api, Worker, new_install
 from covarisk_service.demo_books import demo_file
+from tests.production.parts import Process
 from tests.service.books import PAIR
 from tests.service.harness import Desk
 
@@ -134,16 +136,24 @@ def load_run(api: Api, worker: Worker, seconds: float) -> dict:
     }
 
 
+def lower_priority(part: Process) -> None:
+    """As `nice` would have. Training on a worker does this itself, but it cannot for a Dask cluster."""
+    for thread in psutil.Process(part.running.pid).threads():
+        os.setpriority(os.PRIO_PROCESS, thread.id, 19)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--stack", choices=STACKS, default="embedded")
     parser.add_argument("--seconds", type=float, default=300)
     options = parser.parse_args()
     with (
-        new_install(options.stack) as (folder, _),
+        new_install(options.stack) as (folder, parts),
         Api(folder / "api") as api,
         Worker(folder / "worker") as worker,
     ):
+        for part in (parts.dask_scheduler, parts.dask_worker) if parts else ():
+            lower_priority(part)
         api.wait_ready()
         report = load_run(api, worker, options.seconds)
     print(json.dumps(report, indent=2))

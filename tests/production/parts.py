@@ -188,7 +188,9 @@ class Parts:
         worker = [*dask, "worker", self.dask_address, *private, "--nthreads=2", "--no-nanny"]
         self.s3 = stack.enter_context(S3(folder))
         scheduler, environment = [*dask, "scheduler", *private, "--port", port], os.environ | _IDLE_DASK
-        stack.enter_context(Process(folder / "dask-scheduler", scheduler, env=environment))
+        self.dask_scheduler = stack.enter_context(
+            Process(folder / "dask-scheduler", scheduler, env=environment)
+        )
         self.dask_worker = stack.enter_context(
             Process(folder / "dask-worker", [*worker, "--local-directory", folder / "dask"], env=environment)
         )

@@ -1,7 +1,10 @@
 """Serving the application over a socket."""
 
+import ctypes
 import gc
 import logging
+import os
+import platform
 import signal
 import socket
 import sys
@@ -15,6 +18,7 @@ from covarisk_service.api.access import is_loopback
 from covarisk_service.api.app import create_app
 
 _log = logging.getLogger(__name__)
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def require_safe_host(service: Service, host: str) -> None:
@@ -49,8 +53,15 @@ class _Server(uvicorn.Server):
             _log.info("serving at %s", url, extra={"fields": {"url": url}})
 
 
+def _share_one_heap() -> None:
+    """glibc gives threads heaps of their own, and each would grow to the largest answer that it has seen."""
+    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def run_server(service: Service, listener: socket.socket) -> None:
     """Returns, or exits with 0, after SIGTERM or Ctrl-C, once the requests in hand are answered."""
+    _share_one_heap()
     sys.setswitchinterval(0.001)  # a reply must not wait long for the GIL behind other answers
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again when it has stopped
     config = uvicorn.Config(create_app(service), log_config=None, access_log=False, server_header=False)
