@@ -18,7 +18,7 @@ def test_spellings_of_one_table(text):
 
 
 def test_a_column_of_remarks_is_left_out():
-    text = "X,Notes\n-10%,crash\n20%,\n"
+    text = "X,Story,Notes\n-10%,crash,\n20%,,\n"
     assert read_scenarios(Source("own.csv", text.encode())).returns == {"X": [-0.1, 0.2]}
 
 
@@ -28,6 +28,10 @@ def test_a_column_of_remarks_is_left_out():
         ("0.1,0.2\n0.1,0.2\n", "row of symbols"),
         ("X,Y\n0.1,0.2\n0.1,\n", "row 3: Y"),
         ("X,Y\n0.1,oops\n0.1,0.2\n", "row 2: Y"),
+        ("X,Y\n0.1,\n0.1,\n", "row 2: Y"),
+        ("X,y\n0.1,#N/A\n0.1,#DIV/0!\n", "row 2: y"),
+        ("X,Y\n0.1,tbd\n", "row 2: Y"),
+        ("X,Y\n#N/A,#N/A\n0.1,0.2\n", "row 2: X"),
         ("X,X\n0.1,0.2\n", "more than one column"),
         ("X,weight\n0.1,0.2\n", "equally likely"),
         ("X,Y\n0.1,-5\n", "Y, scenario 1.*decimals"),

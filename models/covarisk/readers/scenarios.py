@@ -1,16 +1,19 @@
 """A user's own scenarios from a table: a column of returns for each symbol, and a row for each scenario."""
 
+import re
 from collections import Counter
 
 from covarisk.core.errors import InputError, listed
 from covarisk.readers.headings import words
 from covarisk.readers.outcomes import AmbiguousError, UnreadableError
 from covarisk.readers.source import File, ReadOptions, opened
-from covarisk.readers.spelling import is_number
+from covarisk.readers.spelling import is_missing, is_number
+from covarisk.readers.symbols import is_ticker
 from covarisk.readers.tables import Row, Table, tables
 from covarisk.scenarios.uploaded import ScenarioSet
 
 _LABELS = {"", "scenario", "scenarioid", "scenarios", "index", "date", "row", "sim", "simulation", "trial"}
+_REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "name", "label"}
 _WEIGHTS = {"weight", "weights", "probability"}
 
 
@@ -21,6 +24,8 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     if any(other.rows for other in others):
         raise source.error("the workbook has several sheets: name one with the option sheet")
     start = next((place for place, row in enumerate(table.rows) if _has_a_number(row)), None)
+    while start and _is_failure(table.rows[start - 1].filled[-1]):
+        start -= 1  # a scenario in which every formula failed is no header
     if not start:
         raise source.error("expected a row of symbols, and under it a row of returns for each scenario")
     header = table.rows[start - 1]
@@ -29,7 +34,7 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     columns = [
         (place, name)
         for place, name in enumerate(header.cells)
-        if words(name) not in _LABELS and any(is_number(row.at(place)) for row in table.rows[start:])
+        if words(name) not in _LABELS and not _holds_remarks(name, place, table.rows[start:])
     ]
     if not columns:
         raise source.error("the row above the returns names no symbol", header.number)
@@ -45,6 +50,21 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
 
 def _has_a_number(row: Row) -> bool:
     return any(is_number(cell) for cell in row.filled)
+
+
+def _is_failure(text: str) -> bool:
+    """`#N/A`, `#DIV/0!` or `nan`. In capitals, NA and NAN are tickers."""
+    return bool(re.fullmatch(r"#[A-Z].*", text)) or (is_missing(text) and text not in ("NA", "NAN"))
+
+
+def _holds_remarks(name: str, column: int, rows: list[Row]) -> bool:
+    """A symbol's column that is empty, or holds only errors, must be refused and not left out."""
+    if any(is_number(row.at(column)) for row in rows):
+        return False
+    if words(name) in _REMARKS:
+        return True
+    has_words = any(row.at(column) and not _is_failure(row.at(column)) for row in rows)
+    return has_words and not (name.isupper() and is_ticker(name))
 
 
 def _returns(table: Table, row: Row, header: Row, columns: list[tuple[int, str]]) -> list[float]:
