@@ -29,10 +29,10 @@ WITH_MARKS = {
 "Joint ...111","","","","",""
 "Symbol","Description","Quantity","Price","Market Value","Security Type"
 "BRK/B","BERKSHIRE HATHAWAY CLASS B","-1,200","$480.00","-$576,000.00","Equity"
-"SWVXX","SCHWAB VALUE ADVANTAGE","300","$1.00","$300.00","Cash and Money Market"
+"SWVXX","SCHWAB VALUE ADVANTAGE","300","$1.0001","$300.03","Cash and Money Market"
 "Account Total","--","--","--","-$575,700.00","--"
 
-"IRA"
+IRA, Second ...222
 "Symbol","Description","Qty (Quantity)","Price","Mkt Val (Market Value)","Asset Type"
 "KO 03/19/2027 62.50 P","PUT COCA COLA $62.5 EXP 03/19/27","3","$1.85","$555.00","Option"
 "SPXW 03/19/2027 6100.00 C","CALL S & P 500 $6100","-2","$140.20","-$28,040.00","Option"
@@ -91,6 +91,52 @@ Trades,Data,Order,Stocks,USD,KO,100,61
 "EOS","POST","3"
 "EOF","U1"
 """,
+    "thinkorswim positions": """
+Position Statement for 111 (Joint) on 1/8/27 17:02:11
+
+Instrument,Qty,Days,Trade Price,Mark,P/L Open
+BRK/B,-1200,,470,480,"($12,000.00)"
+BERKSHIRE HATHAWAY CL B,-1200,,470,480,"($12,000.00)"
+KO,,,,,$15.00
+COCA COLA CO,0,,.00,61.5,$0.00
+100 19 MAR 27 62.5 PUT,+3,70,1.80,1.85,$15.00
+SPX,,,,,$0.00
+100 (Weeklys) 19 MAR 27 6100 CALL,-2,70,140.2,140.2,$0.00
+
+Cash & Sweep Vehicle,"$1,000.00"
+AVAILABLE DOLLARS,$900.00
+""",
+    "thinkorswim account statement": """
+Account Statement for 111 (Joint) since 1/4/27 through 1/8/27
+
+Account Trade History
+,Exec Time,Side,Qty,Pos Effect,Symbol,Exp,Strike,Type,Price
+,1/5/27 10:00:00,BUY,+3,TO OPEN,KO,19 MAR 27,62.5,PUT,1.80
+
+Equities
+Symbol,Description,Qty,Trade Price,Mark,Mark Value
+BRK/B,BERKSHIRE,-1200,470,480,"($576,000.00)"
+
+Options
+Symbol,Option Code,Exp,Strike,Type,Qty,Trade Price,Mark,Mark Value
+KO,KO270319P62.5,MAR 27,62.5,PUT,+3,1.80,1.85,$555.00
+SPX,SPXW270319C6100,19 MAR 27,6100,CALL,-2,140,140.2,"($28,040.00)"
+,OVERALL TOTALS,,,,,,,"($27,485.00)"
+
+Profits and Losses
+Symbol,Description,P/L Open,P/L YTD,Mark Value
+KO,COCA COLA CO,$15.00,$15.00,$555.00
+""",
+    "workstation, with exchanges": """
+Portfolio as of 2027-01-08
+Financial Instrument Description,Position,Currency,Market Price
+BRK B NYSE,-1'200,USD,C480.00
+KO     MAR2027 62.5 P [KO    270319P00062500 100],3,USD,1.85
+SPX (SPXW) Mar19'27 6100 CALL @CBOE,-2,USD,140.2
+
+Cash Balances
+USD,,30,USD
+""",
     "flex xml": """
 <?xml version="1.0" encoding="UTF-8"?>
 <FlexQueryResponse><FlexStatements><FlexStatement><Trades><Trade symbol="KO" quantity="9"/></Trades>
@@ -116,6 +162,16 @@ WITHOUT_MARKS = {
     "BRK.B,Short,1200,,,\nKO,Long,3,P,62.5,3/19/2027\n^SPX,Short,2,C,6100,3/19/2027",
     "actions": "Symbol,Action,Quantity\nBRK.B,Sell short,1200\nKO 19MAR27 62.5 P,Buy to open,3\n"
     "SPX 19MAR27 6100 C,Sell to open,2",
+    "two columns of symbols": "Ticker,OCC Symbol,Shares,Contracts\nBRK.B,,-1200,0\n"
+    "KO,KO270319P00062500,300,3\nSPX,SPXW270319C06100000,,-2",
+    "long and short columns": "Symbol,Long Qty,Short Qty\nBRK.B,,1200\nKO $62.5 Put 3/19/2027,3,\n"
+    "SPX March 19 2027 6100 Call,1,3",
+    "sides in the type": "Symbol,Type,Qty,Strike,Expiry\nBRK.B,Short Stock,1200,,\n"
+    "KO,Long Put,3,62.5,2027-03-19\nSPX,Short Call,2,6100,2027-03-19",
+    "a comment": "Symbol,Qty\nBRK.B,-1200\n#PG,5\nKO 270319 62.5P,3\nSPX 19-Mar-27 6100 C,-2",
+    "a sum": "Symbol,Qty\nBRK.B,-1200\nKO 270319 62.5P,3\nSPX 20270319 6100 C,-2\n,-1199",
+    "flex with trades": "Symbol,Quantity\nBRK B,-1200\nKO 19MAR27 62.5 P,3\nSPX 19MAR27 6100 C,-2\n"
+    "Symbol,DateTime,Quantity,TradePrice\nKO,20270108;100000,10,61",
     "with transactions below": "Symbol,Shares\nBRK.B,-1200\nKO 19MAR27 62.5 P,3\nSPX 2027-03-19 6100 C,-2\n\n"
     "Trade Date,Transaction Type,Symbol,Shares\n01/05/2027,Buy,KO,10",
 }
@@ -221,6 +277,40 @@ def test_a_holding_that_is_not_understood_blocks_the_file(row, cause):
     assert any("LEFT OUT" in note and "row 3" in note for note in holdings.notes)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Symbol,Qty,Call/Put\nKO270319P62.5,3,Call", "has the side put"),
+        ("Symbol,Qty,Expiry\nKO270319P62.5,3,2027-06-18", "has the expiry 2027-03-19"),
+        ("Symbol,Option Code,Qty\nKO,KO1270319P62.5,3", "adjusted"),
+        ("Symbol,Description,Qty\nKO,KO Mar 2027 62.5 Put,3", "described as an option"),
+        ("Symbol,Qty,Multiplier\nES,2,50", "multiplier is 50"),
+        ("Futures\nSymbol,Qty\nES,2", "title 'futures'"),
+        ("Symbol,Qty\nShort positions\nKO,2", "minus sign"),
+        ("Instrument,Qty,Days,Mark\nKO,,,\n100/25 19 MAR 27 60 PUT,1,70,2", "neither a ticker"),
+        ("Instrument,Qty,Days,Mark\nKO,,,\nPG,5,,150", "no quantity"),
+        ("Symbol,Qty\nKO,1\nPG,2\n,4", "no symbol"),
+    ],
+)
+def test_a_row_is_not_taken_for_what_the_rest_of_it_denies(text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_positions(text_file(text))
+
+
+def test_a_flex_statement_lends_its_account_and_date_to_its_positions():
+    statements = "".join(
+        f'<FlexStatement accountId="{account}" toDate="{day}"><OpenPositions><OpenPosition symbol="KO" '
+        f'position="{quantity}" levelOfDetail="{level}"/></OpenPositions></FlexStatement>'
+        for account, day, quantity, level in [
+            ("U1", 20270107, 9, "SUMMARY"),
+            ("U1", 20270108, 10, "SUMMARY"),
+            ("U2", 20270108, 5, "LOT"),
+        ]
+    )
+    holdings = read_positions(text_file(f"<FlexStatements>{statements}</FlexStatements>"))
+    assert [one.quantity for one in holdings.portfolio.positions] == [10, 5]
+
+
 def test_a_second_table_without_quantities_is_not_dropped():
     text = "Symbol,Quantity\nKO,1\n\nDescription,Maturity,Market Value\nUS TREASURY,2030-01-15,9800"
     assert [row.status for row in scan_positions(text_file(text), ReadOptions()).rows] == ["read", "refused"]
@@ -229,6 +319,8 @@ def test_a_second_table_without_quantities_is_not_dropped():
 def test_shares_with_the_names_of_other_things():
     text = "Symbol,Description,Quantity,Price\nCASH,PATHWARD,1,70\nNA,NANO LABS,1,4\nVTI,TOTAL MARKET,1,300"
     assert read_positions(text_file(text)).portfolio.symbols == ["CASH", "NA", "VTI"]
+    text = "Symbol,Quantity\nNOK,100\nUSD,500\nBAC PRL,1"
+    assert read_positions(text_file(text)).portfolio.symbols == ["BAC.PRL", "NOK"]
     text = "Ticker,Asset Class,Position,Shares,Notional\nSUM,Cash Equity,Short,5,200\nCASH.TO,,Long,1,50"
     held = read_positions(text_file(text)).portfolio.positions
     assert [(one.underlying, one.quantity) for one in held] == [("SUM", -5), ("CASH.TO", 1)]
@@ -258,6 +350,7 @@ def test_a_value_that_contradicts_the_multiplier_is_pointed_out():
     ("text", "cause"),
     [
         ("Run Date,Action,Symbol,Quantity\n01/05/2027,YOU BOUGHT,KO,10", "transactions"),
+        ("Exec Time,Side,Qty,Pos Effect,Symbol\n1/5/27 10:00:00,BUY,+3,TO OPEN,KO", "transactions"),
         ("Statement,Header,Field Name\nStatement,Data,Title", "no Open Positions"),
         ("<FlexQueryResponse><Trades/></FlexQueryResponse>", "no OpenPositions"),
         ("Symbol,Quantity (000s)\nKO,2", "scaled"),

@@ -29,6 +29,13 @@ BOTH = {
     "2027-01-12,1262.57,60.1,5,5\n2027-01-13,1270,61.35,5,5",
     "flattened": "Date,Close_BRK-B,LOW.Close,LOW.Volume,Volume_BRK-B\n2027-01-12,1262.57,60.1,5,5\n"
     "2027-01-13,1270,61.35,5,5",
+    "yfinance, with its index reset": "Price,Date,Close,Close\nTicker,,BRK-B,LOW\n0,2027-01-12,1262.57,60.1\n"
+    "1,2027-01-13,1270,61.35",
+    "yfinance, closes alone": "Ticker,BRK-B,LOW\nDate,,\n2027-01-12,1262.57,60.1\n2027-01-13,1270,61.35",
+    "each with its own dates": "Date,BRK.B,,Date,LOW\n2027-01-12,1262.57,,2027-01-13,61.35\n"
+    "2027-01-13,1270,,2027-01-12,60.1",
+    "with weekdays and returns": "Datum;BRK.B;LOW;LOW Return;Volumen\nDi, 12.01.2027;1262,57;60,1;;5\n"
+    "Mi, 13.01.2027;1270;61,35;0,02;5",
     "serial dates": "Date\tBRK.B\tLOW\n46399\t1262.57\t60.1\n46400\t1270\t61.35",
 }
 ONE = {
@@ -39,6 +46,12 @@ ONE = {
     '"Jan 12, 2027","1,262.57","1.1M","-1%"',
     "brk-b_us_d.csv": "Data,Otwarcie,Zamkniecie\n2027-01-12,1,1262.57\n2027-01-13,1,1270",
     "download.csv": "Price,Close,High\nTicker,BRK-B,BRK-B\nDate,,\n2027-01-12,1262.57,1\n2027-01-13,1270,1",
+    "saved.csv": "Date,Close,High,Low\n,BRK-B,BRK-B,BRK-B\n2027-01-12,1262.57,1,1\n2027-01-13,1270,1,1",
+    "Dados Históricos - BRK.B.csv": "Data;Abertura;Fechamento\n12/01/2027;1;1262,57\n13/01/2027;1;1270",
+    "daily_BRK.B.csv": "date,1. open,4. close\n2027-01-12,1,1262.57\n2027-01-13,1,1270",
+    "BRK.B quotes.csv": "date,close\n15:10,1271\n2027/01/13,1270\n2027/01/12,1262.57",
+    "BRK.B.csv": "Date,Name,Value\n2027-01-12,BRK.B,1262.57\n2027-01-13,BRK.B,1270",
+    "BRK.B 2027.csv": "Date,Name,Close\n2027-01-12,Berkshire Inc,1262.57\n2027-01-13,Berkshire Inc,1270",
     "prices/BRK.B.txt": "2027-01-12,1262.57\n2027-01-13,1270",
     "NYSE_BRK.B, 1D.csv": "time,open,close\n1799764200,1,1262.57\n1799850600,1,1270",
     "BRK.B.tsv": "Date\tOpen\tClose*\tAdj Close**\n13-Jan-27\t1\t1270\t1270\n13-Jan-27\t0.5 Dividend\n"
@@ -93,6 +106,18 @@ def test_adjusted_closes_give_returns_and_plain_ones_fixings():
     assert not history.warnings
 
 
+@pytest.mark.parametrize("heading", ["Close (Adjusted)", "Adjusted Close Price", "Ber. Schluss**"])
+def test_other_names_of_the_adjusted_close(heading):
+    history = read_prices(text_file(f"Date,Close,{heading}\n2027-01-12,200,99", "KO.csv"))
+    assert (history.plain.item(), history.adjusted.item()) == (200, 99)
+
+
+def test_midnights_east_of_greenwich_that_are_written_in_utc():
+    text = "Date,SAP\n2027-01-10 23:00:00+00:00,200\n2027-01-11 23:00:00+00:00,201"
+    assert read_prices(text_file(text)).dates == (dt.date(2027, 1, 11), dt.date(2027, 1, 12))
+    assert read_prices(text_file(text.replace("-10 ", "-08 "))).dates[1] == dt.date(2027, 1, 11)
+
+
 def wide(closes, skip=()):
     days = np.busday_offset("2027-01-04", [day for day in range(len(closes) + len(skip)) if day not in skip])
     rows = [f"{day},{close},{50 + n}" for n, (day, close) in enumerate(zip(days, closes, strict=True))]
@@ -132,6 +157,7 @@ def test_a_holiday_is_no_gap():
         ("date,KO,SAP\n2027-01-04,$60,€200", "USD in file.csv, row 2, EUR"),
         ("date,=cmd()\n2027-01-04,60", "does not name a symbol"),
         ("Date,Open,High,Low\n2027-01-04,60,61,59", "no column holds the close"),
+        ("Date,Avaus,Loppu,Volume\n2027-01-04,60,61,5", "no column holds the close"),
         ("date,KO\n", "no prices"),
     ],
 )

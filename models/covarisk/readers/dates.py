@@ -6,7 +6,9 @@ import re
 _TIME = re.compile(r"[T ;,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|[-+]\d\d(:?\d\d)?|[A-Z]{2,4})?$", re.I)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(\d{4})(\d\d)(\d\d)(?:;\d{6})?")
 _YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.-])")
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_WEEKDAY = re.compile(
+    r"^((mon|tue|wed|thu|fri|sat|sun|dien|mitt|donn|frei|sam|sonn)[a-z]*|mo|di|mi|do|fr|sa|so)\.?,? ", re.I
+)
 _NAMED_MONTH = re.compile(
     r"(?P<y1>\d{4})\W*(?P<m1>[^\W\d]+)\W*(?P<d1>\d\d?)"
     r"|(?P<d2>\d\d?)(?:st|nd|rd|th)?\W*(?P<m2>[^\W\d]+)\W*(?P<y2>\d{4}|\d\d)"
@@ -46,11 +48,15 @@ def _month(name: str) -> int:
     return months[0] if len(months) == 1 else 0
 
 
+def _bare(text: str) -> str:
+    return _WEEKDAY.sub("", _TIME.sub("", text))
+
+
 def date_readings(text: str) -> dict[str, dt.date]:
     """The date under each order that fits; "any" where the spelling leaves no choice. Times are dropped."""
     if len(text) > 64:
         return {}
-    text = _TIME.sub("", text)
+    text = _bare(text)
     found: dict[str, dt.date | None] = {}
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (part for part in match.groups() if part)
@@ -58,7 +64,7 @@ def date_readings(text: str) -> dict[str, dt.date]:
     elif match := _YEAR_LAST.fullmatch(text):
         first, second = int(match[1]), int(match[3])
         found = {"dmy": _day(match[4], second, first), "mdy": _day(match[4], first, second)}
-    elif match := _NAMED_MONTH.fullmatch(_WEEKDAY.sub("", text.lower())):
+    elif match := _NAMED_MONTH.fullmatch(text.lower()):
         parts = {name[0]: part for name, part in match.groupdict().items() if part}
         found = {"any": _day(parts["y"], _month(parts["m"]), int(parts["d"]))}
     return {order: day for order, day in found.items() if day}
@@ -81,6 +87,6 @@ def demanded_orders(text: str) -> set[str]:
     orders: set[str] = set()
     for match in _YEAR_LAST.finditer(text):
         readings = date_readings(match[0])
-        if len(readings) == 1 and not re.search("[A-Za-z]", _TIME.sub("", text[:200])):
+        if len(readings) == 1 and not re.search("[A-Za-z]", _bare(text[:200])):
             orders.update(readings)
     return orders

@@ -26,6 +26,7 @@ def flex_table(source: Source, options: ReadOptions) -> Table:
     seen: set[str] = set()
     names: dict[str, None] = dict.fromkeys(("symbol", "position"))
     found: list[tuple[int, dict[str, str]]] = []
+    of_statement: dict[str, str] = {}  # for positions that leave these out
     text = source.text()
     blank_lines = text[: text.index("<")].count("\n")
 
@@ -34,7 +35,14 @@ def flex_table(source: Source, options: ReadOptions) -> Table:
         seen.add(name)
         if len(path) > MOST_NESTING:
             raise source.error(f"it is nested deeper than the limit of {MOST_NESTING}")
+        if name == "FlexStatement":
+            of_statement.update(
+                accountId=attributes.get("accountId", ""), reportDate=attributes.get("toDate", "")
+            )
         if name == "OpenPosition":
+            attributes = attributes | {
+                key: value for key, value in of_statement.items() if not attributes.get(key)
+            }
             names.update(dict.fromkeys(attributes))
             if len(names) > _MOST_ATTRIBUTES:
                 raise source.error(f"its positions have more than the limit of {_MOST_ATTRIBUTES} attributes")

@@ -27,5 +27,13 @@ def meanings(names: dict[str, str]) -> dict[str, tuple[str, int]]:
 
 def columns_of(header: list[str], known: dict[str, tuple[str, int]]) -> dict[str, int]:
     """The best column for each meaning."""
+    return {meaning: places[0] for meaning, places in all_columns_of(header, known).items()}
+
+
+def all_columns_of(header: list[str], known: dict[str, tuple[str, int]]) -> dict[str, list[int]]:
+    """The columns for each meaning, best first."""
     found = [(*known[name], place) for place, name in enumerate(map(words, header)) if name in known]
-    return {meaning: place for meaning, _, place in sorted(found, reverse=True)}
+    columns: dict[str, list[int]] = {}
+    for meaning, _, place in sorted(found):
+        columns.setdefault(meaning, []).append(place)
+    return columns

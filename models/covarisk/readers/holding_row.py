@@ -6,12 +6,14 @@ from typing import Any
 
 from covarisk.core.errors import InputError
 from covarisk.instruments.base import Position
+from covarisk.readers.dates import date_readings
 from covarisk.readers.headings import words
 from covarisk.readers.outcomes import UnreadableError
 from covarisk.readers.row_kinds import TableRow
 from covarisk.readers.spelling import Percentage, currency_of, in_percent, is_blank, is_number
 from covarisk.readers.symbols import (
     EUROPEAN_ROOTS,
+    ListedOption,
     exchange_currency,
     is_ticker,
     listed_option,
@@ -34,6 +36,8 @@ _EXOTIC_TERMS = (
     "weights",
     "observations",
 )
+_DESCRIBES_OPTION = re.compile(r"\d (call|put)$|^(call|put) .*\d", re.IGNORECASE)
+_RIGHTS = ("call", "put", "c", "p")
 _LONG = ("long", "l", "buy", "b", "bought", "bot", "buytoopen", "bto")
 _SHORT = ("short", "s", "sell", "sold", "sld", "selltoopen", "sto", "sellshort", "shortsell", "written")
 _SIDES = dict.fromkeys(_LONG, 1) | dict.fromkeys(_SHORT, -1)
@@ -54,9 +58,7 @@ class HoldingRow(TableRow):
         terms = self._own_terms(self.kind) if self.kind else self._listed_terms()
         kind = KINDS[terms["type"]]
         terms = typed(terms, schema_of(kind), self.spelling)
-        if "quantity" not in terms:
-            raise UnreadableError("it has no quantity")
-        terms["quantity"] = self._signed(terms["quantity"])
+        terms["quantity"] = self._signed(self._net(terms.get("quantity")))
         try:
             position = kind.parse(terms)
             position = renamed(position, {symbol: ticker(symbol) for symbol in position.symbols})
@@ -85,7 +87,9 @@ class HoldingRow(TableRow):
     def _own_terms(self, kind: type[Position]) -> dict[str, Any]:
         name = kind.model_fields["type"].default
         terms = nested(self._cells()) | {"type": name}
-        option = listed_option(self.symbol)
+        if self["quantity"]:
+            terms["quantity"] = in_percent(self["quantity"], self.block.heading("quantity"))
+        option = self._named_option()
         if option and "strike" in kind.model_fields:
             return self._listed_terms() | {key: terms[key] for key in terms if key != "underlying"}
         if option:
@@ -110,6 +114,10 @@ class HoldingRow(TableRow):
             raise UnreadableError(
                 f"{self['class'] or self['type']!r:.40} is not modelled; the types are {', '.join(KINDS)}"
             )
+        if self.unmodelled_section and not self["class"]:
+            raise UnreadableError(
+                f"it stands under the title {self.unmodelled_section!r}, which is not modelled"
+            )
         terms: dict[str, Any] = {
             key: in_percent(self[key], self.block.heading(key))
             for key in ("id", "quantity", "multiplier")
@@ -119,7 +127,7 @@ class HoldingRow(TableRow):
         if exotic and not self.kind:
             raise UnreadableError(f"it gives {min(exotic)}, so it needs a type: one of {', '.join(KINDS)}")
         if option := self._option_terms(asset_class):
-            if "multiplier" not in terms:
+            if "multiplier" not in terms | option:
                 self.notes.append(f"listed options have a multiplier of {LISTED_MULTIPLIER}")
             return {"multiplier": LISTED_MULTIPLIER} | terms | option
         if not self.symbol:
@@ -129,21 +137,53 @@ class HoldingRow(TableRow):
                 f"{self.symbol!r:.40} is neither a ticker nor an option symbol; bonds and futures are not "
                 "modelled. If it is a share, give it the type stock"
             )
+        if not asset_class:
+            self._check_is_share()
         return terms | {"type": "stock", "underlying": ticker(self.symbol)}
+
+    def _check_is_share(self) -> None:
+        """A ticker may also stand for a future or an option on it."""
+        advice = "if it is a share, give it the type stock"
+        if _DESCRIBES_OPTION.search(self["description"]):
+            raise UnreadableError(f"it is described as an option, but its terms are not understood; {advice}")
+        if self._amount("multiplier") not in (0, 1):
+            raise UnreadableError(
+                f"its multiplier is {self['multiplier']}, as of a future or an option; {advice}"
+            )
+
+    def _named_option(self) -> ListedOption | None:
+        """One column may have the underlying's ticker, and another the option's symbol."""
+        return next(filter(None, map(listed_option, self.block.cells(self.row, "symbol"))), None)
+
+    def _check_agreement(self, option: ListedOption, side: str, strike: str) -> None:
+        """Some files date a monthly option on the Saturday after its last Friday."""
+        days = date_readings(self["expiry"]).values()
+        for name, cell, differs in (
+            (
+                "strike",
+                strike,
+                is_number(strike) and abs(self.spelling.number(strike) - option.strike) > 1e-3,
+            ),
+            ("side", side, words(side) in _RIGHTS and words(side)[0] != option.side[0]),
+            ("expiry", self["expiry"], days and all(abs((day - option.expiry).days) > 1 for day in days)),
+        ):
+            if differs:
+                stated = str(getattr(option, name)).removesuffix(".0")
+                raise UnreadableError(f"its symbol has the {name} {stated}, but its column has {cell}")
 
     def _option_terms(self, asset_class: str | None) -> dict[str, Any] | None:
         terms: dict[str, Any]
-        side = self["option"] or (self["type"] if words(self["type"]) in ("call", "put", "c", "p") else "")
+        stated_type = self.sided_type()[1]
+        side = self["option"] or (stated_type if words(stated_type) in _RIGHTS else "")
         strike = "" if re.fullmatch(r"[0.,]*", self["strike"]) else self["strike"]
-        option = listed_option(self.symbol) or listed_option(side) or listed_option(self["description"])
+        option = self._named_option() or listed_option(side) or listed_option(self["description"])
         if option:
             root, stated = option.root, self["underlying"] if self["symbol"] else ""
             terms = {"option": option.side, "strike": option.strike, "expiry": option.expiry}
+            if option.multiplier and not self["multiplier"]:
+                terms["multiplier"] = option.multiplier
             self.currency = self.currency or option.currency
-            if is_number(strike) and abs(self.spelling.number(strike) - option.strike) > 1e-3:
-                raise UnreadableError(
-                    f"its symbol has the strike {option.strike:g}, but its column has {strike}"
-                )
+            self._check_agreement(option, side, strike)
         elif side or strike or self["expiry"] or asset_class == "option":
             root = stated = ticker(self["underlying"] or self.symbol)
             terms = {"option": side, "strike": strike, "expiry": self["expiry"]}
@@ -168,11 +208,26 @@ class HoldingRow(TableRow):
             terms["vol"] = in_percent(self["vol"], self.block.heading("vol"))
         return terms | {"type": style, "underlying": underlying_of(root, stated)}
 
+    def _net(self, quantity: float | None) -> float:
+        """Less what a column of short quantities holds, unless the quantity is net already."""
+        is_gross = not quantity or words(self.block.heading("quantity")).startswith("long")
+        if self["short"] and is_gross:
+            return (quantity or 0) - abs(self.spelling.number(self["short"]))
+        if quantity is None:
+            raise UnreadableError("it has no quantity")
+        return quantity
+
     def _signed(self, quantity: float) -> float:
         if self["side"] and words(self["side"]) not in _SIDES:
             raise UnreadableError(f"the side {self['side']!r:.40} is neither long nor short")
-        stated = [self["side"], *(self.row.at(place) for place in self.block.side_columns)]
+        stated = [
+            self["side"],
+            self.sided_type()[0],
+            *(self.row.at(place) for place in self.block.side_columns),
+        ]
         sign = next((_SIDES[word] for word in map(words, stated) if word in _SIDES), 0)
+        if self.among_shorts and not sign and quantity > 0:
+            raise UnreadableError("it stands under a title of shorts, but is long; give shorts a minus sign")
         if sign > 0 > quantity:
             raise UnreadableError("its side is long, but its quantity is negative")
         return -abs(quantity) if sign < 0 else quantity
@@ -195,7 +250,8 @@ class HoldingRow(TableRow):
         return abs(mark)
 
     def _amount(self, meaning: str) -> float:
-        """0 where the broker has no price."""
+        """0 where the broker has no price. Trader Workstation puts a C before a close."""
         text = self[meaning]
         is_share = "%" in text or isinstance(text, Percentage)
+        text = text[1:] if re.match(r"C\d", text) else text
         return self.spelling.number(text) if is_number(text) and not is_share else 0.0

@@ -14,14 +14,16 @@ from covarisk.readers.headings import words
 from covarisk.readers.holding_row import Holding, HoldingRow
 from covarisk.readers.layout import Block
 from covarisk.readers.outcomes import AmbiguousError, RowReport, Status, UnreadableError
+from covarisk.readers.row_kinds import section_title
 from covarisk.readers.source import ReadOptions, option
 from covarisk.readers.spelling import Spelling, is_number
 from covarisk.readers.tables import Row, Table
 
 _DATE_IN_TEXT = re.compile(
-    r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[./]\d\d?[./]\d{4}|[A-Za-z]{3,9}[ -]\d\d?(?:, |-)\d{4}"
+    r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[./]\d\d?[./](?:\d{4}|\d\d)|[A-Za-z]{3,9}[ -]\d\d?(?:, |-)\d{4}"
 )
-_US_TIME_ZONE = re.compile(r"\b[ECMP][SD]?T\b", re.IGNORECASE)
+_DATED = re.compile(r"as of|as at|downloaded|statement for", re.IGNORECASE)
+_FROM_THE_US = re.compile(r"\b[ECMP][SD]?T\b|^(position|account) statement for", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,10 @@ class HoldingsScan:
             raise source.error(f"it is past the limit of {MOST_POSITIONS:,} positions")
         for row in above:
             self._leave(row, "skipped", "text")
-        candidates = [one for block in parts for one in self._candidates(block, block is parts[-1])]
+        candidates: list[HoldingRow] = []
+        for before, block in zip([above, *(block.rows for block in parts)], parts, strict=False):
+            title = section_title(before[-1]) if before else None
+            candidates += self._candidates(block, title or "", block is parts[-1])
         candidates, day = self._latest(self._without_lots(candidates))
         held, currency = self._in_one_currency(self._read(candidates))
         for one, holding in held:
@@ -85,7 +90,7 @@ class HoldingsScan:
 
     def _leave(self, row: Row, status: Status, detail: str) -> None:
         self.reports.append(self.table.report(row, status, detail))
-        if detail == "text" and re.search("as of|as at|downloaded", text := " ".join(row.filled), re.I):
+        if detail == "text" and _DATED.search(text := " ".join(row.filled)):
             self.remarks.append(text)
 
     @contextmanager
@@ -98,15 +103,16 @@ class HoldingsScan:
         except AmbiguousError as error:
             raise self.table.source.error(str(error), row.number) from None
 
-    def _candidates(self, block: Block, is_last: bool) -> list[HoldingRow]:
+    def _candidates(self, block: Block, section: str, is_last: bool) -> list[HoldingRow]:
         if block.has_holdings and not block.left_out and (fault := block.fault()):
             raise self.table.source.error(fault, block.header.number)
         found = []
         for row in block.rows:
-            one = HoldingRow(block, row, self.table.spelling)
+            section = section if (title := section_title(row)) is None else title
+            one = HoldingRow(block, row, self.table.spelling, section)
             with self._refusing(row):
-                if block.left_out:
-                    self._leave(row, "skipped", block.left_out)
+                if reason := block.left_out or block.skipped.get(row.number):
+                    self._leave(row, "skipped", reason)
                 elif not is_last and row is block.rows[-1] and _names_an_account(row):
                     self._leave(row, "skipped", "text")
                 elif not block.has_holdings and any(map(is_number, row.filled)):
@@ -179,7 +185,9 @@ class HoldingsScan:
 
 
 def _names_an_account(row: Row) -> bool:
-    """A lone cell just above a header."""
+    """A lone cell just above a header, or a name that ends in a masked number and was cut at its commas."""
+    if re.search(r"(\.{3}|XXXX-?)\d{3,4}$", row.filled[-1]):
+        return not any(map(is_number, row.filled))
     return len(row.filled) == 1 and not re.search(r"[,;\t|] ?-?\d+$", row.filled[0])
 
 
@@ -189,7 +197,7 @@ def _stated_date(remarks: list[str], spelling: Spelling) -> dt.date | None:
         for text in reversed(_DATE_IN_TEXT.findall(remark)):
             readings = date_readings(text)
             if len(readings) > 1:
-                return readings["mdy"] if _US_TIME_ZONE.search(remark) else spelling.date(text)
+                return readings["mdy"] if _FROM_THE_US.search(remark) else spelling.date(text)
             if readings:
                 return next(iter(readings.values()))
     return None

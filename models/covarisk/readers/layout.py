@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
-from covarisk.readers.headings import columns_of, meanings, words
+from covarisk.readers.headings import all_columns_of, meanings, words
 from covarisk.readers.spelling import is_blank
 from covarisk.readers.tables import Row, Table
 from covarisk.readers.terms import KINDS, field_columns
@@ -13,13 +13,16 @@ from covarisk.readers.terms import KINDS, field_columns
 _MEANINGS = meanings(
     {
         "symbol": "symbol, ticker, ticker symbol, option symbol, occ symbol, osi symbol, occ, osi,"
+        "option code, option ticker, contract symbol, occ code, opra,"
         "local symbol, bloomberg ticker, bbg ticker, bloomberg, symbol cusip, stock symbol, security id,"
         "financial instrument, financial instrument description, instrument,"
         " security, contract, stock, kürzel, symbole",
         "underlying": "underlying, underlying symbol, underlying ticker, underlier, root, basiswert",
-        "quantity": "quantity, qty, net position, net quantity, current quantity, shares,"
-        "contracts, shares held, number of shares, units, position, pos, position size,"
-        "anzahl, menge, stück, quantité, cantidad",
+        "quantity": "quantity, qty, net position, net quantity, current quantity, contracts, shares,"
+        "shares held, shares owned, share quantity, number of shares, no of shares,"
+        "number of contracts, units, position, pos, position size, long quantity, long qty,"
+        "anzahl, menge, stück, stückzahl, quantité, cantidad",
+        "short": "short quantity, short qty",
         "type": "type, instrument type, product type",
         "class": "asset class, asset category, asset type, security type, sec type, vermögenswertkategorie",
         "description": "description, security description, security name, investment name, name",
@@ -30,19 +33,21 @@ _MEANINGS = meanings(
         "vol": "vol, implied vol, implied volatility, impl vol, iv, volatility",
         "id": "id, position id, trade id",
         "style": "exercise style, exercise, exercise type, option style",
-        "side": "side, long short, direction, ls, buy sell, bs",
+        "side": "side, long short, long or short, position side, direction, ls, buy sell, buy or sell, bs",
         "mark": "mark, mark price, close price, closing price, market price, last price, current price, last,"
         "close, px last, mid, price, share price, schlusskurs, kurs",
-        "value": "market value, mkt val, position value, current value, total value, value",
+        "value": "market value, mkt val, mark value, position value, current value, total value, value",
         "currency": "currency, currency primary, ccy, crncy, währung",
-        "account": "account id, client account id, account number, account, account name",
+        "account": "account id, client account id, account number, account, account name,account name number",
         "level": "level of detail, data discriminator",
         "date": "report date, as of, as of date, position date, valuation date",
     }
 )
 _OF_TRADES = frozenset(
-    map(words, ("transaction type", "trans code", "t price", "ib commission", "fees comm", "run date"))
+    {"transactiontype", "transcode", "tprice", "ibcommission", "feescomm", "rundate", "poseffect", "exectime"}
 )
+_ONLY_TOGETHER_OF_TRADES = ({"tradeprice", "tradedate", "buysell"}, {"tradeprice", "datetime"})
+_OF_PROFITS = frozenset({"plytd", "pldiff"})
 _OF_FLEX = frozenset(map(words, ("client account id", "conid")))
 _OF_FLEX_POSITIONS = frozenset(map(words, ("mark price", "position value", "cost basis price")))
 _SCALED = re.compile(r"000|thousand|million|\((k|m|mm)\)", re.IGNORECASE)
@@ -55,10 +60,15 @@ class Block:
     header: Row
     rows: list[Row] = field(default_factory=list)
     left_out: str | None = None  # why its rows are no holdings
+    skipped: dict[int, str] = field(default_factory=dict)  # the same for single rows, by their numbers
+
+    @cached_property
+    def all_columns(self) -> dict[str, list[int]]:
+        return all_columns_of(self.header.cells, _MEANINGS)
 
     @cached_property
     def columns(self) -> dict[str, int]:
-        return columns_of(self.header.cells, _MEANINGS)
+        return {meaning: places[0] for meaning, places in self.all_columns.items()}
 
     @cached_property
     def names(self) -> set[str]:
@@ -74,7 +84,8 @@ class Block:
         """The columns that are fields of some instrument, under their own names or others."""
         own = field_columns(self.header.cells, list(KINDS.values()))
         known = {name for kind in KINDS.values() for name in kind.model_fields}
-        return {place: (name,) for name, place in self.columns.items() if name in known} | own
+        others = {place: (name,) for name, place in self.columns.items() if name in known}
+        return dict(sorted((others | own).items()))
 
     @cached_property
     def side_columns(self) -> list[int]:
@@ -83,8 +94,18 @@ class Block:
         return [place for place, name in enumerate(self.header.cells) if words(name) in names]
 
     def cell(self, row: Row, meaning: str) -> str:
-        text = row.at(self.columns.get(meaning))
-        return "" if is_blank(text) and not (text == "NA" and meaning in ("symbol", "underlying")) else text
+        """Shares and options may each have their own column for the symbol or the quantity."""
+        cells = self.cells(row, meaning)
+        if meaning == "quantity" and words(self.heading(meaning)) == "contracts":
+            cells.sort(key=lambda text: not re.search("[1-9]", text))  # shares may show 0 contracts
+        return cells[0] if cells else ""
+
+    def cells(self, row: Row, meaning: str) -> list[str]:
+        """Those that are not blank, best first."""
+        places = self.all_columns.get(meaning, [])
+        texts = [row.at(place) for place in (places if meaning in ("symbol", "quantity") else places[:1])]
+        is_name = meaning in ("symbol", "underlying")
+        return [text for text in texts if not is_blank(text) or (is_name and text == "NA")]
 
     def heading(self, meaning: str) -> str:
         return self.header.at(self.columns.get(meaning))
@@ -121,8 +142,10 @@ def blocks(table: Table) -> tuple[list[Row], list[Block]]:
             (found[-1].rows if found else above).append(row)
     flex_positions = [block for block in found if block.names & _OF_FLEX_POSITIONS and block.has_holdings]
     for block in found:
-        if block.names & _OF_TRADES or {"tradeprice", "tradedate", "buysell"} <= block.names:
+        if block.names & _OF_TRADES or any(names <= block.names for names in _ONLY_TOGETHER_OF_TRADES):
             block.left_out = "transactions, not holdings"
+        elif block.names & _OF_PROFITS and not block.has_holdings:
+            block.left_out = "profits and losses, not holdings"
         elif block.names & _OF_FLEX and flex_positions and block not in flex_positions:
             block.left_out = "another section of the statement"
     return above, found
@@ -133,4 +156,5 @@ def _is_header(row: Row, *, first: bool) -> bool:
     if len(names) < 2 or (not first and any(cell[:1] in "0123456789$" for cell in row.filled)):
         return False
     block = Block(row)
-    return block.has_holdings or (not first and (len(block.columns) >= 3 or bool(block.names & _OF_FLEX)))
+    is_other_table = len(block.columns) >= 3 or bool(block.names & (_OF_FLEX | _OF_PROFITS | _OF_TRADES))
+    return block.has_holdings or (is_other_table and not first)

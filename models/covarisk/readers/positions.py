@@ -10,6 +10,7 @@ from covarisk.readers.layout import blocks
 from covarisk.readers.outcomes import RowReport, settled
 from covarisk.readers.source import File, ReadOptions, Source, opened, option
 from covarisk.readers.tables import tables
+from covarisk.readers.thinkorswim import ungrouped
 
 
 def read_positions(file: File, **options: Any) -> Holdings:
@@ -63,7 +64,7 @@ def _from_tables(source: Source, options: ReadOptions) -> Holdings:
     table, above, parts, period, is_section = found[0]
     if not any(block.rows for block in parts):
         raise source.error("it has a header but no rows")
-    holdings = HoldingsScan(table, options).holdings(above, parts, period)
+    holdings = HoldingsScan(table, options).holdings(above, list(map(ungrouped, parts)), period)
     if is_section:
         holdings.notes.append(f"{source.name}: only the statement's open positions are read.")
     return holdings

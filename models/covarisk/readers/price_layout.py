@@ -7,41 +7,14 @@ from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 from covarisk.readers.dates import date_readings
-from covarisk.readers.headings import columns_of, meanings, words
-from covarisk.readers.source import ReadOptions, option
+from covarisk.readers.headings import columns_of, words
+from covarisk.readers.price_names import FIELDS, KEYS, as_field, file_symbol, is_date_heading
+from covarisk.readers.source import ReadOptions
 from covarisk.readers.spelling import CURRENCIES, is_missing, is_number
 from covarisk.readers.symbols import is_ticker, ticker
 from covarisk.readers.tables import Row, Table
 
 _MOST_COLUMNS = 50_000
-
-_KEYS = meanings(
-    {
-        "date": "date, dates, trade date, price date, datum, data, fecha, as of, datetime,"
-        "timestamp, time, day",
-        "symbol": "symbol, ticker, underlying, symbols, tickers, stock, security, instrument, name",
-        "currency": "currency, ccy, währung",
-    }
-)
-_FIELDS = meanings(
-    {
-        "plain": "close, close last, closing price, close price, close close price adjusted for splits,"
-        "schlusskurs, schluss, zamknięcie, clôture, cierre, chiusura, slotkoers, px last, last, last price,"
-        "zuletzt, dernier, último, price, kurs, prc, nav",
-        "implied": "implied vol, implied volatility, iv",
-        "adjusted": "adj close, adjusted close, adjusted, close adj, adj price, adjusted price,"
-        "adjusted closing price, adj close adjusted close price adjusted for splits and dividend and or "
-        "capital gain distributions, bereinigter schlusskurs",
-        "other": "open, high, low, volume, vol, change, dividends, stock splits, capital gains, adj open,"
-        "adj high, adj low, adj volume, eröffnung, hoch, tief, volumen, repaired",
-    }
-)
-_FILE_WORDS = re.compile(
-    r"stocks?|prices?|history|historical(data|quotes|prices)?|data|daily|quotes?|download|export|closes?|copy"
-    r"|yahoo|nasdaq|nyse|xnas|xnys|bats|stooq|table|sheet\d*|book\d*|etf|us|1d|iv|\d+|upload|file"
-    r"|historische|daten|kurse",
-    re.IGNORECASE,
-)
 
 
 class Series(NamedTuple):
@@ -72,45 +45,81 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
     headers = [row for row in table.rows[max(first - 3, 0) : first] if _labels(row, dates)]
     if stacked := _stacked(headers, dates):
         return PriceLayout(headers[-1], rows, {"date": dates}, stacked, [])
-    named = [row for row in headers if _KEYS.get(words(row.at(dates)), ("",))[0] == "date"]
+    named = [row for row in headers if is_date_heading(row.at(dates))]
     if not headers and len(rows[0].filled) == 2:
         headers = [Row(0, ["close" if cell else "" for cell in rows[0].cells])]
     if not headers:
         raise table.source.error("the prices have no header that names their columns", rows[0].number)
     header = (named or headers)[-1]
     labels = _labels(header, dates)
-    fields = columns_of([labels.get(place, "") for place in range(len(header.cells))], _FIELDS)
-    keys = columns_of(header.cells, _KEYS) | {"date": dates}
-    if "symbol" in keys and is_number(rows[0].at(keys["symbol"])) and not fields:
-        del keys["symbol"]
-    numeric = [place for place in labels if place not in keys.values() and _holds_prices(rows, place)]
-    if "symbol" in keys and not fields and len(numeric) == 1:
+    names = [as_field(labels.get(place, "")) for place in range(len(header.cells))]
+    fields, keys = columns_of(names, FIELDS), columns_of(names, KEYS) | {"date": dates}
+    if "symbol" in keys:
+        first_name = rows[0].at(keys["symbol"])
+        is_company = " " in ticker(first_name) and len({row.at(keys["symbol"]) for row in rows}) == 1
+        if is_company if fields else is_number(first_name):
+            del keys["symbol"]
+    taken = {*keys.values(), *_date_columns(header, rows)}
+    numeric = [place for place in labels if place not in taken and _holds_prices(rows, place)]
+    if not fields and len(numeric) == 1 and ("symbol" in keys or words(names[numeric[0]]) == "value"):
         fields = {"plain": numeric[0]}
-    if (one := _series(None, fields)) and (
-        "symbol" in keys or not _are_tickers([labels[n] for n in numeric])
-    ):
+    if (one := _series(None, fields)) and ("symbol" in keys or not _are_tickers([names[n] for n in numeric])):
         if [label.casefold() for label in labels.values()].count(labels[one.plain].casefold()) > 1:
             raise table.source.error(f"several columns are called {labels[one.plain]!r}", header.number)
         if "symbol" in keys:
             return PriceLayout(header, rows, keys, [one], [])
-        symbol = _file_symbol(table, options, by_sheet)
+        symbol = file_symbol(table, options, by_sheet)
         plainly = symbol == PureWindowsPath(table.source.name).stem.upper() or options.symbol
         notes = [] if plainly else [f"read as the prices of {symbol}, after its name"]
         return PriceLayout(header, rows, keys, [one._replace(symbol=symbol)], notes)
-    if "symbol" in keys or {"open", "high"} <= set(map(words, labels.values())):
+    volumes = [place for place in numeric if words(names[place]) in ("volume", "volumen", "volym")]
+    numeric = [place for place in numeric if place not in volumes]
+    in_other_words = volumes and not any(re.search("[A-Z]{2}|^[A-Z]$", names[place]) for place in numeric)
+    if "symbol" in keys or in_other_words or {"open", "high"} <= set(map(words, names)):
         raise table.source.error("no column holds the close; call it Close", header.number)
     wide = _wide(table, header, {place: labels[place] for place in numeric})
-    unused = [label for place, label in labels.items() if place not in numeric and place not in keys.values()]
+    unused = [label for place, label in labels.items() if place not in numeric and place not in taken]
     return PriceLayout(
         header, rows, keys, wide, [f"the column {name!r} has no prices" for name in unused[:20]]
     )
+
+
+def by_dates(layout: PriceLayout) -> list[PriceLayout]:
+    """Series that were pasted side by side, each after its own dates: `Date,KO,Date,PG`."""
+    columns = sorted({layout.keys["date"], *_date_columns(layout.header, layout.rows)})
+    if len(columns) < 2 or len(layout.series) < 2:
+        return [layout]
+    groups: dict[int, list[Series]] = {}
+    for one in layout.series:
+        dates = max((column for column in columns if column < one.plain), default=columns[0])
+        groups.setdefault(dates, []).append(one)
+    if len(groups) < 2:
+        return [layout]
+    return [
+        layout._replace(
+            rows=[row for row in layout.rows if row.at(dates) or any(row.at(one.plain) for one in series)],
+            keys=layout.keys | {"date": dates},
+            series=series,
+            notes=[] if place else layout.notes,
+        )
+        for place, (dates, series) in enumerate(groups.items())
+    ]
+
+
+def _date_columns(header: Row, rows: list[Row]) -> list[int]:
+    """A volume may look like 20270104, so digits alone need a heading."""
+    return [
+        place
+        for place, cell in enumerate(rows[0].cells)
+        if date_readings(cell) and (not cell.isdigit() or is_date_heading(header.at(place)))
+    ]
 
 
 def _first_dated(table: Table) -> tuple[int, int] | None:
     """The place of the first row of prices, and the column of dates."""
     top = table.rows[:60]
     for place, row in enumerate(top[:-1]):
-        column = columns_of(row.cells, _KEYS).get("date")
+        column = columns_of(row.cells, KEYS).get("date")
         if column is not None and not any(map(date_readings, row.filled)):
             for below in range(place + 1, min(place + 5, len(top))):
                 if re.search(r"\d", top[below].at(column)):
@@ -133,7 +142,7 @@ def _labels(row: Row, dates: int) -> dict[int, str]:
 
 def _are_tickers(labels: list[str]) -> bool:
     """A ticker such as NAV or LAST, among other tickers, is not the name of a field."""
-    fields = [label for label in labels if words(label) in _FIELDS]
+    fields = [label for label in labels if words(label) in FIELDS]
     are_shares = all(label.isupper() and is_ticker(label) and len(label) < 5 for label in fields)
     return are_shares and len(fields) <= len(labels) / 2
 
@@ -153,8 +162,8 @@ def _series(symbol: str | None, fields: dict[str, int]) -> Series | None:
 def _by_symbol(columns: dict[int, tuple[str, str]]) -> list[Series]:
     """From {column: (symbol, field name)}."""
     fields: dict[str, dict[str, int]] = {}
-    for place, (symbol, name) in sorted(columns.items(), key=lambda item: -_FIELDS[words(item[1][1])][1]):
-        fields.setdefault(ticker(symbol), {})[_FIELDS[words(name)][0]] = place
+    for place, (symbol, name) in sorted(columns.items(), key=lambda item: -FIELDS[words(item[1][1])][1]):
+        fields.setdefault(ticker(symbol), {})[FIELDS[words(name)][0]] = place
     return [one for symbol, found in fields.items() if (one := _series(symbol, found))]
 
 
@@ -168,16 +177,24 @@ def _stacked(headers: list[Row], dates: int) -> list[Series]:
             pairs = {
                 place: (symbols[place], names[place])
                 for place in below
-                if words(names[place]) in _FIELDS and _is_name(symbols[place])
+                if words(names[place]) in FIELDS and _is_name(symbols[place])
+                if words(symbols[place]) != "ticker"  # above the index, where that is a column
             }
             if len(pairs) <= len(below) / 2:
                 continue
             # A title or group names above one symbol's columns are not tickers.
-            marked = any(words(row.at(dates)) in ("ticker", "symbols", "symbol") for row in (upper, lower))
+            corner = [row.at(place) for row in (upper, lower) for place in (0, dates)]
+            marked = any(words(cell) in ("ticker", "symbols", "symbol") for cell in corner)
             repeats = len(set(names.values())) < len(names)
-            if (marked or repeats) and (series := _by_symbol(pairs)):
+            under_all = symbols is below and len(below) > 2 and _is_one_ticker(set(below.values()))
+            if (marked or repeats or under_all) and (series := _by_symbol(pairs)):
                 return series
     return []
+
+
+def _is_one_ticker(labels: set[str]) -> bool:
+    label, *others = labels
+    return not others and label.isupper() and is_ticker(label) and label not in CURRENCIES.split()
 
 
 def _is_name(label: str) -> bool:
@@ -193,9 +210,7 @@ def _wide(table: Table, header: Row, labels: dict[int, str]) -> list[Series]:
         name = re.sub(rf" ?[(\[]({CURRENCIES.replace(' ', '|')}|[$€£%])[)\]]$", "", label, flags=re.I)
         name = re.sub(r"[()']", "", name)
         cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ _.,:-]+", name[:80])]
-        pairs = [
-            pair for pair in [*cuts, *(cut[::-1] for cut in reversed(cuts))] if words(pair[1]) in _FIELDS
-        ]
+        pairs = [pair for pair in [*cuts, *(cut[::-1] for cut in reversed(cuts))] if words(pair[1]) in FIELDS]
         pair = min(pairs, key=lambda pair: len(pair[0]), default=(name, "close"))
         if not _is_name(pair[0]):
             raise table.source.error(f"the column {label!r:.40} does not name a symbol", header.number)
@@ -203,21 +218,3 @@ def _wide(table: Table, header: Row, labels: dict[int, str]) -> list[Series]:
     if repeated := [pair[0] for pair, count in Counter(columns.values()).items() if count > 1]:
         raise table.source.error(f"there are two columns for {repeated[0]}", header.number)
     return _by_symbol(columns)
-
-
-def _file_symbol(table: Table, options: ReadOptions, by_sheet: bool) -> str:
-    """`AAPL.csv`, `aapl_us_d.csv`, `AAPL Stock Price History (1).csv`, `BRK-B_2026.csv`."""
-    if options.symbol:
-        return ticker(options.symbol)
-    name = table.sheet if by_sheet and table.sheet else PureWindowsPath(table.source.name).name
-    stem = re.sub(r"(_us)?_[dwm]$|[._]us$", "", re.sub(r"(?i)\.(csv|tsv|txt|xls[xm]?)\b.*", "", name))
-    if is_ticker(stem) and not _FILE_WORDS.fullmatch(stem):
-        return ticker(stem)
-    if bracketed := re.search(r"\(([A-Z][A-Z.-]{0,6})\)", stem):
-        return ticker(bracketed[1])
-    parts = [part for part in re.split(r"[\s_,()-]+", stem) if part and not _FILE_WORDS.fullmatch(part)]
-    if is_ticker(" ".join(parts)):
-        return ticker(" ".join(parts))
-    raise table.source.error(
-        f"neither its columns nor its name give the symbol; name it like AAPL.csv, or set {option('symbol')}"
-    )

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections import Counter
 from typing import TypeAlias
 
@@ -15,6 +16,8 @@ from covarisk.readers.symbols import ticker
 from covarisk.readers.tables import Row, Table
 
 _SUMMARIES = ("total", "sum", "grandtotal", "average", "mean", "highest", "lowest", "gesamt")
+_LATE_IN_UTC = re.compile(r"[T ](1[2-9]|2[0-3]):[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)$")
+_FRIDAY, _SUNDAY = 4, 6
 
 Quotes: TypeAlias = dict[str, dict[dt.date, tuple[float, float]]]  # {symbol: {date: (plain, adjusted)}}
 
@@ -39,10 +42,19 @@ class PriceTable:
                 self.reports.append(table.report(row, "refused", str(error)))
             except AmbiguousError as error:
                 raise table.source.error(str(error), row.number) from None
+        self._undo_utc()
         self.refuses = any(report.status == "refused" for report in self.reports)
         if self._blanks:
             blanks = listed(f"{symbol} ({count})" for symbol, count in self._blanks.items())
             self.notes.append(f"cells without a close for {blanks}")
+
+    def _undo_utc(self) -> None:
+        """East of Greenwich, Monday's midnight is Sunday in UTC."""
+        weekdays = {day.weekday() for day in self._days.values()}
+        if _SUNDAY in weekdays and _FRIDAY not in weekdays and all(map(_LATE_IN_UTC.search, self._days)):
+            for symbol, by_day in self.closes.items():
+                self.closes[symbol] = {day + dt.timedelta(1): pair for day, pair in by_day.items()}
+            self.notes.append("its times are local midnights written in UTC, so each date is the next day")
 
     def _read(self, row: Row) -> str | None:
         """Takes the row's closes, or says why it has none."""
@@ -53,6 +65,8 @@ class PriceTable:
             except UnreadableError:
                 if any(words(cell).startswith(_SUMMARIES) for cell in row.filled[:2] + row.filled[-1:]):
                     return "totals"
+                if re.fullmatch(r"\d\d?:\d\d", written) and row is layout.rows[0]:
+                    return "the latest quote, which has a time and no date"
                 has_price = any(is_number(row.at(one.plain)) for one in layout.series)
                 if not has_price and not written[:1].isdigit():
                     return "text"

@@ -13,7 +13,7 @@ from covarisk.core.errors import InputError, listed
 from covarisk.core.history import PriceHistory
 from covarisk.readers.outcomes import RowReport, settled
 from covarisk.readers.price_checks import doubts
-from covarisk.readers.price_layout import price_layout
+from covarisk.readers.price_layout import by_dates, price_layout
 from covarisk.readers.price_table import PriceTable, Quotes
 from covarisk.readers.source import MOST_CELLS, File, ReadOptions, Source, opened, unfolded
 from covarisk.readers.spelling import is_number
@@ -79,7 +79,12 @@ def _readers(source: Source, options: ReadOptions, vols: bool) -> list[PriceTabl
     sheets = tables(source, options)
     by_sheet = sum(any(map(is_number, row.filled)) for table in sheets for row in table.rows[-1:]) > 1
     layouts = [(table, price_layout(table, options, by_sheet=by_sheet)) for table in sheets]
-    readers = [PriceTable(table, layout, vols) for table, layout in layouts if layout and layout.series]
+    readers = [
+        PriceTable(table, part, vols)
+        for table, layout in layouts
+        if layout and layout.series
+        for part in by_dates(layout)
+    ]
     if not any(reader.closes or reader.refuses for reader in readers):
         raise source.error("no prices were found: it needs a column of dates, and closes under a header")
     return readers

@@ -20,7 +20,9 @@ class Percentage(Exact):
     """One that the workbook shows with a percent sign: 0.25 for 25%."""
 
 
-_BLANKS = frozenset({"", "-", "--", "---", "–", "—", "n/a", "na", "n.a.", "null", "none"})
+_BLANKS = frozenset(
+    {"", "-", "--", "---", "–", "—", "n/a", "na", "n.a.", "null", "none", "#n/a field not applicable"}
+)
 _NOT_A_NUMBER = frozenset({"nan", "#n/a", "#n/a n/a", "#nv", "."})
 CURRENCIES = "USD EUR GBP CHF JPY CAD AUD HKD SGD NZD SEK NOK DKK PLN CNY INR"
 _SIGNS = {"US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "HK$": "HKD", "$": "USD"} | {

@@ -35,21 +35,31 @@ _EXCHANGES = {
 _TICKER = re.compile(r"\^?[A-Z][A-Z0-9&]{0,5}([-./][A-Z]{1,4}){0,2}|\d{4,6}\.[A-Z]{1,2}")
 _FUTURE = re.compile(r"[A-Z0-9]{1,3}[FGHJKMNQUVXZ]\d\d?")
 _BLOOMBERG_STOCK = re.compile(r"(\S+)(?: ([A-Z]{2}))? EQUITY|(\S+) (US)")
+# Trader Workstation adds the exchange to a name, and an option's OCC symbol and multiplier in brackets.
+_VENUE = re.compile(r" (@[A-Z]+|NYSE|NASDAQ(\.[A-Z]+)?|ARCA|AMEX|BATS)$")
+_BRACKETED = re.compile(r"\[([A-Z0-9]{1,6} ?\d{6}[CP]\d{8})(?: (\d{1,4}))?\]$")
 
 _ROOT = r"(?P<root>[$^]?[A-Z][A-Z0-9]{0,5}(?:[-./ ][A-Z])?)"
 _STRIKE = r"\$?(?P<strike>\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d*\.?\d+)"
 _SIDE = r"(?P<side>C|P|CALL|PUT)"
 _SLASHED = r"(?P<us>\d\d?/\d\d?/(?:\d{4}|\d\d))"
 _YEAR = r"(?:\d{4}|\d\d)"
-_NAMED = rf"(?P<date>\d\d? ?[A-Z]{{3}} ?'?{_YEAR}|[A-Z]{{3}}[ -]?\d\d?(?:,? '?|'|-){_YEAR}|\d{{4}}-\d\d-\d\d)"
+_NAMED = (
+    rf"(?P<date>\d\d?[ -]?[A-Z]{{3,9}}[ -]?'?{_YEAR}|[A-Z]{{3,9}}[ -]?\d\d?(?:,? '?|'|-){_YEAR}"
+    r"|\d{4}-\d\d-\d\d|20\d{6})"
+)
+_DATE = rf"(?:{_SLASHED}|{_NAMED}|(?P<ymd>\d{{6}}))"
+_SERIES = r"(?: \([A-Z0-9 ]+\))?"  # (WEEKLYS), or the root of the series: (SPXW)
 _OPTIONS = [
     re.compile(pattern)
     for pattern in (
         rf"(?:O:)?{_ROOT}[ -]*(?P<ymd>\d{{6}}) ?(?P<side>[CP]) ?(?P<mills>\d{{8}})",  # OCC
         rf"[-+.]? ?{_ROOT} ?(?P<ymd>\d{{6}})(?P<side>[CP])(?P<strike>\d{{1,5}}|\d*\.\d+)",  # Fidelity
         rf"{_ROOT}(?: (?P<exchange>[A-Z]{{2}}))? {_SLASHED} {_SIDE} ?{_STRIKE}(?: (?P<key>EQUITY|INDEX))?",
-        rf"{_ROOT} (?:{_SLASHED}|{_NAMED}) {_STRIKE} ?{_SIDE}",  # Schwab, Interactive Brokers, descriptions
-        rf"{_ROOT} {_NAMED} {_SIDE} ?{_STRIKE}",
+        rf"{_ROOT}{_SERIES} {_DATE} {_STRIKE} ?{_SIDE}",  # Schwab, Interactive Brokers, descriptions
+        rf"{_ROOT} (?P<size>\d{{1,4}}){_SERIES} {_NAMED}(?: [(\[][AP]M[)\]])? {_STRIKE} {_SIDE}",
+        rf"{_ROOT} {_DATE} {_SIDE} ?{_STRIKE}",
+        rf"{_ROOT} {_STRIKE} ?{_SIDE} {_DATE}",
     )
 ]
 
@@ -61,17 +71,20 @@ class ListedOption(NamedTuple):
     strike: float
     currency: str | None = None
     on_index: bool = False
+    multiplier: int | None = None
 
 
 def ticker(text: str) -> str:
     """One spelling for each name: `brk/b`, `BRK B`, `BRK-B` and `BRK/B US Equity` are all `BRK.B`."""
-    name = " ".join(text.upper().split())
+    name = _VENUE.sub("", " ".join(text.upper().split()))
     if stock := _BLOOMBERG_STOCK.fullmatch(name):
         name = stock[1] or stock[3]
     index = name.lstrip("^$.").removesuffix(".X").removesuffix(" INDEX")
     if index in _INDICES:
         return "SPX" if index == "GSPC" else index
-    return re.sub(r"^([A-Z]{1,5})[-/ ]([A-Z])$", r"\1.\2", _UNDOTTED.get(name, name).removesuffix(".US"))
+    return re.sub(
+        r"^([A-Z]{1,5})[-/ ]([A-Z]|PR[A-Z]?)$", r"\1.\2", _UNDOTTED.get(name, name).removesuffix(".US")
+    )
 
 
 def loosely(symbol: str) -> str:
@@ -99,7 +112,9 @@ def _currency(exchange: str | None) -> str | None:
 
 def listed_option(text: str) -> ListedOption | None:
     """None if the text is not spelled like an option."""
-    name = " ".join(text.upper().split())
+    name, size = _VENUE.sub("", " ".join(text.upper().split())), None
+    if bracketed := _BRACKETED.search(name):
+        name, size = bracketed.groups()
     match = next(filter(None, (pattern.fullmatch(name) for pattern in _OPTIONS)), None)
     if not match:
         return None
@@ -110,6 +125,7 @@ def listed_option(text: str) -> ListedOption | None:
         raise UnreadableError(
             f"the option symbol {text!r} has no valid expiry; its month comes before its day"
         )
+    size = parts.get("size", size)
     return ListedOption(
         ticker(parts["root"]),
         expiry,
@@ -117,6 +133,7 @@ def listed_option(text: str) -> ListedOption | None:
         int(parts["mills"]) / 1000 if "mills" in parts else float(parts["strike"].replace(",", "")),
         _currency(parts.get("exchange")),
         parts.get("key") == "INDEX",
+        int(size) if size else None,
     )
 
 
