@@ -134,3 +134,11 @@ def test_the_given_vars_error_is_honest():
     answers = [covar(*books, Query(scenarios=4096, seed=seed)) for seed in range(30)]
     gaps = [answer.given_var - stock_loss(norm.ppf(0.95)) for answer in answers]
     assert_honest(gaps, [answer.given_var_standard_error for answer in answers])
+
+
+def test_outliers_of_a_very_fat_tail_do_not_pass_for_precision():
+    """A short stock's loss has no finite variance here."""
+    books = ready(stock("Y", -1)), ready(stock("X", -1))
+    for seed in range(8):
+        answer = covar(*books, Query(scenario_model="student_t", dof=2.1, tolerance=0.01, seed=seed))
+        assert answer.standard_error < 0.03 * answer.covar

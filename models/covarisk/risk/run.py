@@ -23,6 +23,7 @@ from covarisk.risk.query import MOST_SCENARIOS, Query
 _SEGMENT, _LARGEST_SEGMENT = 2**17, 2**22  # scenarios that are measured together and then dropped
 _FEWEST_BLOCKS = 4  # for a standard error
 _FIRST_LOOK = 8  # times the scenarios needed: stopping sooner would favour runs whose error looks small
+_SECONDS_TO_ANSWER = 0.005  # of CPU, from the last look to the caller's answer
 _WORTH_RESUMING = 0.2  # of the budget
 # CPU seconds to measure a sample, for each unit of `Statistic.cost`: for each scenario until that has been
 # timed, and for any sample at all.
@@ -159,7 +160,9 @@ class _GrowingSample:
         if self._latest and self._latest.scenarios == count:
             return self._latest
         parts = [*self._measured, self._pool.submit(self._measure_rest, list(self._held))]
-        if not done_by(parts, self._clock.deadline - self.chunks.slowdown * self._spare):
+        if not done_by(
+            parts, self._clock.deadline - self.chunks.slowdown * (self._spare + _SECONDS_TO_ANSWER)
+        ):
             done = [each.result() for each in takewhile(Future.done, self._measured)]
             if len(done) * self._segment > (self._latest.scenarios if self._latest else self.needed):
                 return self._look_at(done, [self._segment] * len(done))

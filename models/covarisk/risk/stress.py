@@ -22,6 +22,12 @@ def settled_losses(joint: JointLosses, sample: Sample) -> Array:
 
 
 def deviation(losses: Array, weights: Array) -> float:
+    """The scale that `tolerance` is judged on. A few outliers must not make any error look small."""
+    body = np.clip(losses, *np.quantile(losses[:: max(len(losses) // 2000, 1)], [0.002, 0.998]))
+    return min(_standard_deviation(losses, weights), 3 * _standard_deviation(body, weights) or math.inf)
+
+
+def _standard_deviation(losses: Array, weights: Array) -> float:
     return math.sqrt(np.average((losses - np.average(losses, weights=weights)) ** 2, weights=weights))
 
 
