@@ -37,12 +37,12 @@ IRA, Second ...222
 "KO 03/19/2027 62.50 P","PUT COCA COLA $62.5 EXP 03/19/27","3","$1.85","$555.00","Option"
 "SPXW 03/19/2027 6100.00 C","CALL S & P 500 $6100","-2","$140.20","-$28,040.00","Option"
 "Cash & Cash Investments","--","--","--","$12.00","Cash and Money Market"
-"Futures Cash","--","--","--","$0.00","--"
+"Futures Cash","--","--","--","$0.00","Futures"
 "Futures Positions Market Value","--","--","--","$0.00","--"
 """,
     "fidelity": """
 Account number,Account name,Symbol,Description,Quantity,Last price,Current value,Type
-X1,Total Return,FCASH**,HELD IN FCASH,,,$10.00,Cash,
+X1,Total Return,USD***,US DOLLARS,,,$10.00,Cash,
 X1,Total Return,FDRXX,FIDELITY GOVERNMENT CASH RESERVES,25.5,$1.00,$25.50,Cash,
 X1,Total Return,BRKB,BERKSHIRE HATHAWAY,-1200,$480.00,($576000.00),Short,
 X2,Roth,-KO270319P62.5,KO MAR 19 2027 $62.50 PUT,3,$1.85,$555.00,Cash,
@@ -168,6 +168,8 @@ WITHOUT_MARKS = {
     "SPX March 19 2027 6100 Call,1,3",
     "sides in the type": "Symbol,Type,Qty,Strike,Expiry\nBRK.B,Short Stock,1200,,\n"
     "KO,Long Put,3,62.5,2027-03-19\nSPX,Short Call,2,6100,2027-03-19",
+    "rights in the type": "Type,Underlying,Qty,Strike,Expiry,Mult\nStock,BRK.B,-1200,,,\n"
+    "American put,KO,3,62.5,2027-03-19,100\nEuropean Call,SPX,-2,6100,2027-03-19,100",
     "a comment": "Symbol,Qty\nBRK.B,-1200\n#PG,5\nKO 270319 62.5P,3\nSPX 19-Mar-27 6100 C,-2",
     "a sum": "Symbol,Qty\nBRK.B,-1200\nKO 270319 62.5P,3\nSPX 20270319 6100 C,-2\n,-1199",
     "flex with trades": "Symbol,Quantity\nBRK B,-1200\nKO 19MAR27 62.5 P,3\nSPX 19MAR27 6100 C,-2\n"
@@ -290,6 +292,9 @@ def test_a_holding_that_is_not_understood_blocks_the_file(row, cause):
         ("Instrument,Qty,Days,Mark\nKO,,,\n100/25 19 MAR 27 60 PUT,1,70,2", "neither a ticker"),
         ("Instrument,Qty,Days,Mark\nKO,,,\nPG,5,,150", "no quantity"),
         ("Symbol,Qty\nKO,1\nPG,2\n,4", "no symbol"),
+        ("Symbol,Instrument,Qty\n,Bond,4", "no symbol"),
+        ("Position,Symbol,Qty\n1,KO,", "no quantity"),
+        ("type,underlying,quantity,option\nAmerican Call,KO,1,put", "its type says call"),
     ],
 )
 def test_a_row_is_not_taken_for_what_the_rest_of_it_denies(text, cause):

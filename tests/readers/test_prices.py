@@ -34,6 +34,7 @@ BOTH = {
     "yfinance, closes alone": "Ticker,BRK-B,LOW\nDate,,\n2027-01-12,1262.57,60.1\n2027-01-13,1270,61.35",
     "each with its own dates": "Date,BRK.B,,Date,LOW\n2027-01-12,1262.57,,2027-01-13,61.35\n"
     "2027-01-13,1270,,2027-01-12,60.1",
+    "each before its own dates": "BRK.B,Date,LOW,Date\n1262.57,46399,61.35,46400\n1270,46400,60.1,46399",
     "with weekdays and returns": "Datum;BRK.B;LOW;LOW Return;Volumen\nDi, 12.01.2027;1262,57;60,1;;5\n"
     "Mi, 13.01.2027;1270;61,35;0,02;5",
     "serial dates": "Date\tBRK.B\tLOW\n46399\t1262.57\t60.1\n46400\t1270\t61.35",

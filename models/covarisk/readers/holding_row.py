@@ -10,6 +10,7 @@ from covarisk.readers.dates import date_readings
 from covarisk.readers.headings import words
 from covarisk.readers.outcomes import UnreadableError
 from covarisk.readers.row_kinds import TableRow
+from covarisk.readers.signs import signed_quantity
 from covarisk.readers.spelling import Percentage, currency_of, in_percent, is_blank, is_number
 from covarisk.readers.symbols import (
     EUROPEAN_ROOTS,
@@ -38,9 +39,6 @@ _EXOTIC_TERMS = (
 )
 _DESCRIBES_OPTION = re.compile(r"\d (call|put)$|^(call|put) .*\d", re.IGNORECASE)
 _RIGHTS = ("call", "put", "c", "p")
-_LONG = ("long", "l", "buy", "b", "bought", "bot", "buytoopen", "bto")
-_SHORT = ("short", "s", "sell", "sold", "sld", "selltoopen", "sto", "sellshort", "shortsell", "written")
-_SIDES = dict.fromkeys(_LONG, 1) | dict.fromkeys(_SHORT, -1)
 
 
 @dataclass
@@ -58,7 +56,7 @@ class HoldingRow(TableRow):
         terms = self._own_terms(self.kind) if self.kind else self._listed_terms()
         kind = KINDS[terms["type"]]
         terms = typed(terms, schema_of(kind), self.spelling)
-        terms["quantity"] = self._signed(self._net(terms.get("quantity")))
+        terms["quantity"] = signed_quantity(self, terms.get("quantity"))
         try:
             position = kind.parse(terms)
             position = renamed(position, {symbol: ticker(symbol) for symbol in position.symbols})
@@ -89,6 +87,9 @@ class HoldingRow(TableRow):
         terms = nested(self._cells()) | {"type": name}
         if self["quantity"]:
             terms["quantity"] = in_percent(self["quantity"], self.block.heading("quantity"))
+        right = re.search("(call|put)$", words(self["type"]))
+        if right and words(terms.setdefault("option", right[0]))[:1] != right[0][0]:
+            raise UnreadableError(f"its type says {right[0]}, but its option is {terms['option']!r:.40}")
         option = self._named_option()
         if option and "strike" in kind.model_fields:
             return self._listed_terms() | {key: terms[key] for key in terms if key != "underlying"}
@@ -127,6 +128,9 @@ class HoldingRow(TableRow):
         if exotic and not self.kind:
             raise UnreadableError(f"it gives {min(exotic)}, so it needs a type: one of {', '.join(KINDS)}")
         if option := self._option_terms(asset_class):
+            contracts = self.block.cells(self.row, "quantity").get("contracts")
+            if contracts and words(self.block.heading("quantity")) == "shares":
+                terms["quantity"] = contracts
             if "multiplier" not in terms | option:
                 self.notes.append(f"listed options have a multiplier of {LISTED_MULTIPLIER}")
             return {"multiplier": LISTED_MULTIPLIER} | terms | option
@@ -153,7 +157,8 @@ class HoldingRow(TableRow):
 
     def _named_option(self) -> ListedOption | None:
         """One column may have the underlying's ticker, and another the option's symbol."""
-        return next(filter(None, map(listed_option, self.block.cells(self.row, "symbol"))), None)
+        symbols = self.block.cells(self.row, "symbol").values()
+        return next(filter(None, map(listed_option, symbols)), None)
 
     def _check_agreement(self, option: ListedOption, side: str, strike: str) -> None:
         """Some files date a monthly option on the Saturday after its last Friday."""
@@ -174,7 +179,7 @@ class HoldingRow(TableRow):
     def _option_terms(self, asset_class: str | None) -> dict[str, Any] | None:
         terms: dict[str, Any]
         stated_type = self.sided_type()[1]
-        side = self["option"] or (stated_type if words(stated_type) in _RIGHTS else "")
+        side = self["option"].strip("0?") or (stated_type if words(stated_type) in _RIGHTS else "")
         strike = "" if re.fullmatch(r"[0.,]*", self["strike"]) else self["strike"]
         option = self._named_option() or listed_option(side) or listed_option(self["description"])
         if option:
@@ -207,30 +212,6 @@ class HoldingRow(TableRow):
         if self["vol"]:
             terms["vol"] = in_percent(self["vol"], self.block.heading("vol"))
         return terms | {"type": style, "underlying": underlying_of(root, stated)}
-
-    def _net(self, quantity: float | None) -> float:
-        """Less what a column of short quantities holds, unless the quantity is net already."""
-        is_gross = not quantity or words(self.block.heading("quantity")).startswith("long")
-        if self["short"] and is_gross:
-            return (quantity or 0) - abs(self.spelling.number(self["short"]))
-        if quantity is None:
-            raise UnreadableError("it has no quantity")
-        return quantity
-
-    def _signed(self, quantity: float) -> float:
-        if self["side"] and words(self["side"]) not in _SIDES:
-            raise UnreadableError(f"the side {self['side']!r:.40} is neither long nor short")
-        stated = [
-            self["side"],
-            self.sided_type()[0],
-            *(self.row.at(place) for place in self.block.side_columns),
-        ]
-        sign = next((_SIDES[word] for word in map(words, stated) if word in _SIDES), 0)
-        if self.among_shorts and not sign and quantity > 0:
-            raise UnreadableError("it stands under a title of shorts, but is long; give shorts a minus sign")
-        if sign > 0 > quantity:
-            raise UnreadableError("its side is long, but its quantity is negative")
-        return -abs(quantity) if sign < 0 else quantity
 
     def _mark(self, position: Position) -> float | None:
         """The file's price, if it agrees with the file's value of the position."""

@@ -18,7 +18,7 @@ _MEANINGS = meanings(
         "financial instrument, financial instrument description, instrument,"
         " security, contract, stock, kürzel, symbole",
         "underlying": "underlying, underlying symbol, underlying ticker, underlier, root, basiswert",
-        "quantity": "quantity, qty, net position, net quantity, current quantity, contracts, shares,"
+        "quantity": "quantity, qty, net position, net quantity, current quantity, shares, contracts,"
         "shares held, shares owned, share quantity, number of shares, no of shares,"
         "number of contracts, units, position, pos, position size, long quantity, long qty,"
         "anzahl, menge, stück, stückzahl, quantité, cantidad",
@@ -28,7 +28,8 @@ _MEANINGS = meanings(
         "description": "description, security description, security name, investment name, name",
         "option": "option, put call, call put, option type, right, cp, pc, put or call, call or put",
         "strike": "strike, strike price, exercise price",
-        "expiry": "expiry, expiration, expiry date, expiration date, exp date, exp, maturity, maturity date",
+        "expiry": "expiry, expiration, expiry date, expiration date, exp date, exp, maturity,"
+        "maturity date, last trade date or contract month",
         "multiplier": "multiplier, mult, contract size, contract multiplier, multiplikator",
         "vol": "vol, implied vol, implied volatility, impl vol, iv, volatility",
         "id": "id, position id, trade id",
@@ -50,6 +51,7 @@ _ONLY_TOGETHER_OF_TRADES = ({"tradeprice", "tradedate", "buysell"}, {"tradeprice
 _OF_PROFITS = frozenset({"plytd", "pldiff"})
 _OF_FLEX = frozenset(map(words, ("client account id", "conid")))
 _OF_FLEX_POSITIONS = frozenset(map(words, ("mark price", "position value", "cost basis price")))
+_OF_ONE_KIND = re.compile(r"^(option|stock|occ|osi|contract)(symbol|ticker|code)$|^(occ|osi|opra|contracts)$")
 _SCALED = re.compile(r"000|thousand|million|\((k|m|mm)\)", re.IGNORECASE)
 
 
@@ -95,17 +97,20 @@ class Block:
 
     def cell(self, row: Row, meaning: str) -> str:
         """Shares and options may each have their own column for the symbol or the quantity."""
-        cells = self.cells(row, meaning)
-        if meaning == "quantity" and words(self.heading(meaning)) == "contracts":
-            cells.sort(key=lambda text: not re.search("[1-9]", text))  # shares may show 0 contracts
-        return cells[0] if cells else ""
+        for rank, place in enumerate(self.all_columns.get(meaning, ())):
+            text = row.at(place)
+            if rank and not _OF_ONE_KIND.search(words(self.header.at(place))):
+                continue
+            if not is_blank(text) or (text == "NA" and meaning in ("symbol", "underlying")):
+                return text
+        return ""
 
-    def cells(self, row: Row, meaning: str) -> list[str]:
-        """Those that are not blank, best first."""
-        places = self.all_columns.get(meaning, [])
-        texts = [row.at(place) for place in (places if meaning in ("symbol", "quantity") else places[:1])]
-        is_name = meaning in ("symbol", "underlying")
-        return [text for text in texts if not is_blank(text) or (is_name and text == "NA")]
+    def cells(self, row: Row, meaning: str) -> dict[str, str]:
+        """Every filled cell with this meaning, by the words of its heading."""
+        places = self.all_columns.get(meaning, ())
+        return {
+            words(self.header.at(place)): row.at(place) for place in places if not is_blank(row.at(place))
+        }
 
     def heading(self, meaning: str) -> str:
         return self.header.at(self.columns.get(meaning))

@@ -1,12 +1,13 @@
 """Where a price file keeps its dates, symbols and closes."""
 
 import re
+from bisect import bisect
 from collections import Counter
 from itertools import pairwise
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
-from covarisk.readers.dates import date_readings
+from covarisk.readers.dates import counted_date, date_readings
 from covarisk.readers.headings import columns_of, words
 from covarisk.readers.price_names import FIELDS, KEYS, as_field, file_symbol, is_date_heading
 from covarisk.readers.source import ReadOptions
@@ -55,9 +56,9 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
     names = [as_field(labels.get(place, "")) for place in range(len(header.cells))]
     fields, keys = columns_of(names, FIELDS), columns_of(names, KEYS) | {"date": dates}
     if "symbol" in keys:
-        first_name = rows[0].at(keys["symbol"])
-        is_company = " " in ticker(first_name) and len({row.at(keys["symbol"]) for row in rows}) == 1
-        if is_company if fields else is_number(first_name):
+        column = keys["symbol"]
+        is_a_ticker = not fields and is_number(rows[0].at(column))  # such as TIC or NAME
+        if is_a_ticker or (fields and _names_one_company(rows, column, names[column])):
             del keys["symbol"]
     taken = {*keys.values(), *_date_columns(header, rows)}
     numeric = [place for place in labels if place not in taken and _holds_prices(rows, place)]
@@ -85,14 +86,16 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
 
 
 def by_dates(layout: PriceLayout) -> list[PriceLayout]:
-    """Series that were pasted side by side, each after its own dates: `Date,KO,Date,PG`."""
+    """Series that were pasted side by side, each with its own dates: `Date,KO,Date,PG`."""
     columns = sorted({layout.keys["date"], *_date_columns(layout.header, layout.rows)})
     if len(columns) < 2 or len(layout.series) < 2:
         return [layout]
     groups: dict[int, list[Series]] = {}
+    closes = [one.plain for one in layout.series]
+    dates_last = min(closes) < columns[0] and max(closes) < columns[-1]
     for one in layout.series:
-        dates = max((column for column in columns if column < one.plain), default=columns[0])
-        groups.setdefault(dates, []).append(one)
+        place = bisect(columns, one.plain)
+        groups.setdefault(columns[place if dates_last else max(place - 1, 0)], []).append(one)
     if len(groups) < 2:
         return [layout]
     return [
@@ -111,7 +114,8 @@ def _date_columns(header: Row, rows: list[Row]) -> list[int]:
     return [
         place
         for place, cell in enumerate(rows[0].cells)
-        if date_readings(cell) and (not cell.isdigit() or is_date_heading(header.at(place)))
+        if (date_readings(cell) and not cell.isdigit())
+        or (is_date_heading(header.at(place)) and (date_readings(cell) or counted_date(cell)))
     ]
 
 
@@ -145,6 +149,11 @@ def _are_tickers(labels: list[str]) -> bool:
     fields = [label for label in labels if words(label) in FIELDS]
     are_shares = all(label.isupper() and is_ticker(label) and len(label) < 5 for label in fields)
     return are_shares and len(fields) <= len(labels) / 2
+
+
+def _names_one_company(rows: list[Row], column: int, heading: str) -> bool:
+    name = rows[0].at(column)
+    return words(heading) == "name" and " " in ticker(name) and all(row.at(column) == name for row in rows)
 
 
 def _holds_prices(rows: list[Row], column: int) -> bool:

@@ -5,20 +5,25 @@ import re
 
 from covarisk.readers.headings import words
 from covarisk.readers.layout import Block
-from covarisk.readers.spelling import CURRENCIES, Spelling, currency_of, is_number
+from covarisk.readers.spelling import CURRENCIES, Spelling, currency_of, is_error, is_number
 from covarisk.readers.symbols import is_ticker, listed_option
 from covarisk.readers.tables import Row
 from covarisk.readers.terms import KINDS
 
 _CLASSES = (  # the first that matches decides: "Options on Futures" are not modelled, "Bond ETFs" are shares
-    ("stock", re.compile(r"etf|etn|closedend")),
+    ("stock", re.compile(r"etf|etn|closedend|bondfund|fundbond")),
     ("cash", re.compile(r"^cash(?!equit)|moneymarket|sweep")),
     (
         "other",
         re.compile(r"fut|^fs?f?op|bond|fixedincome|bill|note|warrant|^war$|cfd|swap|forex|crypto|struct"),
     ),
     ("option", re.compile(r"option|^opt$|^(call|put)s?$|^[cp]$")),
-    ("stock", re.compile(r"stock|^stk$|equit|share|fund|^adr$|reit|common|preferred|aktie|^cs$")),
+    (
+        "stock",
+        re.compile(
+            r"stock|^stk$|equit|share|fund|^adr$|reit|common|preferred|aktie|^cs$|^mlp$|deposit[ao]ry"
+        ),
+    ),
 )
 _ACCOUNT_TYPES = frozenset({"cash", "margin", "short", "long", "financing", "loaned", "whenissued", "1", "2"})
 _TOTAL = re.compile(
@@ -29,7 +34,7 @@ _TOTAL = re.compile(
 _CASH = re.compile(
     r"(futures |total |core )?cash[ &,(].+|.* cash( balance)?|pending activity|futures positions market value"
 )
-_MONEY_FUND = re.compile(r"[A-Z]{3}XX|\w+\*\*")
+_MONEY_FUND = re.compile(r"[A-Z]{3}XX|\w+\*{2,3}")
 _HEADINGS = frozenset(
     {"stock", "stocks", "equity", "option", "etf", "etfs", "funds", "bonds", "note", "notes"}
 )
@@ -50,7 +55,7 @@ class TableRow:
         self.among_shorts = bool(_SHORT_SECTION.fullmatch(section))
         self.unmodelled_section = section if _UNMODELLED_SECTION.fullmatch(section) else None
         self.symbol = self["symbol"] or self["underlying"]
-        self.kind = KINDS.get(words(self["type"]).removesuffix("option"))
+        self.kind = KINDS.get(re.sub("(option|call|put)$", "", words(self["type"])))
         self.notes: list[str] = []
         self.currency = next(
             filter(None, map(currency_of, (self["mark"], self["strike"], self["value"]))), None
@@ -92,7 +97,7 @@ class TableRow:
         """An id may start with #, and so does a spreadsheet's error."""
         starts_with_name = 0 in map(self.block.columns.get, ("type", "symbol", "underlying"))
         first = self.row.at(0)
-        return starts_with_name and first.startswith("#") and not re.search(r"[!?]$|^#N/?[AV]|^##+$", first)
+        return starts_with_name and first.startswith("#") and not is_error(first)
 
     def _adds_up(self) -> bool:
         """A last row of sums, without a label."""
@@ -114,7 +119,7 @@ class TableRow:
         if not at_par:
             return False
         name = self.symbol.upper()
-        if _MONEY_FUND.fullmatch(name) or re.search("MONEY MARKET|SWEEP", self["description"].upper()):
+        if _MONEY_FUND.fullmatch(name) or re.search(r"MONEY MARKET|\bSWEEP", self["description"].upper()):
             return True
         # CASH and USD are also the tickers of shares, which come with a class or a price
         plain = name.strip("$").removesuffix(" CURNCY") in ("CASH", *CURRENCIES.split())
@@ -123,7 +128,9 @@ class TableRow:
         if asset_class == "cash":
             return plain or bool(self["mark"]) or not (is_ticker(name) and self["quantity"])
         named = any(_CASH.fullmatch(label) or label == "cash" for label in labels)
-        return asset_class is None and (plain or (named and not (self["quantity"] and not self.symbol)))
+        if named and not self["quantity"]:
+            return True
+        return asset_class is None and (plain or (named and bool(self.symbol)))
 
     def _looks_held(self) -> bool:
         if re.search(r"\d", self["quantity"]) and len(self["quantity"]) < 24:

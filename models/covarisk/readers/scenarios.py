@@ -1,13 +1,12 @@
 """A user's own scenarios from a table: a column of returns for each symbol, and a row for each scenario."""
 
-import re
 from collections import Counter
 
 from covarisk.core.errors import InputError, listed
 from covarisk.readers.headings import words
 from covarisk.readers.outcomes import AmbiguousError, UnreadableError
 from covarisk.readers.source import File, ReadOptions, opened
-from covarisk.readers.spelling import is_missing, is_number
+from covarisk.readers.spelling import is_error, is_missing, is_number
 from covarisk.readers.symbols import is_ticker
 from covarisk.readers.tables import Row, Table, tables
 from covarisk.scenarios.uploaded import ScenarioSet
@@ -24,7 +23,7 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     if any(other.rows for other in others):
         raise source.error("the workbook has several sheets: name one with the option sheet")
     start = next((place for place, row in enumerate(table.rows) if _has_a_number(row)), None)
-    while start and _is_failure(table.rows[start - 1].filled[-1]):
+    while start and any(map(_is_failure, table.rows[start - 1].filled)):
         start -= 1  # a scenario in which every formula failed is no header
     if not start:
         raise source.error("expected a row of symbols, and under it a row of returns for each scenario")
@@ -54,7 +53,7 @@ def _has_a_number(row: Row) -> bool:
 
 def _is_failure(text: str) -> bool:
     """`#N/A`, `#DIV/0!` or `nan`. In capitals, NA and NAN are tickers."""
-    return bool(re.fullmatch(r"#[A-Z].*", text)) or (is_missing(text) and text not in ("NA", "NAN"))
+    return is_error(text) or (is_missing(text) and text not in ("NA", "NAN"))
 
 
 def _holds_remarks(name: str, column: int, rows: list[Row]) -> bool:

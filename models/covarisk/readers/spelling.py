@@ -50,6 +50,11 @@ def is_missing(text: str) -> bool:
     return is_blank(text) or text.lower() in _NOT_A_NUMBER
 
 
+def is_error(text: str) -> bool:
+    """What a spreadsheet shows for a formula that failed, or a cell that is too narrow."""
+    return bool(re.match(r"#(N/A|NV$|\S*[!?]$|#+$)", text, re.IGNORECASE))
+
+
 def in_percent(text: str, heading: str) -> str:
     """A cell under a heading such as `Vol (%)`, with the sign that the heading gives it."""
     if "%" not in heading or "%" in text or isinstance(text, Percentage):

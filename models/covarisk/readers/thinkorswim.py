@@ -21,7 +21,7 @@ def ungrouped(block: Block) -> Block:
     for row in block.rows:
         name, quantity = block.cell(row, "symbol"), block.cell(row, "quantity")
         root = block.cell(head, "symbol") if head else ""
-        is_leg = bool(_LEG.fullmatch(name))
+        is_leg = bool(_LEG.fullmatch(name[:200]))
         is_shares = (
             head is not None and flat.rows[-1] is head and not is_leg and _are_its_shares(block, head, row)
         )
@@ -35,7 +35,7 @@ def ungrouped(block: Block) -> Block:
             if is_number(quantity) and not re.search("[1-9]", quantity):
                 flat.skipped[row.number] = "rows with a quantity of 0"
             continue
-        if len(row.filled) == 2 and "$" in quantity:
+        if "$" in quantity:
             flat.skipped[row.number] = "the account's balances"
         head = row if is_ticker(name) or name.startswith("/") else None
         flat.rows.append(row)
