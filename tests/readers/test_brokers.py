@@ -367,3 +367,9 @@ def test_a_value_that_contradicts_the_multiplier_is_pointed_out():
 def test_files_that_hold_no_book(text, cause):
     with pytest.raises(InputError, match=cause):
         read_positions(text_file(text))
+
+
+@pytest.mark.parametrize(("vol", "doubted"), [("3", True), ("0.3", False), ("3%", False)])
+def test_a_vol_that_may_be_a_volume_is_pointed_out(vol, doubted):
+    holdings = read_positions(text_file(f"Symbol,Quantity,Vol\nKO 03/19/2027 62.50 P,3,{vol}"))
+    assert any("no volume" in note for note in holdings.notes) == doubted

@@ -211,6 +211,8 @@ class HoldingRow(TableRow):
             self.notes.append("VIX options are valued on the index, not on its futures: treat them as rough")
         if self["vol"]:
             terms["vol"] = in_percent(self["vol"], self.block.heading("vol"))
+            if terms["vol"].isdecimal() and int(terms["vol"]) > 1:
+                self.notes.append("a whole number under `vol` is a volatility, so 2 is 200%, and no volume")
         return terms | {"type": style, "underlying": underlying_of(root, stated)}
 
     def _mark(self, position: Position) -> float | None:
