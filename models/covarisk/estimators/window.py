@@ -206,7 +206,7 @@ def _exact_slope(given: Array, losses: Array) -> float:
 
 def is_flat(ranked: Ranked, windows: list[Window], noise: float) -> bool:
     """Whether errors, not A itself, rank the scenarios at its quantile. `noise` is their least size."""
-    rounding = _rounding(ranked, noise)
+    rounding = resolution(ranked.losses, noise)
     if windows:
         return bool(np.ptp(ranked.losses[windows[0].scenarios[[0, -1]]]) <= rounding)
     # A true atom stands clear of the other losses, and one that rounding made does not.
@@ -219,10 +219,11 @@ def doubt_if_flat(ranked: Ranked, windows: list[Window], losses: Array, noise: f
     if not is_flat(ranked, windows, noise):
         return 0.0
     picked = losses[windows[-1].scenarios if windows else ranked.ties]
-    close = np.abs(ranked.losses - ranked.value) <= _rounding(ranked, noise)
+    close = np.abs(ranked.losses - ranked.value) <= resolution(ranked.losses, noise)
     apart = np.average((losses[close] - picked.mean()) ** 2, weights=ranked.weights[close])
     return math.sqrt(apart + picked.var())
 
 
-def _rounding(ranked: Ranked, noise: float) -> float:
-    return max(_FLAT * float(ranked.losses.std()), noise)
+def resolution(losses: Array, noise: float) -> float:
+    """The least difference between a book's losses that is not rounding."""
+    return max(_FLAT * float(losses.std()), noise)

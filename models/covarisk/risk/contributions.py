@@ -66,6 +66,7 @@ def contributions(
         if clock.query.scenarios:  # a fixed count either fits or does not
             first.deadline += (clock.deadline - first.deadline) / 4
         answer = covar_of_pairs(joint.books, first, source)[0]
+        joint.condition_on([given], [clock.query.alpha], first.deadline)
         near = Neighbourhood(joint, clock, answer)
         positions, underlyings = _shares(portfolio, near, answer.covar, clock.deadline)
     details = dict(answer) | {"elapsed_seconds": clock.elapsed}

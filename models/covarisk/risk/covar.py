@@ -64,6 +64,7 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource =
             require_enough(query)
         clock.keep_time()
         joint = JointLosses(books, scenario_model(books, clock, source))
+        joint.condition_on(books[::2], [query.alpha], clock.deadline)
         proposal = proposal_for(joint, clock) if query.estimator == "auto" else Proposal()
         probe = Probe(joint, Chunks(joint, proposal, clock.seed))
         if query.estimator == "auto":

@@ -9,13 +9,13 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.core.errors import StateError
 from covarisk.core.generator import ChunkRandom
+from covarisk.risk.tie_breaks import TieBreak, tie_breaks
 from covarisk.scenarios.layout import Layout
 from covarisk.scenarios.shocks import ScenarioModel
 from covarisk.scenarios.simulator import Scenarios, Simulator
 from covarisk.surrogate.book import Book
 
 _NO_RISK = 1e-7  # of the notional: float32 rounding
-_NOISE = 2e-7  # of the notional: the ripple of a surface where its contract is worth next to nothing
 
 
 class JointLosses:
@@ -42,6 +42,16 @@ class JointLosses:
             self._markets.append(seen.index(market.underlyings))
         self._readers = [book.on(self.layout) for book in books]
         self.dimensions, self.chunk_size = self._simulators[0].dimensions, self._simulators[0].chunk_size
+        self.tie_breaks: list[tuple[int, TieBreak]] = []  # with the book of each
+
+    def condition_on(self, given: Sequence[Book], levels: Sequence[float], deadline: float) -> None:
+        """Has these books' losses rank the scenarios near the levels, even where rounding hides the order."""
+        self.tie_breaks = [
+            (row, each)
+            for row, book in enumerate(self.books)
+            if book in given
+            for each in tie_breaks(book, levels, deadline)
+        ]
 
     def market_direction(self) -> Array:
         return self._simulators[0].market_direction()
@@ -58,6 +68,8 @@ class JointLosses:
         """Losses [books, n], and which scenarios were extrapolated."""
         beyond = np.zeros(len(scenarios[0]), bool)
         losses = [reader.losses(own, beyond) for reader, own in zip(self._readers, scenarios, strict=True)]
+        for row, tie_break in self.tie_breaks:
+            tie_break.apply(losses[row], scenarios[row])
         return np.array(losses), beyond
 
     def departures(self, book: int, scenarios: Scenarios) -> Array:
@@ -66,7 +78,7 @@ class JointLosses:
 
     def noise(self, book: int) -> float:
         """Differences between a book's losses that are smaller than this mean nothing."""
-        return _NOISE * self.books[book].notional
+        return self.books[book].noise
 
     def is_riskless(self, book: int, losses: Array) -> bool:
         return bool(np.ptp(losses) <= _NO_RISK * self.books[book].notional)

@@ -20,6 +20,7 @@ from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_warnings
 from covarisk.risk.scenario_choice import ScenarioSource, joint_losses
 from covarisk.risk.stress import (
+    MEDIAN,
     Stress,
     covar_and_delta,
     deviation,
@@ -68,6 +69,7 @@ def matrix(
     clock = Clock(query, started)
     with serial_blas():
         joint = joint_losses(list(books.values()), clock, source)
+        joint.condition_on(joint.books, [query.alpha, MEDIAN], clock.deadline)
         statistic = _MatrixStatistic(joint, query)
         proposal = learn(joint, clock.seed, 0, statistic.interest)
         clock.keep_time()

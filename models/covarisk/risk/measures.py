@@ -23,6 +23,7 @@ from covarisk.risk.query import Query
 from covarisk.risk.resampled import run_joint, source_freedom, source_warnings
 from covarisk.risk.scenario_choice import ScenarioSource, joint_losses
 from covarisk.risk.stress import (
+    MEDIAN,
     Stress,
     covar_and_delta,
     deviation,
@@ -75,6 +76,7 @@ def measures(
 
 def _measures(joint: JointLosses, clock: Clock, plot: bool) -> MeasuresAnswer:
     query, statistic = clock.query, MeasuresStatistic(joint, clock.query, plot)
+    joint.condition_on(joint.books[:1], [query.alpha, MEDIAN], clock.deadline)
     proposal = learn(joint, clock.seed, 0, statistic.interest, (1, query.beta))
     clock.keep_time()
     probe = Probe(joint, Chunks(joint, proposal, clock.seed))

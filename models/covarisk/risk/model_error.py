@@ -48,6 +48,8 @@ class Probe:
         misfit = books[book].misfit ** 2
         if books[given] is not books[book]:
             misfit += (slope * books[given].misfit / 2) ** 2
+            if doubts := [each.doubt for row, each in self._joint.tie_breaks if row == given]:
+                misfit += max(doubts) ** 2 * float(self.losses[book].var())
         return total([*(Variance(each, REPLICATES - 1) for each in by_name.tolist()), Variance(misfit)])
 
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 from covarisk.core.closes import Closes
 from covarisk.core.errors import DeadlineError, StateError, listed
@@ -78,6 +79,20 @@ def book_of(model: Model, ledger: Ledger, deadline: float, refit: bool = True) -
     book.model, book.refitted = model, count
     book.warnings += _warnings(model, ledger, new, moved)
     return book
+
+
+def at_higher_vols(book: Book, factor: float, deadline: float) -> Book:
+    """The book with its single-name options priced at `factor` times their vols, in the same scenarios."""
+    kept, raised = [], []
+    for each in book.fitted:
+        holding = each.holding
+        if holding.outlives(book.horizon_days):
+            vol = holding.snapshot(holding.today, holding.spots).quotes[0].vol
+            position = holding.position.model_copy(update={"vol": factor * vol})
+            raised.append(replace(holding, position=position))
+        else:
+            kept.append(each)
+    return Book(book.ledger, book.horizon_days, kept + _refit(book.model, raised, deadline)[0], lambda: None)
 
 
 def _symbols_in_cover(model: Model, ledger: Ledger) -> set[str]:

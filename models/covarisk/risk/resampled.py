@@ -58,6 +58,11 @@ def source_warnings(joint: JointLosses) -> list[str]:
     model, warnings = joint.model, []
     if not isinstance(model, Bootstrap) or model.standardised:
         warnings += horizon_warnings(joint.layout.start, joint.books[0].horizon_days)
+    if joint.tie_breaks:
+        warnings.append(
+            "Where the given book's loss is flat to rounding, scenarios are ranked by its loss at a higher "
+            "volatility. That order is exact for one option at a frozen volatility, and otherwise close."
+        )
     if isinstance(model, Bootstrap):
         warnings.append(
             f"The scenarios are drawn from {model.rows} past days or uploaded rows. Standard errors "

@@ -29,7 +29,7 @@ def proposal_for(joint: JointLosses, clock: Clock) -> Proposal:
         if len(portfolio.memo) > _MOST_KEPT:
             portfolio.memo.clear()
         kept = portfolio.memo.setdefault(
-            (weakref.ref(given.ledger), query.alpha, query.beta, joint.model), kept
+            (weakref.ref(given.ledger), query.alpha, query.beta, joint.model, len(joint.tie_breaks)), kept
         )
     while not kept.learning.acquire(timeout=max(clock.deadline - time.monotonic(), 0)):
         clock.keep_time()

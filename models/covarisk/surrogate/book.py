@@ -18,6 +18,8 @@ from covarisk.surrogate.tables import TableBuilder
 if TYPE_CHECKING:
     from covarisk.surrogate.model import Model
 
+_NOISE = 2e-7  # of the notional: the ripple of a surface where its contract is worth next to nothing
+
 
 class LossReader(Protocol):
     def losses(self, scenarios: Scenarios, beyond: Array) -> Array:
@@ -64,6 +66,11 @@ class Book:
     def nbytes(self) -> int:
         """Roughly the memory that it holds, beside its model."""
         return self._tables.values.nbytes + self.ledger.nbytes
+
+    @property
+    def noise(self) -> float:
+        """Differences between its losses that are smaller than this mean nothing."""
+        return _NOISE * self.notional
 
     def reused(self) -> Self:
         """The same book for a later request, which has nothing to refit."""

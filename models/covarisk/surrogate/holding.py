@@ -36,6 +36,10 @@ class Holding:
     def is_option(self) -> bool:
         return self.position.last_day != dt.date.max
 
+    def outlives(self, days: int) -> bool:
+        """Whether it is an option with time left after so many days."""
+        return self.is_option and (self.position.last_day - self.today).days > days
+
     def has_vol_risk(self, end: dt.date) -> bool:
         return self.is_option and self.position.last_day > end and any(map(has_vol_risk, self.underlyings))
 

@@ -89,7 +89,12 @@ def _spread_nodes(narrowest: float, widest: float, in_logs: bool) -> int:
     stretch = math.log(widest / narrowest)
     if stretch < 0.01:
         return 1 if stretch < 1e-12 else 2
-    return min(3 + math.ceil(3 * stretch if in_logs else 4 * (widest - narrowest)), 16)
+    if in_logs:
+        return min(3 + math.ceil(3 * stretch), 16)
+    # Near expiry or under a moving volatility, scenarios end many spreads from the strike. A put is
+    # 1 − exp(spread · knot) there, and a call is the small difference between that and the forward.
+    far_out = 0 if widest < 3 * narrowest else 2 if widest < 8 * narrowest else 3
+    return min(3 + math.ceil(4 * (widest - narrowest)) + far_out, 16)
 
 
 def _yield_nodes(shift: float) -> int:
