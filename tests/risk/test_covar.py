@@ -47,8 +47,10 @@ def test_identical_stocks_with_correlation_one():
         [stock("X", 5), stock("X", -5)],
         [option(quantity=3), option(quantity=-3)],
         [option(), option(option="put", quantity=-1), stock("X", -1)],
+        [option("barrier", barrier=115, barrier_type=f"up-and-{end}") for end in ("in", "out")]
+        + [option(quantity=-1)],
     ],
-    ids=["empty", "flat stock", "flat options", "conversion"],
+    ids=["empty", "flat stock", "flat options", "conversion", "in and out"],
 )
 @pytest.mark.parametrize("pricing", ["auto", "simulate"])
 def test_a_given_book_without_risk_gives_var(given, pricing):

@@ -83,10 +83,28 @@ def test_a_far_call_under_a_moving_volatility():
     ids=["not flat", "expired", "knocked out", "exercised"],
 )
 def test_real_ties_are_kept(positions):
-    assert not tie_breaks(ready(*positions), [0.95, 0.5], np.inf)
+    assert not tie_breaks(ready(*positions), (0.95, 0.5), np.inf)
 
 
-def test_fits_that_miss_the_deadline_are_tried_again():
+@pytest.mark.parametrize("pricing", ["auto", "simulate"])
+def test_a_share_with_an_american_put_ties_wherever_the_put_is_due_for_exercise(pricing):
+    steps, length = 600, 30 / 365 / 600  # a binomial tree for each start, over the put's life at the horizon
+    starts, move = np.linspace(92, 99, 57), 0.2 * np.sqrt(length)
+    up = (np.exp(0.05 * length) - np.exp(-move)) / (2 * np.sinh(move))
+    values = np.zeros((len(starts), steps + 2))
+    for step in range(steps, -1, -1):
+        held = np.exp(-0.05 * length) * (up * values[:, 1:] + (1 - up) * values[:, :-1])
+        values = np.maximum(held, 106 - np.outer(starts, np.exp(move * np.arange(-step, step + 1, 2))))
+    boundary = starts[held[:, 0] <= 106 - starts].max()
+    exercised = ndtr((np.log(boundary / 100) + 0.02 * HORIZON) / (0.2 * np.sqrt(HORIZON)))
+
+    given = ready(stock(), option("american", option="put", strike=106, expiry="2027-02-17"), pricing=pricing)
+    answer = covar(ready(stock()), given, QUERY)
+    truth = -100 * np.expm1(0.2 * np.sqrt(HORIZON) * ndtri(0.05 * exercised) - 0.02 * HORIZON)
+    assert answer.covar == pytest.approx(truth, rel=0.02)
+
+
+def test_a_search_that_misses_the_deadline_is_tried_again():
     given = ready(option(strike=110, expiry="2027-01-25"), pricing="simulate")
-    tie_breaks(given, [0.95], 0.0)
-    assert len(tie_breaks(given, [0.95], np.inf)) == 1
+    assert not tie_breaks(given, (0.95,), 0.0)
+    assert len(tie_breaks(given, (0.95,), np.inf)) == 1

@@ -13,6 +13,7 @@ from covarisk.instruments.european import vanilla
 from covarisk.instruments.views import Snapshot
 
 _FAR_FORWARD = 4.0  # spreads
+_MOST_GIVEN_UP = 0.1  # spreads: keeps what counts as no time value small beside the option's risk
 
 
 class American(SingleNameOption):
@@ -41,4 +42,6 @@ class American(SingleNameOption):
             if np.any(share):
                 place = forward * (earned - forgone) - self.sign * x
                 legs.append(Leg(AmericanClaim(self.sign, forward), dynamics, conditions, place, share * unit))
-        return Valuation(held.exact, tuple(legs), self.payoff(state, [at.spot]))
+        exercised = self.payoff(state, [at.spot])
+        given_up = np.clip(earned - np.minimum(forgone, 0), 0, _MOST_GIVEN_UP * spread)
+        return Valuation(held.exact, tuple(legs), exercised, unit * given_up * (exercised > 0))

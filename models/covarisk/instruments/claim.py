@@ -71,6 +71,9 @@ class Valuation(NamedTuple):
     exact: Values = 0.0
     legs: tuple[Leg, ...] = ()
     floor: Values | None = None
+    waiting_cost: Values | None = (
+        None  # where the floor is an exercise value: the yield that holding gives up
+    )
 
     def total(self, claim_values: list[Values]) -> Values:
         value = self.exact

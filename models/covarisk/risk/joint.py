@@ -1,6 +1,7 @@
 """Several books' losses on one joint set of scenarios."""
 
 import operator
+import time
 from collections.abc import Sequence
 from functools import reduce
 
@@ -14,8 +15,6 @@ from covarisk.scenarios.layout import Layout
 from covarisk.scenarios.shocks import ScenarioModel
 from covarisk.scenarios.simulator import Scenarios, Simulator
 from covarisk.surrogate.book import Book
-
-_NO_RISK = 1e-7  # of the notional: float32 rounding
 
 
 class JointLosses:
@@ -46,11 +45,12 @@ class JointLosses:
 
     def condition_on(self, given: Sequence[Book], levels: Sequence[float], deadline: float) -> None:
         """Has these books' losses rank the scenarios near the levels, even where rounding hides the order."""
+        halfway = (time.monotonic() + deadline) / 2
         self.tie_breaks = [
             (row, each)
             for row, book in enumerate(self.books)
             if book in given
-            for each in tie_breaks(book, levels, deadline)
+            for each in tie_breaks(book, tuple(levels), halfway)
         ]
 
     def market_direction(self) -> Array:
@@ -81,7 +81,7 @@ class JointLosses:
         return self.books[book].noise
 
     def is_riskless(self, book: int, losses: Array) -> bool:
-        return bool(np.ptp(losses) <= _NO_RISK * self.books[book].notional)
+        return all(row != book for row, _ in self.tie_breaks) and self.books[book].is_riskless(losses)
 
 
 def one_market(books: Sequence[Book]) -> None:

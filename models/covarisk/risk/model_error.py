@@ -36,7 +36,8 @@ class Probe:
         """
         near = np.argpartition(np.abs(self.losses[given] - given_var), _NEAR_VAR)[:_NEAR_VAR]
         a, b = self.losses[given, near] - given_var, self.losses[book, near] - covar
-        slope = _slope(self.losses[given], self.losses[book], given_var)
+        riskless = self._joint.is_riskless(given, self.losses[given])
+        slope = 0.0 if riskless else _slope(self.losses[given], self.losses[book], given_var)
         closest = np.argsort(np.abs(b - slope * a))[:_NEAR_BOTH]
         of_a, of_b = (
             self._joint.departures(each, self._scenarios[each].take(near)) for each in (given, book)

@@ -6,7 +6,6 @@ in the same order, and resolves them.
 """
 
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -35,7 +34,6 @@ _CLOSE, _REACH = 0.1, 10.0
 _TILT = 1e-3  # of the reach
 _DOUBT = 0.05  # for each unit of the factor above 1: measured against brute force under a moving volatility
 _NO_STAKE = 1e-9  # of a contract's notional
-_BUDGET_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -61,31 +59,36 @@ class TieBreak:
             losses[flat] = np.interp(keys, self.keys, self.losses) + _TILT * self.reach * tilt
 
 
-def tie_breaks(book: Book, levels: Sequence[float], deadline: float) -> list[TieBreak]:
-    """One for each flat stretch that holds a level's quantile, unless its fits take too much of the time."""
-    now, kept = time.monotonic(), list[TieBreak]()
-    for level in levels:
-        if (TieBreak, level) not in book.memo:
-            with suppress(StateError):
-                book.memo[TieBreak, level] = _tie_break(book, level, now + _BUDGET_SHARE * (deadline - now))
-    found = [each for level in levels if (each := book.memo.get((TieBreak, level)))]
+def tie_breaks(book: Book, levels: tuple[float, ...], deadline: float) -> list[TieBreak]:
+    """One for each flat stretch that holds a level's quantile; none if they cannot be found in time."""
+    known: list[TieBreak] | None = book.memo.get((TieBreak, levels))
+    if known is None and time.monotonic() < deadline:
+        with suppress(StateError):  # the fits that have finished are kept for the next request
+            known = book.memo[TieBreak, levels] = _tie_breaks(book, levels, deadline)
+    return known or []
+
+
+def _tie_breaks(book: Book, levels: tuple[float, ...], deadline: float) -> list[TieBreak]:
+    if not _can_widen(book):
+        return []
+    ledger = book.ledger
+    layout = Layout(book.needs, ledger.market, ledger.correlation, book.horizon_days)
+    pilot = Simulator(ledger.market, ledger.correlation, layout, Gaussian()).plain(ChunkRandom(0, 0), _PILOT)
+    losses = _losses(book, pilot)
+    found = [each for level in levels if (each := _tie_break(book, pilot, losses, level, deadline))]
+    kept: list[TieBreak] = []
     for each in sorted(found, key=lambda each: -each.factor):
         if all(abs(each.centre - other.centre) > each.reach + other.reach for other in kept):
             kept.append(each)
     return kept
 
 
-def _tie_break(book: Book, level: float, deadline: float) -> TieBreak | None:
-    if not _can_widen(book):
-        return None
-    ledger = book.ledger
-    layout = Layout(book.needs, ledger.market, ledger.correlation, book.horizon_days)
-    pilot = Simulator(ledger.market, ledger.correlation, layout, Gaussian()).plain(ChunkRandom(0, 0), _PILOT)
-    losses, place = _losses(book, pilot), rank_of(level, _PILOT) - 1
+def _tie_break(book: Book, pilot: Scenarios, losses: Array, level: float, deadline: float) -> TieBreak | None:
+    place = rank_of(level, _PILOT) - 1
     centre, reach = float(np.sort(losses)[place]), _REACH * resolution(losses, book.noise)
     flat = np.flatnonzero(np.abs(losses - centre) <= reach)
     crowd = max(_FEWEST_FLAT, 0.2 * min(1 - level, 0.1) * _PILOT)
-    if len(flat) < crowd or np.ptp(losses) <= book.noise:
+    if len(flat) < crowd or book.is_riskless(losses):
         return None
     undecided = flat[_has_time_value(book, pilot.take(flat))]
     place -= int(np.count_nonzero(losses < centre - reach))

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from covarisk.surrogate.model import Model
 
 _NOISE = 2e-7  # of the notional: the ripple of a surface where its contract is worth next to nothing
+_NO_RISK = 1e-7  # of the notional: float32 rounding
+# Of the notional: the deviation and the range that different surfaces leave of a perfect hedge, such as a
+# knock-in and a knock-out against the plain option.
+_HEDGED_DEVIATION, _HEDGED_RANGE = 1.5e-6, 3e-5
 
 
 class LossReader(Protocol):
@@ -71,6 +75,16 @@ class Book:
     def noise(self) -> float:
         """Differences between its losses that are smaller than this mean nothing."""
         return _NOISE * self.notional
+
+    def is_riskless(self, losses: Array) -> bool:
+        """Whether these losses of it differ by rounding alone."""
+        extent = float(np.ptp(losses))
+        if extent <= _NO_RISK * self.notional:
+            return True
+        if extent > _HEDGED_RANGE * self.notional or losses.std() > _HEDGED_DEVIATION * self.notional:
+            return False
+        units = [each.units for each in self.ledger.live() if each.is_option]
+        return min(units, default=0) < 0 < max(units, default=0)
 
     def reused(self) -> Self:
         """The same book for a later request, which has nothing to refit."""

@@ -13,6 +13,9 @@ from covarisk.scenarios.simulator import Scenarios
 from covarisk.surrogate.holding import Holding
 from covarisk.surrogate.sheet import Sheet, SheetPlan, signature
 
+# How far a surface strays above the exercise value near the boundary, as a share of the cost of waiting.
+_RIPPLE, _SIMULATED_RIPPLE = 6e-4, 6e-3
+
 
 class Misfit(NamedTuple):
     """The error of one unit's loss that replicates do not show, as validation found it."""
@@ -47,7 +50,13 @@ class FittedHolding:
     def loss(self, valuation: Valuation, cash: Values, replicates: bool = False) -> Array:
         """One unit's loss, from `Holding.valuation_after`."""
         today = self.value_today if replicates else self.value_today[:1]
-        loss: Array = today - (_total(valuation, self.horizon_sheets, replicates) + cash)
+        value = _total(valuation, self.horizon_sheets, replicates)
+        if valuation.floor is not None and valuation.waiting_cost is not None:
+            # An option that is due for exercise must cancel its hedge exactly: ripples would rank the ties.
+            simulated = any(sheet.payoffs for sheet in self.horizon_sheets.values())
+            ripple = valuation.waiting_cost * (_SIMULATED_RIPPLE if simulated else _RIPPLE)
+            value = np.where(value - valuation.floor < ripple, valuation.floor, value)
+        loss: Array = today - (value + cash)
         return loss
 
     def loss_in(self, scenarios: Scenarios, replicates: bool = False, beyond: Array | None = None) -> Array:
