@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from covarisk import Query, TrainSettings, contributions, covar, matrix, measures, prepare, train
+from covarisk import (
+    DeadlineError,
+    Query,
+    TrainSettings,
+    contributions,
+    covar,
+    matrix,
+    measures,
+    prepare,
+    train,
+)
 from covarisk.risk.tie_breaks import tie_breaks
 from tests.cases import book, option, small_market, stock
 from tests.risk.pairs import HORIZON, ready
@@ -106,5 +116,6 @@ def test_a_share_with_an_american_put_ties_wherever_the_put_is_due_for_exercise(
 
 def test_a_search_that_misses_the_deadline_is_tried_again():
     given = ready(option(strike=110, expiry="2027-01-25"), pricing="simulate")
-    assert not tie_breaks(given, (0.95,), 0.0)
+    with pytest.raises(DeadlineError, match="flat"):
+        tie_breaks(given, (0.95,), 0.0)
     assert len(tie_breaks(given, (0.95,), np.inf)) == 1

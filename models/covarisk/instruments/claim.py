@@ -71,9 +71,7 @@ class Valuation(NamedTuple):
     exact: Values = 0.0
     legs: tuple[Leg, ...] = ()
     floor: Values | None = None
-    waiting_cost: Values | None = (
-        None  # where the floor is an exercise value: the yield that holding gives up
-    )
+    waiting_cost: Values | None = None  # the yield that holding gives up, where `floor` is an exercise value
 
     def total(self, claim_values: list[Values]) -> Values:
         value = self.exact

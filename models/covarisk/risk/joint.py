@@ -1,7 +1,6 @@
 """Several books' losses on one joint set of scenarios."""
 
 import operator
-import time
 from collections.abc import Sequence
 from functools import reduce
 
@@ -45,12 +44,11 @@ class JointLosses:
 
     def condition_on(self, given: Sequence[Book], levels: Sequence[float], deadline: float) -> None:
         """Has these books' losses rank the scenarios near the levels, even where rounding hides the order."""
-        halfway = (time.monotonic() + deadline) / 2
         self.tie_breaks = [
             (row, each)
             for row, book in enumerate(self.books)
             if book in given
-            for each in tie_breaks(book, tuple(levels), halfway)
+            for each in tie_breaks(book, tuple(levels), deadline)
         ]
 
     def market_direction(self) -> Array:

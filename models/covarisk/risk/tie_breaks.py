@@ -5,14 +5,12 @@ ripple. A higher volatility divides every d alike, so the same book at that vola
 in the same order, and resolves them.
 """
 
-import time
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from covarisk.core.arrays import Array
-from covarisk.core.errors import StateError
+from covarisk.core.errors import DeadlineError, InputError, StateError
 from covarisk.core.generator import ChunkRandom
 from covarisk.estimators.sample import rank_of
 from covarisk.estimators.window import resolution
@@ -60,12 +58,20 @@ class TieBreak:
 
 
 def tie_breaks(book: Book, levels: tuple[float, ...], deadline: float) -> list[TieBreak]:
-    """One for each flat stretch that holds a level's quantile; none if they cannot be found in time."""
+    """One for each flat stretch that holds a level's quantile.
+
+    Out of time, it raises: going on without them would make the figure depend on the budget.
+    """
     known: list[TieBreak] | None = book.memo.get((TieBreak, levels))
-    if known is None and time.monotonic() < deadline:
-        with suppress(StateError):  # the fits that have finished are kept for the next request
+    if known is None:
+        try:
             known = book.memo[TieBreak, levels] = _tie_breaks(book, levels, deadline)
-    return known or []
+        except StateError:
+            raise DeadlineError(
+                "the given book's loss is flat, and the fits that rank it need more time: "
+                "ask again (finished fits are kept), or raise budget_seconds"
+            ) from None
+    return known
 
 
 def _tie_breaks(book: Book, levels: tuple[float, ...], deadline: float) -> list[TieBreak]:
@@ -100,7 +106,10 @@ def _tie_break(book: Book, pilot: Scenarios, losses: Array, level: float, deadli
     if not is_crowded(losses):
         return None
     for factor in _VOL_FACTORS:
-        wide = at_higher_vols(book, factor, deadline)
+        try:
+            wide = at_higher_vols(book, factor, deadline)
+        except InputError:  # too volatile to be valued
+            return None
         if not is_crowded(keys := _losses(wide, pilot)):
             return TieBreak(centre, reach, factor, wide, np.sort(keys[flat]), np.sort(losses[flat]))
     return None
