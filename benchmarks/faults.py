@@ -87,6 +87,7 @@ class Faults:
         self._service, self._apis, self._workers, self._parts = service, apis, workers, parts
         self._chance = chance
         self.orphans: list[tuple[str, int, float]] = []  # job, attempt, and when its worker was killed
+        self.outages: list[tuple[float, float]] = []  # of the database or the store: from when, and to when
 
     def kill_worker(self) -> None:
         worker = self._busy_worker()
@@ -132,11 +133,9 @@ class Faults:
 
     def crash_postgres(self) -> None:
         self._outage(self._parts.postgres, "the database is unavailable")
-        self._parts.postgres.wait_ready()
 
     def crash_s3(self) -> None:
         self._outage(self._parts.s3, "the artifact store is unavailable")
-        self._parts.s3.wait_ready()
 
     def kill_dask_worker(self) -> None:
         self._busy_worker()
@@ -153,9 +152,12 @@ class Faults:
             worker.wait_for_log("started")
         worker = self._busy_worker()
         before = worker.log.read_text().count(complaint)
+        began = time.time()
         part.kill()
         worker.wait_until(lambda: worker.log.read_text().count(complaint) > before)
         part.start()
+        part.wait_ready()
+        self.outages.append((began, time.time()))
 
     def _busy_worker(self) -> Worker:
         """One that is past its warm-up and holds a job."""
@@ -209,14 +211,21 @@ def fault_run(folder: Path, parts: Parts | None, *, kills: int, seed: int) -> di
         workers[0].wait_until(lambda: _drained(service))
 
         report = audit(service, client.accepted)
-    takeovers = _takeover_seconds(folder, faults.orphans)
+    takeovers = _takeovers(folder, faults.orphans)
+    # In an outage every worker sits on a finished model, so none is free to take a job over.
+    undisturbed = [
+        (killed, taken)
+        for killed, taken in takeovers
+        if not any(began < taken and killed < ended for began, ended in faults.outages)
+    ]
     if unexpected := [status for status in client.replies if status[0] in "45" and status != "503"]:
         report["problems"].append(f"replies with status {unexpected}")
     return report | {
         "faults": Counter(fault.__name__ for fault in plan),
         "replies": client.replies,
-        "takeovers": len(takeovers),
-        "longest_takeover_seconds": round(max(takeovers, default=0), 1),
+        "outages": _spans(faults.outages),
+        "takeovers": _spans(takeovers),
+        "takeovers_with_storage_up": _spans(undisturbed),
     }
 
 
@@ -226,14 +235,20 @@ def _drained(service: Service) -> bool:
     return False
 
 
-def _takeover_seconds(folder: Path, orphans: list[tuple[str, int, float]]) -> list[float]:
+def _spans(spans: list[tuple[float, float]]) -> dict:
+    longest = max((end - start for start, end in spans), default=0)
+    return {"count": len(spans), "longest_seconds": round(longest, 1)}
+
+
+def _takeovers(folder: Path, orphans: list[tuple[str, int, float]]) -> list[tuple[float, float]]:
+    """When each worker was killed, and when its job started again."""
     starts = {
         (entry["job_id"], entry["attempt"]): dt.datetime.fromisoformat(entry["time"]).timestamp()
         for entry in log_entries(folder, "worker-*.log")
         if entry["message"] == "job started"
     }
     return [
-        starts[job, attempt + 1] - killed for job, attempt, killed in orphans if (job, attempt + 1) in starts
+        (killed, starts[job, attempt + 1]) for job, attempt, killed in orphans if (job, attempt + 1) in starts
     ]
 
 
@@ -245,7 +260,7 @@ def main() -> None:
     options = parser.parse_args()
     with new_install(options.stack) as (folder, parts):
         report = fault_run(folder, parts, kills=options.kills, seed=options.seed)
-    if report["longest_takeover_seconds"] > TAKEOVER_SECONDS:
+    if report["takeovers_with_storage_up"]["longest_seconds"] > TAKEOVER_SECONDS:
         report["problems"].append(f"a takeover took more than {TAKEOVER_SECONDS} s")
     print(json.dumps(report, indent=2))
     sys.exit(bool(report["problems"]))

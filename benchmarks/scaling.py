@@ -21,22 +21,23 @@ def cores():
         settings = TrainSettings(pricing="simulate", inner_paths=inner_paths, cover=THIS_CLOSE, seed=1)
         return train(market, portfolio, settings).to_files()["surfaces.safetensors"]
 
-    for name, work in {
-        "training at Γ = 10⁵": lambda: surfaces(10**5),
-        "training at Γ = 10⁶": lambda: surfaces(10**6),
-        "training at Γ = 10⁷": lambda: surfaces(10**7),
-        "a million scenarios": lambda: covar(*books, Query(seed=1, scenarios=10**6)).covar,
+    def on(threads, work):
+        with mock.patch.dict(os.environ, COVARISK_THREADS=threads):
+            return timed(work)
+
+    for name, (work, repeats) in {
+        "training at Γ = 10⁵": (lambda: surfaces(10**5), 5),
+        "training at Γ = 10⁶": (lambda: surfaces(10**6), 5),
+        "training at Γ = 10⁷": (lambda: surfaces(10**7), 3),
+        "a million scenarios": (lambda: covar(*books, Query(seed=1, scenarios=10**6)).covar, 5),
     }.items():
-        runs = []
-        for threads in "12":
-            with mock.patch.dict(os.environ, COVARISK_THREADS=threads):
-                runs.append(timed(work))
-        (one, slow), (two, fast) = runs
+        # In turns, as a shared machine's speed drifts.
+        results, seconds = zip(*(on(threads, work) for threads in "12" * repeats), strict=True)
+        slow, fast, same = np.median(seconds[::2]), np.median(seconds[1::2]), len(set(results)) == 1
         measured = (
-            f"{slow:.1f} s to {fast:.1f} s: {slow / fast:.2f}×, "
-            f"{'the same' if one == two else 'ANOTHER'} result"
+            f"{slow:.2f} s to {fast:.2f} s: {slow / fast:.2f}×, {'the same' if same else 'ANOTHER'} result"
         )
-        row(f"Two cores against one, {name}", measured, "≥ 1.7×", slow / fast >= 1.7 and one == two)
+        row(f"Two cores against one, {name}", measured, "≥ 1.7×", slow / fast >= 1.7 and same)
 
 
 def factor_market(names):
