@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from covarisk import InputError, Market, Model, Portfolio, Query, TrainSettings, covar, prepare, price, train
+from covarisk.core.market import Heston
+from covarisk.dynamics.correlated import Correlated
 from covarisk.instruments.least_of import least_of
 from tests.cases import THIS_CLOSE, book, read, small_market, stock
 
@@ -175,3 +177,22 @@ def test_the_users_smoother_and_budget_are_honoured():
 def test_bad_weights_are_refused(terms, message):
     with pytest.raises(InputError, match=message):
         book(basket(**terms))
+
+
+def test_a_worst_of_holds_when_volatilities_move_apart():
+    names = {"X": {"vol": 0.39}, "Y": {"vol": 0.32}, "Z": {"vol": 0.18}}
+    call = basket(weights=dict.fromkeys(names, 1), option="call", expiry="2027-04-04")
+    model = train(small_market(correlation=0.5, **names), book(call), TrainSettings(seed=1))
+    assert model.report.cover_tail_error < 0.04 * model.report.loss_deviation
+
+
+def test_wandering_variances_loosen_the_correlation_of_returns():
+    heston = Heston(v0=0.09, kappa=1.5, theta=0.09, sigma=0.8, rho=0)
+    random, paths, steps = np.random.default_rng(0), 20_000, 50
+    returns, variances = np.zeros((2, paths)), np.full((2, paths), 0.09)
+    for _ in range(steps):
+        shocks, vols = random.standard_normal((3, paths)) / math.sqrt(steps), np.sqrt(variances.clip(0))
+        returns += vols * shocks[0]
+        variances += 1.5 * (0.09 - vols**2) / steps + 0.8 * vols * shocks[1:]
+    dynamics = Correlated((heston, heston), (), ((1.0, 1.0), (1.0, 1.0)), 365)
+    assert dynamics.correlation_of_returns == pytest.approx(np.corrcoef(returns), abs=0.05)

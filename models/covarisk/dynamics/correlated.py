@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from covarisk.core.arrays import Array
+from covarisk.core.dates import DAYS_A_YEAR
 from covarisk.core.market import Heston
 from covarisk.dynamics.base import Conditions, Dynamics, Paths
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.heston import HestonDynamics
+
+_FEWEST_TO_MATCH = 512  # paths; matching a mean has a bias of order 1 / paths
 
 
 class Batch(NamedTuple):
@@ -36,6 +39,18 @@ class Correlated(Dynamics):
     @property
     def lognormals(self) -> Array:
         return np.array([model is None for model in self.models])
+
+    @property
+    def correlation_of_returns(self) -> Array:
+        """Roughly, over the life. Variances that wander apart loosen even perfectly correlated shocks."""
+        kept = np.ones(len(self.models))  # E √v / √(E v), at a variance of about 0.1
+        for name, model in enumerate(self.models):
+            if model:
+                years = 1 / (DAYS_A_YEAR / self.days + model.kappa)
+                kept[name] = (1 + 2 * model.sigma**2 * years) ** -0.5
+        loosened: Array = self.correlation * np.outer(kept, kept)
+        np.fill_diagonal(loosened, np.diagonal(self.correlation))
+        return loosened
 
     def steps(self, times: Sequence[float]) -> int:
         """Counted over all names and their variances."""
@@ -77,13 +92,11 @@ class Correlated(Dynamics):
             alike.setdefault((row % draws.sets, spreads.tobytes()), []).append(row)
         for rows in map(np.array, alike.values()):
             paths = self.paths(times, Conditions(simulated[rows[0]]), draws, draw_set=rows[0] % draws.sets)
-            yield Batch(
-                rows,
-                drifts[rows],
-                slopes[rows].astype(np.float32),
-                paths.log_growth,
-                paths.weights.astype(np.float32),
-            )
+            shocks, weights = paths.log_growth, paths.weights.astype(np.float32)
+            if draws.paths >= _FEWEST_TO_MATCH:  # even points do little for Heston: match each forward
+                for name in self._hestons:
+                    shocks[:, name] -= np.log(np.exp(shocks[:, name]) @ weights)[:, None]
+            yield Batch(rows, drifts[rows], slopes[rows].astype(np.float32), shocks, weights)
 
     @property
     def _hestons(self) -> dict[int, HestonDynamics]:

@@ -58,6 +58,10 @@ class PutOnSum(MultiNameClaim):
 
     signs: tuple[float, ...]
 
+    @property
+    def picks_a_name(self) -> bool:
+        return False
+
     def mean_payoffs(
         self, starts: Array, slopes: Array, rates: Array, shocks: Array, weights: Array
     ) -> Array:

@@ -36,6 +36,11 @@ class MultiNameClaim(Claim):
         """Whether contracts hold so little of it that a rougher fit will do."""
         return False
 
+    @property
+    def picks_a_name(self) -> bool:
+        """Whether the payoff follows the least or the greatest name."""
+        return True
+
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         assert isinstance(dynamics, Correlated)
         means = np.empty(x.shape[:2])

@@ -15,21 +15,29 @@ from covarisk.smoothers.base import Surface
 from covarisk.surrogate.sheet import SLACK, Sheet, SheetPlan
 
 NEAR_CORRELATION = 0.2  # most of a design lies within this of each trained entry
+_FEW_NAMES = 5
 _BOXES = ("correlation", "correlation_box", "conditions_box", "x_box", "feature_box")
 
 
-def coordinates_of(leg: Leg) -> Coordinates:
+def coordinates_of(leg: Leg, brief: bool = False) -> Coordinates:
+    """`brief` gives the coordinates of stored sheets that have fewer features."""
     claim, dynamics = leg.claim, leg.dynamics
     assert isinstance(claim, MultiNameClaim) and isinstance(dynamics, Correlated)
     x, *conditions = np.broadcast_arrays(
         *(np.atleast_2d(side_by_side(each)) for each in (leg.x, *leg.conditions))
     )
-    found = claim.coordinates(x, Conditions(*conditions), np.array(dynamics.correlation))
-    if dynamics.lognormals.all():
-        return found
-    # A Heston name's smile turns on its own variance and on the life, which matched moments do not show.
-    more = conditions[0][:, ~dynamics.lognormals], np.full(len(x), np.log(dynamics.days))
-    return found._replace(features=np.column_stack([found.features, *more]))
+    correlation = np.array(dynamics.correlation) if brief else dynamics.correlation_of_returns
+    found = claim.coordinates(x, Conditions(*conditions), correlation)
+    spreads, more = conditions[0], []
+    if not dynamics.lognormals.all():
+        # A Heston name's smile turns on its own variance and on the life, which matched moments do not show.
+        more += [spreads[:, ~dynamics.lognormals], np.full(len(x), np.log(dynamics.days))]
+        if not brief and x.shape[1] > 1:
+            more.append(np.full(len(x), correlation.mean()))
+    if not brief and claim.picks_a_name and 1 < x.shape[1] <= _FEW_NAMES:
+        # The least of a few names with unlike volatilities is too far from normal for its moments to do.
+        more.append(np.log(spreads[:, dynamics.lognormals] + 0.01))
+    return found._replace(features=np.column_stack([found.features, *more])) if more else found
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +73,8 @@ class MultiSheet(Sheet):
     def values(self, leg: Leg, replicates: bool = False) -> Array:
         """Past the design the learnt part stays level, and the payoff's own asymptotes carry on."""
         features, baseline, unit = coordinates_of(leg)
+        if features.shape[1] > self.feature_box.shape[1]:
+            features, baseline, unit = coordinates_of(leg, brief=True)
         value: Array = baseline + unit * self.surface.predict(np.clip(features, *self.feature_box))
         return np.maximum(value, 0)[None]
 

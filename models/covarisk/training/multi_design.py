@@ -74,11 +74,12 @@ class Region:
     ) -> Leg:
         """The leg of signature `name` at `count` points, `days` from today, with one Heston variance."""
         holding, cover, names = self.holding, self.cover, len(correlation)
-        radius = np.where(random.random(count) < _NEAR_SHARE, 0.0, np.sqrt(random.random(count)))
+        radius = np.sqrt(np.minimum(1.5 * random.random(count), 1))  # a third reach the cover's edge
+        radius[random.random(count) < _NEAR_SHARE] = 0.0
 
         def moves(rows: int) -> Array:
-            """In [−1, 1], from all alike to all apart."""
-            together = random.random(count)
+            """In [−1, 1], from all alike to all apart. Moves apart fill more dimensions, so get more."""
+            together = np.clip(random.uniform(-0.5, 1.1, count), 0, 1)
             common, own = random.uniform(-1, 1, count), random.uniform(-1, 1, (rows, count))
             mixed = together * common + (1 - together) * own
             clipped: Array = radius * np.clip(1.6 * mixed, -1, 1)
@@ -95,6 +96,9 @@ class Region:
             values, vectors = np.linalg.eigh(0.9 * correlation + 0.1 * np.eye(names))
             shocks, vol_shocks = vectors * np.sqrt(values) @ random.standard_normal((2, names, count))
             for row, underlying in enumerate(holding.underlyings):
+                if heston := underlying.heston:  # the group has one variance, which its prices follow
+                    apart = math.sqrt(1 - heston.rho**2)
+                    shocks[row] = heston.rho * vol_shocks[row, 0] + apart * shocks[row]
                 deviation = price_deviation(underlying, horizon) * factors[row]
                 spots[row] *= np.exp(deviation * width * shocks[row])
                 vols[row] = _moved_vol(underlying, vols[row], horizon, shocks[row], vol_shocks[row])
@@ -106,7 +110,7 @@ class Region:
 
 
 def _moved_vol(underlying: Underlying, vols: Array, horizon: float, price: Array, own: Array) -> Array:
-    if heston := underlying.heston:  # one for the whole group, so it cannot follow the prices
+    if heston := underlying.heston:  # the first is the whole group's
         low, high = vol_range(underlying, vols[0], horizon)
         move = _WIDTH * heston.sigma * math.sqrt(horizon) / 2
         return np.clip(high - 5 / _WIDTH * move + move * own, low, high)

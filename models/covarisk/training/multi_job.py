@@ -106,7 +106,7 @@ class MultiJob:
         elif self.smoother == "auto" and not fixed:
             choice = Compact.candidates(*features.shape)[0]
             steps = 24 if self._region.is_one_close else 48
-            smoother = Compact(**choice, steps=steps * (2 if features.shape[1] < 10 else 1))
+            smoother = Compact(**choice, steps=steps * (2 if features.shape[1] < 14 else 1))
         else:
             smoother = tune(
                 self.smoother, features, labels, seed=seed, fixed=fixed, seconds=self.tuning_seconds
