@@ -196,3 +196,10 @@ def test_wandering_variances_loosen_the_correlation_of_returns():
         variances += 1.5 * (0.09 - vols**2) / steps + 0.8 * vols * shocks[1:]
     dynamics = Correlated((heston, heston), (), ((1.0, 1.0), (1.0, 1.0)), 365)
     assert dynamics.correlation_of_returns == pytest.approx(np.corrcoef(returns), abs=0.05)
+
+
+@pytest.mark.parametrize(("sigma", "warned"), [(0.8, True), (0.3, False)])
+def test_rough_heston_names_are_warned_of(sigma, warned):
+    own = {"heston": {"v0": 0.09, "kappa": 1.5, "theta": 0.09, "sigma": sigma, "rho": -0.7}}
+    prices = price(small_market(X=own, Y=own), book(basket(weights={"X": 1, "Y": 1})), inner_paths=1000)
+    assert any("Feller" in warning for warning in prices.warnings) == warned

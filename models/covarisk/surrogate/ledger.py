@@ -121,6 +121,10 @@ class Ledger:
         elif booked == market.as_of and set(symbols) & set(market.splits or ()):
             self._notes["Taken as already stated after today's split: {}."].append(label)
         spots = tuple(each.spot * ratio for each, ratio in zip(underlyings, ratios, strict=True))
+        hestons = [each.heston for each in underlyings if each.heston]
+        if sum(each.sigma**2 > 2 * each.kappa * each.theta for each in hestons) > 1:
+            text = "Heston names that fail the Feller condition may bias a price by a few percent: {}."
+            self._notes[text].append(label)
         correlation = self.correlation.among(symbols) if len(symbols) > 1 else None
         return holding(underlyings=underlyings, spots=spots, correlation=correlation, state=state, due=due)
 
