@@ -62,7 +62,7 @@ def main():
     for (name, position), contract in zip(ours.items(), quantlib_contracts(), strict=True):
         (theirs, slow), (value, fast) = timed(contract.NPV), quickest(position)
         assert abs(value - theirs) < 4 * ERROR
-        measured = f"{1000 * fast:.0f} ms against {slow:.1f} s: {slow / fast:.0f}×"
+        measured = f"{1000 * fast:.1f} ms against {slow:.1f} s: {slow / fast:.0f}×"
         row(f"Time to a standard error of {ERROR}, {name}", measured, "≥ 50×", slow / fast >= 50)
 
     claim, conditions = (

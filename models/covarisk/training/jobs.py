@@ -72,7 +72,9 @@ def in_parallel(
         for first in range(0, len(items), size)
     ]
     backend = joblib.parallel.get_active_backend(prefer="threads")[0]
-    workers = thread_count() if isinstance(backend, joblib.parallel.ThreadingBackend) else -1
+    # A lone task runs on this thread: joblib looks for a pool's results only every 10 ms.
+    threads = thread_count() if len(tasks) > 1 else 1
+    workers = threads if isinstance(backend, joblib.parallel.ThreadingBackend) else -1
     with joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1) as pool:
         for results in results_of(pool, tasks):
             yield from results
