@@ -14,6 +14,7 @@ from covarisk.core.threads import serial_blas, thread_count
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import LossModel, Sample
 from covarisk.risk.clock import Stopwatch
+from covarisk.risk.turns import turn
 
 
 class Chunks:
@@ -24,6 +25,7 @@ class Chunks:
         self.count = self.extrapolated = 0
         self.seconds = 0.0  # the wall time of the slowest recent chunk
         self.slowdown = 1.0  # its wall time over its CPU time
+        self._cpu_seconds = 0.0  # of the last chunk
 
     def latent(self, chunk: int, count: int | None = None) -> tuple[Array, Array, ChunkRandom]:
         """A chunk's latent normals, their weights and its other random numbers."""
@@ -35,11 +37,13 @@ class Chunks:
         size = self._model.chunk_size
 
         def draw(chunk: int) -> tuple[Sample, Array] | None:
-            if time.monotonic() + self.seconds > stop_at():
-                return None
             watch = Stopwatch()
-            latent, weights, random = self.latent(chunk)
-            losses, beyond = self._model.losses(latent, random)
+            with turn(self._cpu_seconds, urgent=chunk == 0):  # a first figure before better ones
+                if time.monotonic() + self.seconds > stop_at():
+                    return None
+                latent, weights, random = self.latent(chunk)
+                losses, beyond = self._model.losses(latent, random)
+            self._cpu_seconds = watch.cpu
             self.seconds = max(watch.wall, 0.8 * self.seconds)
             self.slowdown = max(watch.slowdown(), 0.8 * self.slowdown)
             kept = slice(count - chunk * size)

@@ -19,11 +19,13 @@ from covarisk.risk.answers import StoppedBy
 from covarisk.risk.chunks import Chunks, done_by, workers
 from covarisk.risk.clock import Clock, Stopwatch
 from covarisk.risk.query import MOST_SCENARIOS, Query
+from covarisk.risk.turns import turn
 
 _SEGMENT, _LARGEST_SEGMENT = 2**17, 2**22  # scenarios that are measured together and then dropped
 _FEWEST_BLOCKS = 4  # for a standard error
 _FIRST_LOOK = 8  # times the scenarios needed: stopping sooner would favour runs whose error looks small
 _SECONDS_TO_ANSWER = 0.005  # of CPU, from the last look to the caller's answer
+_HOPED_SLOWDOWN = 4.0
 _WORTH_RESUMING = 0.2  # of the budget
 # CPU seconds to measure a sample, for each unit of `Statistic.cost`: for each scenario until that has been
 # timed, and for any sample at all.
@@ -128,10 +130,11 @@ class _GrowingSample:
         """When drawing must end, to leave time for measuring."""
         held = min(self.chunks.count + self._chunk_size, 3 * self._segment)
         work = self._spare + _SECONDS_A_SAMPLE * self._statistic.cost + self._seconds_each * held
+        slowdown = self.chunks.slowdown
+        if self.chunks.count < self.needed:  # to stop now is to refuse, and a burst eases as others stop
+            slowdown = min(slowdown, _HOPED_SLOWDOWN)
         return (
-            self._clock.deadline
-            - 1.3 * self.chunks.slowdown * work
-            - 0.01 * math.sqrt(self._clock.query.budget_seconds)
+            self._clock.deadline - 1.3 * slowdown * work - 0.01 * math.sqrt(self._clock.query.budget_seconds)
         )
 
     def grow(self, count: int) -> bool:
@@ -182,9 +185,10 @@ class _GrowingSample:
         return _Look(_averaged(segments, counts), sum(counts), self._extrapolated[sum(counts)])
 
     def _measure_rest(self, parts: list[Sample]) -> Estimates:
-        watch = Stopwatch()
-        estimates = _measure_parts(self._statistic, parts)
-        self._seconds_each, self.chunks.slowdown = watch.cpu / sum(map(len, parts)), watch.slowdown()
+        watch, count = Stopwatch(), sum(map(len, parts))
+        with turn(self._seconds_each * count, urgent=True):
+            estimates = _measure_parts(self._statistic, parts)
+        self._seconds_each, self.chunks.slowdown = watch.cpu / count, watch.slowdown()
         return estimates
 
 
