@@ -1,9 +1,10 @@
 """Two cores against one, and books of ten times the size."""
 
 import os
-import resource
+import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -80,7 +81,9 @@ def one_size(names, options, inner_paths=10**5, scenarios=100_000):
     books = prepare(model), prepare(train(market, book(*map(stock, symbols)), settings))
     covar(*books, Query(scenarios=2048))
     online = timed(covar, *books, Query(scenarios=scenarios, budget_seconds=900))[1]
-    return training, 1e6 * online / scenarios, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # Not getrusage's peak, which starts from the parent's.
+    kilobytes = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    return training, 1e6 * online / scenarios, kilobytes / 1024
 
 
 def sizes():
