@@ -53,7 +53,7 @@ class Submitter(threading.Thread):
 
     def __init__(self, apis: list[Api]):
         super().__init__(daemon=True)
-        self._apis = apis
+        self._apis, self._chance = apis, random.Random()
         self._http = httpx.Client(timeout=30, trust_env=False, verify=False)
         self.stopping = threading.Event()
         self.accepted: list[str] = []
@@ -62,7 +62,7 @@ class Submitter(threading.Thread):
     def call(self, method: str, path: str, **request) -> dict:
         while True:
             try:
-                response = self._http.request(method, random.choice(self._apis).url + path, **request)
+                response = self._http.request(method, self._chance.choice(self._apis).url + path, **request)
                 self.replies[str(response.status_code)] += 1
                 if response.is_success:
                     return response.json()
@@ -75,7 +75,7 @@ class Submitter(threading.Thread):
     def run(self) -> None:
         while not self.stopping.wait(0.05):
             if len(self.call("GET", "/jobs", params={"status": "queued"})["jobs"]) < _BACKLOG:
-                body = {"portfolio": random.choice(list(BOOKS))} | SETTINGS
+                body = {"portfolio": self._chance.choice(list(BOOKS))} | SETTINGS
                 key = {"Idempotency-Key": f"job-{len(self.accepted)}"}
                 self.accepted.append(self.call("POST", "/train", json=body, headers=key)["job_id"])
 

@@ -37,4 +37,4 @@ def refit_sheets(
         pool.shutdown(wait=False, cancel_futures=True)
     for future in done:
         future.result()
-    return None if unfinished else sheets
+    return None if unfinished or (futures and time.monotonic() > deadline) else sheets
