@@ -12,9 +12,6 @@ import numpy as np
 
 import covarisk
 from covarisk.core.generator import ChunkRandom
-from covarisk.scenarios.layout import Layout
-from covarisk.scenarios.shocks import Gaussian
-from covarisk.scenarios.simulator import Simulator
 from covarisk.surrogate.fitted import is_void
 from covarisk.training.labels import Labeller
 
@@ -65,10 +62,9 @@ def compare(market, portfolio, smoothers, cover, tune):
         started = time.process_time()
         ready = covarisk.prepare(covarisk.train(market, portfolio, settings))
         training, ledger = time.process_time() - started, ready.ledger
-        layout = Layout(ready.needs, market, ledger.correlation, ready.horizon_days)
-        pool = Simulator(market, ledger.correlation, layout, Gaussian()).plain(ChunkRandom(1, 0), POOL)
+        pool = ready.gaussian_scenarios(ChunkRandom(1, 0), POOL)
         started = time.thread_time()
-        losses = ready.on(layout).losses(pool, np.zeros(POOL, bool))
+        losses = ready.losses_in(pool)
         micros = (time.thread_time() - started) / POOL * 1e6
         if truth is None:
             chosen, holding = np.argsort(losses)[RANKS], ledger.live()[0]

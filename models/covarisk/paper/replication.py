@@ -152,7 +152,7 @@ def _second_stage(
             scenarios = joint.scenarios(random.normals(Lane.LATENT, joint.dimensions, count), random)
         kept = np.arange(count)
         if screen:
-            rough = screen.on(joint.layout).losses(scenarios[0], np.zeros(count, bool))
+            rough = screen.losses_in(scenarios[0])
             kept = np.flatnonzero(rough >= np.quantile(rough, _SCREENED_OUT))
             scenarios = [scenarios[0].take(kept)] * len(scenarios)
         with _timed(seconds, "estimation"):

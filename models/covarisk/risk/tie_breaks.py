@@ -17,9 +17,7 @@ from covarisk.estimators.window import resolution
 from covarisk.instruments.american_claim import AmericanClaim
 from covarisk.instruments.base import SingleNameOption
 from covarisk.risk.prepare import at_higher_vols
-from covarisk.scenarios.layout import Layout
-from covarisk.scenarios.shocks import Gaussian
-from covarisk.scenarios.simulator import Scenarios, Simulator
+from covarisk.scenarios.simulator import Scenarios
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.joint import JointBook
 
@@ -52,7 +50,7 @@ class TieBreak:
 
     def apply(self, losses: Array, scenarios: Scenarios) -> None:
         if len(flat := np.flatnonzero(np.abs(losses - self.centre) <= self.reach)):
-            keys = _losses(self.wide, scenarios.take(flat))
+            keys = self.wide.losses_in(scenarios.take(flat))
             tilt = np.arctan((keys - self.keys.mean()) / np.ptp(self.keys))  # orders what rounding made equal
             losses[flat] = np.interp(keys, self.keys, self.losses) + _TILT * self.reach * tilt
 
@@ -77,10 +75,8 @@ def tie_breaks(book: Book, levels: tuple[float, ...], deadline: float) -> list[T
 def _tie_breaks(book: Book, levels: tuple[float, ...], deadline: float) -> list[TieBreak]:
     if not _can_widen(book):
         return []
-    ledger = book.ledger
-    layout = Layout(book.needs, ledger.market, ledger.correlation, book.horizon_days)
-    pilot = Simulator(ledger.market, ledger.correlation, layout, Gaussian()).plain(ChunkRandom(0, 0), _PILOT)
-    losses = _losses(book, pilot)
+    pilot = book.gaussian_scenarios(ChunkRandom(0, 0), _PILOT)
+    losses = book.losses_in(pilot)
     found = [each for level in levels if (each := _tie_break(book, pilot, losses, level, deadline))]
     kept: list[TieBreak] = []
     for each in sorted(found, key=lambda each: -each.factor):
@@ -110,7 +106,7 @@ def _tie_break(book: Book, pilot: Scenarios, losses: Array, level: float, deadli
             wide = at_higher_vols(book, factor, deadline)
         except InputError:  # too volatile to be valued
             return None
-        if not is_crowded(keys := _losses(wide, pilot)):
+        if not is_crowded(keys := wide.losses_in(pilot)):
             return TieBreak(centre, reach, factor, wide, np.sort(keys[flat]), np.sort(losses[flat]))
     return None
 
@@ -137,7 +133,3 @@ def _has_time_value(book: Book, scenarios: Scenarios) -> Array:
                 exercised |= np.asarray(valuation.floor) > 0
     open_ended: Array = undecided & ~exercised
     return open_ended
-
-
-def _losses(book: Book, scenarios: Scenarios) -> Array:
-    return book.on(scenarios.layout).losses(scenarios, np.zeros(len(scenarios), bool))

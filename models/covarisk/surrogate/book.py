@@ -8,8 +8,10 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.dates import after
+from covarisk.core.generator import ChunkRandom
 from covarisk.scenarios.layout import Layout
-from covarisk.scenarios.simulator import Scenarios
+from covarisk.scenarios.shocks import Gaussian
+from covarisk.scenarios.simulator import Scenarios, Simulator
 from covarisk.surrogate.fitted import FittedHolding
 from covarisk.surrogate.ledger import Ledger
 from covarisk.surrogate.lookups import PackedTables
@@ -95,6 +97,16 @@ class Book:
     def on(self, layout: Layout) -> LossReader:
         """Its losses in scenarios of this layout."""
         return _Reader(self._tables.on(layout), self._untabulated)
+
+    def gaussian_scenarios(self, random: ChunkRandom, count: int) -> Scenarios:
+        """Unweighted ones, for this book alone."""
+        market, correlation = self.ledger.market, self.ledger.correlation
+        layout = Layout(self.needs, market, correlation, self.horizon_days)
+        return Simulator(market, correlation, layout, Gaussian()).plain(random, count)
+
+    def losses_in(self, scenarios: Scenarios) -> Array:
+        """[n], with no count of those that were extrapolated."""
+        return self.on(scenarios.layout).losses(scenarios, np.zeros(len(scenarios), bool))
 
 
 class _Reader:

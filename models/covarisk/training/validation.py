@@ -11,9 +11,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.generator import ChunkRandom
 from covarisk.core.seeds import stream
 from covarisk.instruments.claim import Leg, Valuation
-from covarisk.scenarios.layout import Layout
-from covarisk.scenarios.shocks import Gaussian
-from covarisk.scenarios.simulator import Scenarios, Simulator
+from covarisk.scenarios.simulator import Scenarios
 from covarisk.surrogate.book import Book
 from covarisk.surrogate.holding import Holding
 from covarisk.surrogate.settings import TrainSettings
@@ -69,13 +67,10 @@ def check(
     book: Book, settings: TrainSettings, share: float, advance: Callable[[float], None]
 ) -> tuple[Check, Scenarios]:
     """Labels the book afresh, with `share` of the inner-path budget."""
-    ledger = book.ledger
-    layout = Layout(book.needs, ledger.market, ledger.correlation, book.horizon_days)
-    simulator = Simulator(ledger.market, ledger.correlation, layout, Gaussian())
-    pool = simulator.plain(ChunkRandom(stream(settings.seed or 0, "validation"), 0), _POOL)
-    losses = book.on(layout).losses(pool, np.zeros(_POOL, bool))
+    pool = book.gaussian_scenarios(ChunkRandom(stream(settings.seed or 0, "validation"), 0), _POOL)
+    losses = book.losses_in(pool)
     chosen = np.argsort(losses)[_RANKS]
-    scenarios, holdings = pool.take(chosen), ledger.live()
+    scenarios, holdings = pool.take(chosen), book.ledger.live()
 
     fresh, orders = np.empty((len(holdings), _HALVES, len(chosen))), []
     for row, holding in enumerate(holdings):
