@@ -2,10 +2,11 @@
 
 import datetime as dt
 import math
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from covarisk.core.errors import InputError
 from covarisk.core.fields import (
     Currency,
     Day,
@@ -16,10 +17,12 @@ from covarisk.core.fields import (
     Symbol,
     Volatility,
     decimal_between,
+    if_any,
     lower_case,
 )
 from covarisk.market.calendars import known_exchange
 from covarisk.market.factors import Kind
+from covarisk.market.surface import VolSurface
 
 MOST_DIVIDENDS = 400  # monthly ones for over thirty years
 MOST_EVENTS = 400
@@ -59,10 +62,18 @@ class Asset(Frozen):
         None,
         description="Its exchange, such as XETR, whose holidays need no close; else by suffix or currency",
     )
+    surface: VolSurface | None = if_any(
+        "Implied vols by expiry and moneyness, which price contracts. vol is then the scenarios' default, "
+        "and if left out is the surface's at the money and 30 days"
+    )
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:
-        if (self.vol is None) == (self.heston is None):
+        if self.surface and self.heston:
+            raise ValueError("give either surface or heston, which has its own smile")
+        if self.surface and self.vol == 0:
+            raise ValueError("vol must be above 0 with a surface, or be left out")
+        if not self.surface and (self.vol is None) == (self.heston is None):
             raise ValueError("give either vol or heston")
         if self.heston and (self.real_vol is not None or self.vol_of_vol):
             raise ValueError("real_vol and vol_of_vol do not go with heston, which has its own variance")
@@ -100,13 +111,19 @@ class Asset(Frozen):
         return bool(self.vol_decay or self.events) and not self.heston
 
     def with_level(self, kind: Kind, level: float) -> Self:
-        """`real_vol` keeps its ratio to the implied volatility."""
+        """`real_vol` and the surface keep their ratios to the implied volatility."""
+        if kind == "skew":
+            return self.model_copy(update={"surface": self.surface and self.surface.steeper(level)})
         if kind != "vol":
             return self.model_copy(update={"spot" if kind == "price" else "dividend_yield": level})
         if self.heston:
             return self.model_copy(update={"heston": self.heston.model_copy(update={"v0": level**2})})
-        real_vol = self.real_vol and self.real_vol * (level / self.vol if self.vol else 1)
-        return self.model_copy(update={"vol": level, "real_vol": real_vol})
+        ratio = level / self.vol if self.vol else 1
+        real_vol, surface = (
+            self.real_vol and self.real_vol * ratio,
+            self.surface and self.surface.scaled(ratio),
+        )
+        return self.model_copy(update={"vol": level, "real_vol": real_vol, "surface": surface})
 
 
 class ExchangeRate(Asset):
@@ -137,3 +154,20 @@ class Underlying(Asset):
         if not self.dividends:
             return {}
         return {day: amount for day, amount in sorted(self.dividends.items()) if start < day <= end}
+
+
+_SomeAsset = TypeVar("_SomeAsset", bound=Asset)
+
+
+def seen_on(as_of: dt.date, assets: dict[str, _SomeAsset], prefix: str = "") -> dict[str, _SomeAsset]:
+    """Checks their surfaces at that close, and takes from them each vol that was left out."""
+    filled = {}
+    for name, asset in assets.items():
+        if asset.surface:
+            try:
+                asset.surface.check_on(as_of, asset.spot)
+            except InputError as error:
+                raise InputError(f"{prefix}{name}: {error}") from None
+            if asset.vol is None:
+                filled[name] = asset.model_copy(update={"vol": asset.surface.usual_vol(as_of)})
+    return assets | filled if filled else assets

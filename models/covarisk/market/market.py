@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from covarisk.core.errors import listed
 from covarisk.core.fields import Currency, Day, Frozen, Number, Rate, Symbol
 from covarisk.core.rows import MOST_TUPLE_ROWS
-from covarisk.market.assets import Asset, Events, ExchangeRate, Underlying
+from covarisk.market.assets import Asset, Events, ExchangeRate, Underlying, seen_on
 from covarisk.market.calendars import Calendar
 from covarisk.market.correlation import Correlation
 from covarisk.market.curves import Curve, Spread
@@ -65,6 +65,12 @@ class Market(Frozen):
                         f"{symbol}: the dividend of {amount:g} on {day} is not below its spot of "
                         f"{underlying.spot:g}; both must be in the same unit"
                     )
+        return self
+
+    @model_validator(mode="after")
+    def _surfaces_fit(self) -> Self:
+        self.__dict__["underlyings"] = seen_on(self.as_of, self.underlyings)
+        self.__dict__["fx"] = self.fx and seen_on(self.as_of, self.fx, FX)
         return self
 
     @model_validator(mode="after")

@@ -1,0 +1,1 @@
+"""From quoted implied vols to a smile that has no arbitrage."""
