@@ -188,7 +188,8 @@ def test_a_vol_that_is_left_out_is_the_30_day_one_also_for_an_exchange_rate():
     rates = {"EUR": {"spot": 1.1, "surface": surface}}
     market = Market.parse({"as_of": TODAY, "rate": 0, "currency": "USD", "underlyings": {}, "fx": rates})
     assert market.asset("fx:EUR").vol == pytest.approx(np.sqrt((0.01 * 20 + 0.04 * 40) / 2 / 30))
-    assert Market.parse(market.to_json()).to_json() == market.to_json()
+    market.asset("fx:EUR").surface.smile(TODAY)
+    assert Market.parse(market.to_json()) == market
 
 
 def test_levels_scale_and_steepen_the_surface_and_repair_what_that_breaks():

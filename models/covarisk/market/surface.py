@@ -4,7 +4,7 @@ import datetime as dt
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,7 +14,6 @@ from covarisk.core.arrays import Array
 from covarisk.core.dates import DAYS_A_YEAR
 from covarisk.core.errors import InputError
 from covarisk.core.fields import HIGHEST_VOL, Day, Frozen, Number, if_any
-from covarisk.core.lazy import lazy
 from covarisk.market.smiles.grid import Grid
 from covarisk.market.smiles.smile import Smile
 from covarisk.market.smiles.spline import Splines
@@ -123,7 +122,7 @@ class VolSurface(Frozen):
         """Each vol becomes atm · (vol / atm)^power, repaired if need be. A power of 0 leaves no smile."""
         return self if power == 1 else _shocked(self, 1.0, power)
 
-    @lazy
+    @cached_property
     def _smiles(self) -> dict[dt.date, Smile]:
         return {}
 
