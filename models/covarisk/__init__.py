@@ -14,11 +14,16 @@ from covarisk.books.book import Book
 from covarisk.core.errors import ArtifactError, CovariskError, DeadlineError, InputError, StateError
 from covarisk.engine.query import Query
 from covarisk.forecast.calibration import calibrate
+from covarisk.implied.chains import ChainFit, fit_chains
+from covarisk.implied.heston import HestonFit, fit_heston, with_heston
 from covarisk.instruments.portfolio import Portfolio
+from covarisk.market.chain import Chain
 from covarisk.market.closes import Closes
 from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
+from covarisk.market.surface import VolSurface
 from covarisk.paper.naive import naive_covar
+from covarisk.readers.chains.read import read_chains
 from covarisk.readers.positions.read import read_positions
 from covarisk.readers.prices.read import read_prices
 from covarisk.readers.rates.curves import read_curves
@@ -33,6 +38,8 @@ __all__ = [
     "ArtifactError",
     "Book",
     "BookMeasuresAnswer",
+    "Chain",
+    "ChainFit",
     "Closes",
     "ContributionsAnswer",
     "CovarAnswer",
@@ -40,6 +47,7 @@ __all__ = [
     "Cover",
     "DeadlineError",
     "GreeksAnswer",
+    "HestonFit",
     "InputError",
     "Market",
     "MatrixAnswer",
@@ -54,17 +62,21 @@ __all__ = [
     "Stress",
     "StressAnswer",
     "TrainSettings",
+    "VolSurface",
     "WhatIf",
     "WhatIfAnswer",
     "calibrate",
     "contributions",
     "covar",
+    "fit_chains",
+    "fit_heston",
     "greeks",
     "matrix",
     "measures",
     "naive_covar",
     "prepare",
     "price",
+    "read_chains",
     "read_curves",
     "read_fx",
     "read_positions",
@@ -72,4 +84,5 @@ __all__ = [
     "stress",
     "train",
     "what_if",
+    "with_heston",
 ]

@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 from covarisk import InputError, Market
 from covarisk.market.surface import VolSurface
+from tests.chains import ssvi
 
 TODAY = dt.date(2027, 1, 4)
 FIVE = [0.8, 0.9, 1.0, 1.1, 1.2]
@@ -33,12 +34,8 @@ def vols_of(smile, moneyness):
     return np.array([np.sqrt(smile.variance(np.log(moneyness), life) / life) for life in smile.lives])
 
 
-def ssvi(days, moneyness):
-    """Gatheral and Jacquier's surface, which has no arbitrage with these parameters."""
-    k, lives = np.log(moneyness), np.array(days)[:, None] / 365
-    level, rho = 0.04 * lives, -0.7
-    x = k / np.sqrt(level * (1 + level))
-    return np.sqrt(level / 2 * (1 + rho * x + np.sqrt((x + rho) ** 2 + 1 - rho**2)) / lives)
+def ssvi_grid(days, moneyness):
+    return ssvi(np.array(days)[:, None] / 365, np.log(moneyness))
 
 
 def assert_no_arbitrage(smile):
@@ -77,8 +74,8 @@ def test_sparse_quotes_are_reproduced_with_no_arbitrage_between_or_beyond(surfac
 def test_between_dense_quotes_the_smile_is_the_one_that_made_them():
     days, moneyness = (30, 90, 365), np.exp(0.08 * np.sinh(np.linspace(-3, 3, 31)))
     between = np.sqrt(moneyness[5:-6] * moneyness[6:-5])
-    smile = smile_of(quoted(ssvi(days, moneyness), days, moneyness))
-    assert vols_of(smile, between) == pytest.approx(ssvi(days, between), abs=5e-5)
+    smile = smile_of(quoted(ssvi_grid(days, moneyness), days, moneyness))
+    assert vols_of(smile, between) == pytest.approx(ssvi_grid(days, between), abs=5e-5)
 
 
 def test_a_flat_surface_has_its_vol_everywhere():
@@ -128,10 +125,10 @@ def test_arbitrage_is_refused_by_name_or_repaired_on_request(row, vols, words):
 
 def test_a_repair_moves_the_one_bad_quote_back():
     days, moneyness = (30, 90, 365), np.linspace(0.8, 1.2, 21)
-    vols = ssvi(days, moneyness)
+    vols = ssvi_grid(days, moneyness)
     vols[1, 8] += 0.05
     smile = smile_of(quoted(vols, days, moneyness, repair=True))
-    assert vols_of(smile, moneyness) == pytest.approx(ssvi(days, moneyness), abs=4e-3)
+    assert vols_of(smile, moneyness) == pytest.approx(ssvi_grid(days, moneyness), abs=4e-3)
     assert "vol points at moneyness 0.96 and expiry 2027-04-04" in smile.notes[0].split(",")[1]
 
 

@@ -33,6 +33,7 @@ from covarisk.market.provenance import Corrections, Provenance
 from covarisk.scenarios.bootstrap import VOL_DECAY
 
 DEFAULT_RATE = 0.04
+RATE_IS_ASSUMED = f"The rate is assumed to be {DEFAULT_RATE:g}; set it with the option rate (--rate)."
 WINDOW = 1000  # dates; older ones would weigh under 1% even at the slow decay
 MOST_DENSE_UNDERLYINGS = 300  # more get the factor form: their matrix would pass a megabyte
 
@@ -300,7 +301,7 @@ def _flat_rate(market: dict[str, Any], stated: float | None, notes: list[str]) -
         rate = round(float(np.interp(_FLAT_RATE_TENOR, curve.tenors, curve.rates)), 6)
     else:
         rate = DEFAULT_RATE
-        notes.append(f"The rate is assumed to be {DEFAULT_RATE:g}; set it with the option rate (--rate).")
+        notes.append(RATE_IS_ASSUMED)
     currencies = [base, *market.get("fx", ())] if base else []
     if flat := [currency for currency in currencies if currency not in curves]:
         source = f" ({base}'s for one year)" if stated is None and base in curves else ""

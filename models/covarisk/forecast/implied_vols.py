@@ -76,9 +76,13 @@ def add_typical(market: dict[str, Any], past: PriceHistory, notes: list[str]) ->
         )
 
 
+def is_known_index(symbol: str) -> bool:
+    return symbol.strip("^.$/").partition("=")[0].upper() in _INDICES.split()
+
+
 def _indices(past: PriceHistory) -> set[str]:
-    symbols, known = past.symbols_of("closes"), set(_INDICES.split())
-    found = {symbol for symbol in symbols if symbol.strip("^.$/").partition("=")[0].upper() in known}
+    symbols = past.symbols_of("closes")
+    found = set(filter(is_known_index, symbols))
     if len(symbols) > _FEWEST_FOR_A_MARKET:
         moves = np.nan_to_num(past.select(symbols).log_returns())
         moves /= np.linalg.norm(moves, axis=0) + 1e-300

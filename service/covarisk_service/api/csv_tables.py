@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any, get_args
 
 from covarisk import Query
+from covarisk.implied.report import report_table
 from covarisk.market.factors import Factor
 from covarisk_service.actions.answers.limits import Measure
 
@@ -185,7 +186,7 @@ def _figure(measure: str, portfolio: str, value: float, error: float) -> Reply:
     return {"measure": measure, "portfolio": portfolio, "value": value, "standard_error": error}
 
 
-ASKED_BY_POST = {"/stress"}
+ASKED_BY_POST = {"/stress", "/chains/upload"}
 # By the path of a GET route, or of one of those.
 TABLES: dict[str, Callable[[Reply], Rows]] = {
     **{f"/{kind}": rows for kind, rows in _ANSWERS.items()},
@@ -193,6 +194,7 @@ TABLES: dict[str, Callable[[Reply], Rows]] = {
         f"/{name}": itemgetter(name)
         for name in ("changes", "jobs", "limits", "markets", "models", "portfolios")
     },
+    "/chains/upload": lambda reply: report_table(reply["chains"]),
     "/markets/{as_of}": _market,
     "/portfolios/{id}": itemgetter("positions"),
     "/portfolios/{id}/values": lambda reply: [row | _currency(reply) for row in reply["positions"]],

@@ -10,7 +10,16 @@ from typer.core import TyperCommand
 if TYPE_CHECKING:
     from covarisk.readers.tables.source import ReadOptions
 
-_TAKE_SEVERAL = ("--market", "--prices", "--implied-vols", "--curves", "--fx", "--dividends", "--splits")
+_TAKE_SEVERAL = (
+    "--market",
+    "--prices",
+    "--implied-vols",
+    "--curves",
+    "--fx",
+    "--dividends",
+    "--splits",
+    "--chains",
+)
 
 
 def _market(help_text: str, *names: str) -> Any:
@@ -25,13 +34,15 @@ _MARKET_FILES = "JSON, or tables of underlyings and of correlations."
 
 MarketFiles = Annotated[list[Path], Argument(help=_MARKET_FILES)]
 PriceFiles = Annotated[list[Path], Argument(help="Price histories, or folders of them.")]
+ChainPaths = Annotated[list[Path], Argument(help="Option chains as downloaded, or folders of them.")]
 RateHistories = Annotated[list[Path], Argument(help="Histories as downloaded, or folders of them.")]
 ImpliedVols = Annotated[list[Path] | None, _market("Histories of implied vols, laid out like prices.")]
 AsOf = Annotated[str | None, _market("The market's date; by default the last one in the files.")]
 Rate = Annotated[float | None, _market("The interest rate, as a decimal; 0.04 if it is estimated.")]
 Decay = Annotated[float | None, _market("Of the volatilities' weights, for each close; default 0.97.")]
-Repair = Annotated[bool, _market("Use the nearest valid correlation matrix.", "--repair")]
+Repair = Annotated[bool, _market("Use the nearest valid correlation and surfaces.", "--repair")]
 Base = Annotated[str | None, _market("The currency of values and losses, such as USD.")]
+EachQuote = Annotated[bool, Option("--quotes", help="Give each quote's vols, as CSV or in the JSON.")]
 Marks = Annotated[bool, _reading("Give each marked option the vol that its mark implies.")]
 
 
@@ -52,6 +63,20 @@ class RateFiles(FxReading, CurveReading):
     curves: Annotated[list[Path] | None, _market("Histories of yields and credit spreads.")] = None
     fx: Annotated[list[Path] | None, _market("Histories of exchange rates.")] = None
     base: Base = None
+
+
+@dataclass(frozen=True)
+class ChainFitting:
+    exercise: Annotated[str | None, _reading("american or european, if a chain leaves it open.")] = None
+    implied_rates: Annotated[
+        bool, _market("Replace the market's flat rate by the chains' rates.", "--implied-rates")
+    ] = False
+    heston: Annotated[bool, _market("Replace each surface by Heston's fit to it.", "--heston")] = False
+
+
+@dataclass(frozen=True)
+class ChainFiles(ChainFitting):
+    chains: Annotated[list[Path] | None, _market("Option chains: they give surfaces and forwards.")] = None
 
 
 @dataclass(frozen=True)
@@ -106,7 +131,7 @@ class Listings:
 
 
 @dataclass(frozen=True)
-class MarketSource(ActionFiles, RateFiles):
+class MarketSource(ChainFiles, ActionFiles, RateFiles):
     """A market that is stated, or estimated from histories."""
 
     market: Annotated[list[Path] | None, _market(_MARKET_FILES)] = None

@@ -13,6 +13,7 @@ from covarisk.forecast.calibration import Calibration, CalibrationTerms, calibra
 from covarisk.forecast.corrections import renamed
 from covarisk.forecast.factor_history import closes_in, linking
 from covarisk.forecast.proxies import with_peers
+from covarisk.implied.chains import date_of
 from covarisk.market.closes import Splits
 from covarisk.market.factors import FX
 from covarisk.readers.markets.corporate_actions import ActionKind, read_actions
@@ -26,6 +27,7 @@ from covarisk.readers.rates.fx import scan_fx
 from covarisk.readers.rates.options import RateOptions
 from covarisk.readers.tables.source import ReadOptions
 from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk_service.cli.chain_files import load_chains, with_chains
 from covarisk_service.cli.file_options import ActionFiles, MarketSource, RateFiles
 from covarisk_service.cli.options import given_flags
 from covarisk_service.cli.output import print_notes
@@ -140,15 +142,22 @@ def load_inputs(
         given_flags(as_of=source.as_of, rate=source.rate, decay=source.decay, base=source.base)
     )
     history = load_histories(source.prices, source, options)
+    if (chains := load_chains(source, options, flags.as_of)) and not source.market:
+        flags = flags.model_copy(update={"as_of": date_of(chains)})
+        besides = [*besides, *(chain.symbol for chain in chains if chain.symbol)]
     books = {path: read_positions(path, **options.model_dump()) for path in book_paths}
     stated: dict[str, Any] = {}
     implied = load_history(source.implied_vols, options, vols=True) if source.implied_vols else None
-    if source.market:
+    market: Market | None = None
+    notes: list[str] = []
+    if source.market or (chains and not history):
         for name in "implied_vols", "dividends", "splits", "rename", "proxy", "event":
             if getattr(source, name):
+                other = "--market" if source.market else "--chains alone"
                 raise InputError(
-                    f"--{name.replace('_', '-')} goes with an estimated market, not with --market"
+                    f"--{name.replace('_', '-')} goes with an estimated market, not with {other}"
                 )
+    if source.market:
         market, notes = read_market(
             source.market, options, as_of=flags.as_of, rate=flags.rate, base=flags.base, repair=source.repair
         )
@@ -164,10 +173,12 @@ def load_inputs(
         market, notes = estimate_market(needed, implied, flags, held=needed.symbols, **stated)
         history = whole
         notes += unused
-    else:
+    elif not chains:
         raise InputError(
-            "give a market with --market, or histories to estimate one with --prices, --curves or --fx"
+            "give a market with --market, or histories to estimate one with --prices, --curves or --fx, "
+            "or option chains with --chains"
         )
+    market, _, notes = with_chains(market, notes, chains, source, flags.rate, flags.base)
     past = history.until(market.as_of) if history else None
     closes = _as_quoted(closes_in(past, market), market, stated.get("splits") or {}) if past else Closes()
     notes = [*(history.warnings if history else ()), *notes]

@@ -47,6 +47,27 @@ def print_marks(marks: Sequence[Mapping[str, Any]]) -> None:
         print()
 
 
+def print_chain_fits(reports: Sequence[Mapping[str, Any]]) -> None:
+    """A row for each expiry. A miss is in vol points, beyond the spread."""
+
+    def shown(value: float | None, form: str) -> str:
+        return "" if value is None else format(value, form)
+
+    rows = [
+        (
+            *(report["symbol"], one["expiry"]),
+            ", ".join(f"{count} {reason}" for reason, count in one["dropped"].items()),
+            *(str(one["used"]), shown(one["parity_forward"], ".6g"), shown(one["forward"], ".6g")),
+            *(shown(one["repriced"], ".0%"), shown(one["worst_miss"] and 100 * one["worst_miss"], "+.2f")),
+            shown(one["worst_strike"], "g"),
+        )
+        for report in reports
+        for one in report["expiries"]
+    ]
+    figures = "Used", "Parity", "Forward", "Repriced", "Worst miss", "At strike"
+    print_table(("Symbol", "Expiry", "Dropped", *figures), rows, text_columns=3)
+
+
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
     """Columns after the first `text_columns` are numbers. Markup in users' text is not interpreted."""
     columns = [

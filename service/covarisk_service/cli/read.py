@@ -10,8 +10,8 @@ from typer import Argument, Option, Typer
 
 from covarisk_service.cli import file_options as flag
 from covarisk_service.cli.flag_groups import with_flag_groups
-from covarisk_service.cli.options import given_flags
-from covarisk_service.cli.output import print_json, print_notes
+from covarisk_service.cli.options import AsJson, given_flags
+from covarisk_service.cli.output import print_chain_fits, print_json, print_notes
 
 if TYPE_CHECKING:
     from covarisk import PriceHistory
@@ -86,11 +86,47 @@ def _print_history(history: "PriceHistory", *, plain: bool = True) -> None:
         writer.writerow([day, *("" if math.isnan(close) else f"{close:.12g}" for close in closes)])
 
 
-@app.command()
+@app.command(cls=flag.SeveralFiles)
+@with_flag_groups
+def chains(
+    files: flag.ChainPaths,
+    reading: flag.PriceReading,
+    fitting: flag.ChainFitting,
+    market: Annotated[list[Path] | None, Option(help="The market to fit them in, if any.")] = None,
+    as_of: flag.AsOf = None,
+    rate: flag.Rate = None,
+    quotes: flag.EachQuote = False,
+    as_json: AsJson = False,
+) -> None:
+    """Print how well surfaces fit option chains. `calibrate --chains` prints the market."""
+    from covarisk.core.csv_text import csv_text
+    from covarisk.implied.report import report_table
+    from covarisk.readers.markets.read import read_market
+    from covarisk_service.cli.chain_files import load_chains, with_chains
+    from covarisk_service.cli.files import MarketFlags
+
+    stated, options = MarketFlags.parse({"as_of": as_of, "rate": rate}), reading.options()
+    source = flag.ChainFiles(**vars(fitting), chains=files)
+    close, notes = (
+        read_market(market, options, as_of=stated.as_of, rate=stated.rate) if market else (None, [])
+    )
+    fit = with_chains(close, notes, load_chains(source, options, stated.as_of), source, stated.rate)
+    reports = [(one if quotes else one.without_quotes()).model_dump(mode="json") for one in fit.reports]
+    print_notes(fit.notes)
+    if as_json:
+        print_json({"chains": reports, "notes": fit.notes})
+    elif quotes:
+        print(csv_text(report_table(reports)), end="")
+    else:
+        print_chain_fits(reports)
+
+
+@app.command(cls=flag.SeveralFiles)
 @with_flag_groups
 def market(
     files: flag.MarketFiles,
-    reading: flag.Reading,
+    reading: flag.PriceReading,
+    quoted: flag.ChainFiles,
     as_of: flag.AsOf = None,
     rate: flag.Rate = None,
     base: flag.Base = None,
@@ -98,12 +134,14 @@ def market(
 ) -> None:
     """Print a market's files as market JSON."""
     from covarisk.readers.markets.read import read_market
+    from covarisk_service.cli.chain_files import load_chains, with_chains
     from covarisk_service.cli.files import MarketFlags
 
     stated = MarketFlags.parse({"as_of": as_of, "rate": rate, "base": base})
     close, notes = read_market(
         files, reading.options(), as_of=stated.as_of, rate=stated.rate, base=stated.base, repair=repair
     )
+    close, _, notes = with_chains(close, notes, load_chains(quoted, reading.options(), stated.as_of), quoted)
     print_notes(notes)
     print_json(close.to_json())
 
@@ -113,6 +151,7 @@ def calibrate(
     rates: flag.RateFiles,
     actions: flag.ActionFiles,
     listings: flag.Listings,
+    quoted: flag.ChainFiles,
     reading: flag.PriceReading,
     files: Annotated[list[Path] | None, Argument(help="Price histories, or folders of them.")] = None,
     as_of: flag.AsOf = None,
@@ -120,8 +159,10 @@ def calibrate(
     decay: flag.Decay = None,
     implied_vols: flag.ImpliedVols = None,
 ) -> None:
-    """Print market JSON estimated from histories of prices, yields and exchange rates."""
+    """Print market JSON estimated from histories of prices, yields and exchange rates, and from chains."""
     from covarisk import InputError
+    from covarisk.implied.chains import date_of
+    from covarisk_service.cli.chain_files import load_chains, with_chains
     from covarisk_service.cli.files import (
         MarketFlags,
         estimate_market,
@@ -132,10 +173,20 @@ def calibrate(
 
     options = reading.options()
     stated = MarketFlags.parse(given_flags(as_of=as_of, rate=rate, decay=decay, base=rates.base))
-    if not (history := load_histories(files, rates, options)):
-        raise InputError("give price histories, --curves or --fx")
-    terms, unused = load_actions(actions, options, history.symbols)
-    implied = load_history(implied_vols, options, vols=True) if implied_vols else None
-    close, notes = estimate_market(history, implied, stated, **terms, **actions.named(), **listings.terms())
-    print_notes([*history.warnings, *notes, *unused])
+    if option_chains := load_chains(quoted, options, stated.as_of):
+        stated = stated.model_copy(update={"as_of": date_of(option_chains)})
+    close, notes = None, list[str]()
+    if history := load_histories(files, rates, options):
+        terms, unused = load_actions(actions, options, history.symbols)
+        implied = load_history(implied_vols, options, vols=True) if implied_vols else None
+        close, notes = estimate_market(
+            history, implied, stated, **terms, **actions.named(), **listings.terms()
+        )
+        notes = [*history.warnings, *notes, *unused]
+    elif not option_chains or implied_vols or any((vars(actions) | vars(listings)).values()):
+        raise InputError(
+            "give price histories, --curves or --fx; --chains alone take only --rate and --as-of"
+        )
+    close, _, notes = with_chains(close, notes, option_chains, quoted, stated.rate, stated.base)
+    print_notes(notes)
     print_json(close.to_json())

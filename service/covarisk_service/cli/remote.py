@@ -34,6 +34,7 @@ def calibrate(
     server: Server,
     actions: flag.ActionFiles,
     listings: flag.Listings,
+    quoted: flag.ChainFiles,
     reading: flag.Reading,
     base: flag.Base = None,
     dry_run: DryRun = False,
@@ -43,9 +44,13 @@ def calibrate(
     symbol: Annotated[list[str] | None, Option(help="Only this underlying; may be repeated.")] = None,
 ) -> None:
     """Estimate a market from the stored histories, store it and print it."""
+    from covarisk import InputError
+    from covarisk.forecast.calibration import RATE_IS_ASSUMED
     from covarisk_service.actions.inputs.calibrate import CalibrateRequest
     from covarisk_service.cli.files import load_actions
 
+    if (quoted.chains and dry_run) or (quoted.heston and not quoted.chains):
+        raise InputError("here --heston needs --chains, and those need a stored market, so no --dry-run")
     flags = given_flags(as_of=as_of, rate=rate, decay=decay, symbols=symbol or None, dry_run=dry_run)
     terms, unused = load_actions(actions, reading.options(), symbol or None)
     flags |= given_flags(base=base, **terms, **actions.named(), **listings.terms())
@@ -53,6 +58,16 @@ def calibrate(
     with server.connect() as client:
         reply = client.call("POST", "/markets/calibrate", json=body)
     print_notes([*reply["notes"], *unused])
+    if quoted.chains:
+        reply = upload.Upload(server.url).post(
+            "/chains/upload",
+            quoted.chains,
+            reading,
+            as_of=reply["market"]["as_of"],
+            exercise=quoted.exercise,
+            implied_rates=quoted.implied_rates or RATE_IS_ASSUMED in reply["notes"],
+            heston=quoted.heston,
+        )
     print_json(reply["market"])
 
 

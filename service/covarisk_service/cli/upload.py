@@ -11,7 +11,7 @@ from typer import Argument, Option, Typer
 from covarisk_service.cli import file_options as flag
 from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import AsJson, DryRun, Server, given_flags
-from covarisk_service.cli.output import print_json, print_marks, print_notes, print_table
+from covarisk_service.cli.output import print_chain_fits, print_json, print_marks, print_notes, print_table
 
 app = Typer(help="Store files on the server.", no_args_is_help=True)
 
@@ -23,8 +23,7 @@ class Upload(Server):
     dry_run: DryRun = False
     as_json: AsJson = False
 
-    def send(self, route: str, paths: Sequence[Path], reading: flag.Reading, **options: Any) -> None:
-        from covarisk import InputError
+    def post(self, route: str, paths: Sequence[Path], reading: flag.Reading, **options: Any) -> Any:
         from covarisk.readers.tables.source import as_saved, unfolded
 
         files = [("file", (Path(source.name).name, source.data)) for source in map(as_saved, unfolded(paths))]
@@ -32,6 +31,12 @@ class Upload(Server):
         with self.connect() as client:
             reply = client.call("POST", route, params=query, files=files)
         print_notes(reply["notes"])
+        return reply
+
+    def send(self, route: str, paths: Sequence[Path], reading: flag.Reading, **options: Any) -> None:
+        from covarisk import InputError
+
+        reply = self.post(route, paths, reading, **options)
         if self.as_json:
             print_json(reply)
         else:
@@ -110,11 +115,28 @@ def market(
     upload.send("/markets/upload", files, reading, as_of=as_of, rate=rate, base=base, repair=repair)
 
 
+@app.command()
+@with_flag_groups
+def chains(
+    files: flag.ChainPaths,
+    upload: Upload,
+    reading: flag.PriceReading,
+    fitting: flag.ChainFitting,
+    as_of: flag.AsOf = None,
+    rate: flag.Rate = None,
+    quotes: Annotated[bool, Option("--quotes", help="With --json, give each quote's vols.")] = False,
+) -> None:
+    """Give that close's stored market the surfaces and forwards of option chains."""
+    upload.send("/chains/upload", files, reading, as_of=as_of, rate=rate, quotes=quotes, **vars(fitting))
+
+
 def _print_outcome(reply: Mapping[str, Any], *, list_rows: bool) -> None:
     if list_rows and reply["rows"]:
         names = ("file", "row", "status", "text", "detail")
         rows = [[str(row[name]) for name in names] for row in reply["rows"]]
         print_table([name.title() for name in names], rows, text_columns=len(names))
     print_marks(reply.get("marks", []))
+    if reply.get("chains"):
+        print_chain_fits(reply["chains"])
     outcome = "Nothing was stored" if reply["revision"] is None else f"Stored revision {reply['revision']}"
     print(f"{outcome}. Rows: {reply['read']} read, {reply['skipped']} skipped, {reply['refused']} refused.")

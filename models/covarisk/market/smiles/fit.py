@@ -27,7 +27,11 @@ _BARRIERS_A_PIECE = 3
 _FLOOR_MARGIN = 5  # floors are this many times the check's, which also looks between the barriers
 _BARRIER = 0.02  # the weight of each, where a quote that misses by its tolerance costs about 1
 _LONG_AFTER = 100  # at-the-money variances of the last expiry: a barrier there guards all later times
-_SLOPE_SHARE = 1e-3  # of the roughness that falls on slopes: settles those that no quote does
+_ROUGHNESS = (
+    1e-3,
+    1.0,
+    1.0,
+)  # of the first three derivatives: the first only settles a slope that no quote does
 _FIRST_TOLERANCE, _SHRINK = 0.3, 0.3  # in vol, and its ratio from one round to the next
 _MOST_STEPS, _MOST_HALVINGS = 25, 30  # in a round, and of a step
 _SETTLED = 1e-4  # a step that gains this share of the cost ends a round
@@ -121,17 +125,17 @@ class _Cost:
         )
 
     def _roughness(self, lives: Array, smoothing: float) -> Stencils:
-        """Derivatives of each period's forward variance, in units of the width of its smile at that k."""
-        knots, gaps, levels = self.basis.knots, np.diff(lives, prepend=0)[:, None], self.levels[:, None]
-        k = (knots[1:] + knots[:-1])[None] / 2
+        """Derivatives of each expiry's variance, and of what its period adds, in widths of its smile."""
+        knots, levels = self.basis.knots, self.levels[:, None]
+        periods = (np.diff(lives, prepend=0) / lives)[:, None]  # as shares of the lives that they end
+        k = (knots[1:] + knots[:-1])[None, None] / 2
         width = np.sqrt(levels + k**2)
-        usual = gaps / lives[:, None] * np.sqrt(levels) * width  # the variance that the period adds there
-        scale = np.sqrt(smoothing * np.diff(knots) / width * gaps / lives[:, None]) / usual
-        columns, weights = self.basis.stencils(k, np.arange(len(lives))[:, None], -scale, scale)
-        shares = {1: _SLOPE_SHARE, 2: 1.0, 3: 1.0}
-        rows = [
-            np.sqrt(share) * width.reshape(-1, 1) ** order * weights[order] for order, share in shares.items()
-        ]
+        usual = np.sqrt(levels) * width  # w's size there
+        whole = np.sqrt(smoothing * np.diff(knots) / width * periods) / usual
+        earlier, own = np.concatenate([0 * whole, -whole / periods]), np.concatenate([whole, whole / periods])
+        columns, weights = self.basis.stencils(k, np.arange(len(lives))[:, None], earlier, own)
+        widths = np.tile(width.ravel(), 2)[:, None]
+        rows = [np.sqrt(share) * widths**order * weights[order] for order, share in enumerate(_ROUGHNESS, 1)]
         return Stencils(np.tile(columns, (len(rows), 1)), np.concatenate(rows)[None])
 
     def minimum(self, coefficients: Array, tolerances: Array) -> Array:

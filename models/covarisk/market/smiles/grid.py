@@ -7,17 +7,17 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from covarisk.core.arrays import Array
 from covarisk.core.dates import DAYS_A_YEAR, after
+from covarisk.market.smiles.black import black
 from covarisk.market.smiles.fit import Targets, fitted, knots_for
 from covarisk.market.smiles.spline import Splines, interpolant
 
 # Arbitrage within these is rounding: of a vol to a tenth of a point, and of a price, for a forward of 1.
 _ROUNDED_VOL, _ROUNDED_PRICE = 5e-4, 1e-5
 _TOLERANCES = 1e-5, 1e-3  # of the fit, in vol: at the money, and where an option is worthless
-_SMOOTHING = 0.1
+_SMOOTHING = 0.05  # light, so that quotes with no arbitrage are met
 _LEAST_NOTED = 5e-5  # a move in vol
 _MOST_NAMED = 3  # moves in a note
 
@@ -73,10 +73,7 @@ class Grid:
         yield "calendar arbitrage: {} gives less total variance than an earlier expiry has", calendars
 
     def _calls(self, vols: Array) -> Array:
-        """Undiscounted, on a forward of 1."""
-        total_vols = vols * np.sqrt(self.lives)[:, None]
-        d1 = total_vols / 2 - np.log(self.moneyness) / total_vols
-        return np.asarray(ndtr(d1) - self.moneyness * ndtr(d1 - total_vols))
+        return black(1, np.log(self.moneyness), vols * np.sqrt(self.lives)[:, None])
 
     def splines(self) -> Splines:
         """Through the quotes if that leaves no arbitrage, and else as near to them as it can be."""

@@ -105,7 +105,7 @@ class FactorRows:
         return [
             symbol
             for symbol, row in self.rows.items()
-            if row.to_json().get("vol") != 0 and row.model_fields_set & {"vol", "heston"}
+            if row.to_json().get("vol") != 0 and row.model_fields_set & {"vol", "heston", "surface"}
         ]
 
     def market_fields(self) -> dict[str, Any]:

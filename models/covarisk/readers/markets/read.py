@@ -46,7 +46,7 @@ def scan_market(
     if len(sources) == 1 and is_json(sources[0]):
         market = json_market(sources[0], options, stated, repair=repair)
         _check_stated(market, stated, sources[0].name)
-        return MarketScan(market, [], market.dependence.warnings if repair else [])
+        return MarketScan(market, [], repairs_of(market) if repair else [])
     scan = MarketTables()
     for source in sources:
         for table in tables(source, options):
@@ -59,10 +59,22 @@ def scan_market(
         market = Market.parse(scan.market(stated, repair))
     except InputError as error:
         hint = str(error).replace('Add "repair": true', f"Set {option('repair')}")
+        hint = hint.replace('add "repair": true to the surface', f"set {option('repair')}")
         raise InputError(f"{names}: {hint}") from None
     _check_stated(market, stated, names)
-    repaired = market.dependence.warnings if repair else []
+    repaired = repairs_of(market) if repair else []
     return MarketScan(market, scan.reports, [*scan.notes, *repaired])
+
+
+def repairs_of(market: Market) -> list[str]:
+    """What `repair` did to its correlation and to its surfaces."""
+    surfaces = {symbol: market.asset(symbol).surface for symbol in market.spots()}
+    return market.dependence.warnings + [
+        f"{symbol}: {note}."
+        for symbol, surface in surfaces.items()
+        if surface and surface.repair
+        for note in surface.smile(market.as_of).notes
+    ]
 
 
 def _check_stated(market: Market, stated: dict[str, Any], files: str) -> None:

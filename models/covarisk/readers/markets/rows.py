@@ -99,7 +99,9 @@ class MarketTables:
         fields: dict[int, tuple[str, ...]] = {
             place: (name,) for name, place in columns.items() if name in Underlying.model_fields
         }
-        fields |= field_columns(header.cells, [Underlying])
+        # A surface is one cell of JSON, so columns such as Notes or Vols are no parts of it.
+        named = field_columns(header.cells, [Underlying])
+        fields |= {place: path for place, path in named.items() if path[0] != "surface" or not path[1:]}
         used = {*fields, *columns.values()}
         self._note_unused(table, header, used | _loading_columns(header).keys())
         cells = {
@@ -202,6 +204,12 @@ class MarketTables:
         if base or self.factors.rows or len(named) > 1:  # a lone sign leaves the base without a name
             for symbol, currency in self._signs.items():
                 underlyings[symbol] = Underlying.parse(underlyings[symbol].to_json() | {"currency": currency})
+        priced: list[Any] = [underlyings, market.get("fx", {})]
+        for assets in priced if repair else ():
+            for symbol, asset in assets.items():
+                if asset.surface:
+                    surface = asset.surface.model_copy(update={"repair": True})
+                    assets[symbol] = asset.model_copy(update={"surface": surface})
         symbols = [*underlyings, *sorted(self.factors.moving())]
         if len(symbols) > 1:
             market["correlation"] = {"symbols": symbols, "repair": repair or None} | self._numbers(symbols)

@@ -30,14 +30,20 @@ def json_market(source: Source, options: ReadOptions, stated: dict[str, Any], *,
     if not isinstance(data, dict):
         raise source.error("a market is a JSON object with as_of, rate and underlyings")
     data = {name: value for name, value in stated.items() if words(name) not in map(words, data)} | data
-    if repair and isinstance(data.get("correlation"), dict):
-        data["correlation"]["repair"] = True
+    for part in _repairable(data) if repair else ():
+        part["repair"] = True
     with suppress(InputError):
         return Market.parse(data)
     try:
         return Market.parse(typed(data, schema_of(Market), _spelling(data, options)))
     except (InputError, UnreadableError, AmbiguousError) as error:
         raise source.error(str(error)) from None
+
+
+def _repairable(market: dict[str, Any]) -> list[dict[str, Any]]:
+    groups = [group for name in ("underlyings", "fx") if isinstance(group := market.get(name), dict)]
+    surfaces = [one.get("surface") for group in groups for one in group.values() if isinstance(one, dict)]
+    return [part for part in (market.get("correlation"), *surfaces) if isinstance(part, dict)]
 
 
 def json_portfolio(source: Source, options: ReadOptions) -> Portfolio:

@@ -27,6 +27,7 @@ _AMOUNTS = re.compile(
     r"(^|\.)(quantity|multiplier|strike|barrier|rebate|payout|spot|extreme|notional|past_fixings|initial_levels)\b"
 )
 _FREQUENCIES = {"annual": 1, "annually": 1, "semiannual": 2, "semiannually": 2, "quarterly": 4, "monthly": 12}
+_MOST_BRACKETS = 200  # in a cell of JSON: enough for a surface's rows, and too few to overflow the stack
 _LETTERS = {"c": "call", "p": "put", "calls": "call", "puts": "put"}
 
 
@@ -117,7 +118,7 @@ def _scalar(text: str, schema: Schema, spelling: Spelling, name: str) -> Any:
 
 def _collection(text: str, by_type: dict[Any, Schema]) -> Any:
     """A list or a mapping in one cell: JSON, `a; b; c`, or `a: 1; b: 2`."""
-    if text.startswith(("[", "{")) and len(re.findall(r"[\[{]", text)) < 8:
+    if text.startswith(("[", "{")) and len(re.findall(r"[\[{]", text)) < _MOST_BRACKETS:
         try:
             return json.loads(text)
         except ValueError:

@@ -49,7 +49,9 @@ class MarketOptions(UploadOptions):
     as_of: Day | None = Field(None, description="If the tables do not state it")
     rate: Rate | None = Field(None, description="If the tables do not state it")
     base: Currency | None = Field(None, description="The base currency, if the tables do not state it")
-    repair: bool = Field(False, description="Accept an invalid correlation, and use the nearest valid one")
+    repair: bool = Field(
+        False, description="Accept an invalid correlation or surface, and use the nearest valid one"
+    )
 
 
 class UploadedRow(View):
@@ -90,7 +92,7 @@ def upload_portfolio(
 ) -> PortfolioUpload:
     caller.require("trainer", name)
     position_file = scan_positions(file, options)
-    account = _account(position_file.rows, options)
+    account = account_of(position_file.rows, options)
     try:
         position_file, marks = _at_latest_market(service, position_file, options)
     except InputError as error:
@@ -137,7 +139,7 @@ def upload_prices(
         scan = (scan_curves if options.kind == "curves" else scan_fx)(files, options)
     else:
         scan = scan_prices(files, options, vols=kind == "implied_vols")
-    account = _account(scan.rows, options)
+    account = account_of(scan.rows, options)
     notes = [*account["notes"], *scan.history.warnings, *_seams(service, scan.history, options)]
     revision = None
     if not options.dry_run:
@@ -164,7 +166,7 @@ def upload_market(
     scan = scan_market(
         files, options, as_of=options.as_of, rate=options.rate, base=options.base, repair=options.repair
     )
-    account = _account(scan.rows, options)
+    account = account_of(scan.rows, options)
     stored = put_market(service, caller, scan.market) if scan.market and not options.dry_run else None
     return MarketUpload(
         **account | {"notes": [*account["notes"], *scan.notes]},
@@ -173,7 +175,7 @@ def upload_market(
     )
 
 
-def _account(rows: list[RowReport], options: UploadOptions) -> dict[str, Any]:
+def account_of(rows: list[RowReport], options: UploadOptions) -> dict[str, Any]:
     """The fields of `Upload` that tell of the rows. Outside a dry run, a blocking row raises."""
     try:
         notes, blocked = settled(rows, options), False

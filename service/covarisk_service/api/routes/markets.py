@@ -2,6 +2,7 @@ from fastapi import Request, Response
 
 from covarisk import InputError, Market
 from covarisk.core.fields import Day
+from covarisk.readers.markets.read import repairs_of
 from covarisk_service.actions.answers.preload import settle_market
 from covarisk_service.actions.fields import Ordinal, View
 from covarisk_service.actions.inputs import markets
@@ -25,7 +26,7 @@ def put_market(service: CurrentService, caller: CurrentCaller, as_of: Day, marke
         raise InputError(f"as_of: the body says {market.as_of} and the path {as_of}")
     stored = markets.put_market(service, caller, market)
     settle_market(service, as_of)
-    return StoredMarket(**stored.model_dump(), warnings=market.dependence.warnings)
+    return StoredMarket(**stored.model_dump(), warnings=repairs_of(market))
 
 
 @router.get("/markets", response_model=MarketList, responses=NOT_MODIFIED)

@@ -4,7 +4,7 @@ from fastapi import Query, Request, Response, UploadFile
 
 from covarisk.readers.tables.source import Source
 from covarisk_service.actions.fields import Name, View
-from covarisk_service.actions.inputs import histories, uploads
+from covarisk_service.actions.inputs import chains, histories, uploads
 from covarisk_service.actions.inputs.calibrate import Calibrated, CalibrateRequest, calibrate_market
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
@@ -57,6 +57,17 @@ def upload_market(
 ) -> uploads.MarketUpload:
     """Store a market from JSON, or from a table of underlyings and a table of correlations."""
     return uploads.upload_market(service, caller, list(map(source_of, file)), options)
+
+
+@router.post("/chains/upload")
+def upload_chains(
+    service: CurrentService,
+    caller: CurrentCaller,
+    file: list[UploadFile],
+    options: Annotated[chains.ChainUploadOptions, Query()],
+) -> chains.ChainUpload:
+    """Give that close's market the surfaces and forwards of option chains, and report on the fit."""
+    return chains.upload_chains(service, caller, list(map(source_of, file)), options)
 
 
 @router.post("/markets/calibrate")

@@ -1,0 +1,1 @@
+"""What option prices imply: rates, forwards, a surface, and Heston's parameters."""

@@ -1,0 +1,1 @@
+"""Option chains as downloaded: Cboe's, yfinance's and plain tables."""

@@ -1,0 +1,42 @@
+"""The lines above a chain's header, where Cboe gives the last price and the time of the download."""
+
+import datetime as dt
+import re
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from covarisk.core.dates import after
+from covarisk.market.chain import last_session
+from covarisk.readers.tables.spelling import Spelling, is_number
+from covarisk.readers.tables.table import Row
+
+_LAST = re.compile(r"(?:last|spot): *(.+)", re.IGNORECASE)
+_DATE = re.compile(r"(?:date|as of): *(.+)", re.IGNORECASE)
+_TIME = re.compile(
+    r",? (?:at )?(\d\d?):(\d\d)(?::\d\d)? ?([AP]M)?(?: (?:GMT|UTC)([-+]\d\d?)?()|.*)", re.IGNORECASE
+)
+_OPENING = dt.time(9, 30)
+
+
+def stated_in(row: Row, spelling: Spelling) -> dict[str, Any]:
+    """Its `spot` and `as_of`, if it has them."""
+    stated: dict[str, Any] = {}
+    for cell in row.filled:
+        if (last := _LAST.fullmatch(cell)) and is_number(last[1]):
+            stated["spot"] = spelling.number(last[1])
+        elif date := _DATE.fullmatch(cell):
+            stated["as_of"] = _session(date[1], spelling)
+    return stated
+
+
+def _session(text: str, spelling: Spelling) -> dt.date:
+    """A download at a weekend, or before New York opens, has the quotes of the close before."""
+    if not (time := _TIME.search(text)):
+        return spelling.date(text)
+    hour = int(time[1]) % 12 + 12 * (time[3].upper() == "PM") if time[3] else int(time[1])
+    moment = dt.datetime.combine(spelling.date(text[: time.start()]), dt.time())
+    moment += dt.timedelta(hours=hour, minutes=int(time[2]))
+    if time[5] is not None:
+        universal = moment.replace(tzinfo=dt.UTC) - dt.timedelta(hours=int(time[4] or 0))
+        moment = universal.astimezone(ZoneInfo("America/New_York"))
+    return last_session(after(moment.date(), -(moment.time() < _OPENING)))
