@@ -1,5 +1,7 @@
 import datetime as dt
+import json
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy.stats import norm
 from covarisk import InputError, Market
 from covarisk.market.surface import VolSurface
 from tests.chains import ssvi
+from tests.test_docs import blocks
 
 TODAY = dt.date(2027, 1, 4)
 FIVE = [0.8, 0.9, 1.0, 1.1, 1.2]
@@ -209,3 +212,10 @@ def test_a_market_with_no_surface_does_not_mention_one():
     market = Market.parse({"as_of": TODAY, "rate": 0, "underlyings": {"X": {"spot": 1, "vol": 0.2}}})
     assert "surface" not in market.model_dump_json()
     assert VolSurface.parse(quoted()).to_json() == quoted()
+
+
+def test_the_manual_quotes_the_refusal_of_its_example():
+    [text], [refusal] = blocks("docs/smile.md", "json"), blocks("docs/smile.md", "text")
+    assert Market.parse(json.loads(text)).asset("ACME").vol == pytest.approx(0.2)
+    with pytest.raises(InputError, match=re.escape(refusal.strip())):
+        Market.parse(json.loads(text.replace("0.245, 0.2,", "0.245, 0.27,")))

@@ -26,10 +26,16 @@ def side_by_side(headings):
     return Source("f.csv", (headings + "\n" + table.to_csv(index=False, header=False)).encode())
 
 
+def mirrored(source):
+    lines = source.text().splitlines()
+    return source._replace(data="\n".join(",".join(line.split(",")[::-1]) for line in lines[3:]).encode())
+
+
 @pytest.mark.parametrize(
     "files",
     [
         cboe({"XYZ": TABLE}),
+        mirrored(cboe({"XYZ": TABLE})),
         yfinance(TABLE),
         plain(TABLE.sample(frac=1, random_state=0)),
         Source("de.csv", plain(TABLE).data.replace(b",", b";").replace(b".", b",")),
@@ -71,7 +77,7 @@ def test_quotes_that_cannot_be_used_say_why():
     )
     assert chain.quotes.dropped.tolist() == ["crossed", "empty", "no bid", "repeated", "", "adjusted"]
     trades = read(
-        "contract,last,last trade date\nX270205C00100000,2,2027-01-05\nX270205C00101000,1,2027-01-08"
+        "contract,last,last trade date\nX270205C00100000,2,2027-01-05\nX270205C00101000,1,2027-01-09 01:00Z"
     )
     assert (trades.quotes.dropped.tolist(), trades.last_trade) == (["stale", ""], TODAY)
 

@@ -1,5 +1,7 @@
 """Loading the kernels before a user waits for them."""
 
+import datetime as dt
+
 import numpy as np
 
 from covarisk.analytics.covar import covar
@@ -14,6 +16,7 @@ from covarisk.estimators.screen import Priorities, Screen, Sketch
 from covarisk.estimators.window import choice
 from covarisk.forecast.law import FEWEST_DAYS
 from covarisk.market.history import PriceHistory
+from covarisk.market.surface import VolSurface
 from covarisk.scenarios.bootstrap import Bootstrap
 from covarisk.scenarios.horizon import Horizon
 from covarisk.scenarios.index import ScenarioIndex
@@ -37,6 +40,7 @@ def warm_up() -> None:
     )
     Simulator(market, ScenarioIndex(book.needs, market, book.horizon_days), past_days).plain(random, 4)
     _warm_forecast(book)
+    _warm_smile(market.as_of)
 
 
 def _warm_forecast(book: Book) -> None:
@@ -46,6 +50,14 @@ def _warm_forecast(book: Book) -> None:
     history = PriceHistory(dates, tuple(market.underlyings), closes, closes)
     query = Query(scenario_model="filtered", scenarios=2048, seed=0, budget_seconds=900)
     covar(book, book, query, source=history)
+
+
+def _warm_smile(today: dt.date) -> None:
+    """Its total variance falls, so it needs the fit."""
+    expiries = after(today, 30), after(today, 60)
+    smile = VolSurface(expiries=expiries, moneyness=(1,), vols=((0.3,), (0.2,))).smile(today)
+    for k in 0.0, np.zeros(1):
+        smile.variance(k, 1.0)
 
 
 def _warm_screen(shared: SharedScenarios) -> None:

@@ -18,7 +18,6 @@ from covarisk.market.view import MarketView
 _TOLERANCE = 0.4 * 0.002
 _LEAST_GAIN = 2.0  # in the sum of squared misses, over their tolerances, that earns a change
 _WORTH_A_DIVIDEND = 2.5  # tolerances that a yield must miss by, since cash dividends slow pricing
-_SMALL_DIVIDEND = 1.5e-4  # of the price: the least tolerance in that test
 _YIELDS = -0.5, 1.0  # that a market takes
 _DAYS_APART = 91  # of the dividends between two distant expiries: one lump would make calls exercise early
 _SPOT, _YIELD = 0, 1  # the first changes; each further one is a dividend before an expiry
@@ -29,12 +28,15 @@ def with_underlying(market: Market, symbol: str, underlying: Underlying) -> Mark
 
 
 def carried(
-    market: Market, symbol: str, forwards: Mapping[dt.date, Estimate], *, spot_is_known: bool
+    market: Market, symbol: str, forwards: Mapping[dt.date, Estimate], *, spot_is_known: bool, noise: float
 ) -> Market:
     """Dividends that are there stay, and none is added before the last of them.
 
-    Before the first expiry, only a known spot tells a dividend from a lower price.
+    Before the first expiry, only a known spot tells a dividend from a lower price. `noise` is a share
+    of the price, too small to be taken for a dividend.
     """
+    if not forwards:
+        return market
     underlying, view, expiries = market.underlyings[symbol], MarketView(market, market.as_of), list(forwards)
     lives, (aims, errors) = (
         np.array([years(view.date, day) for day in expiries]),
@@ -51,7 +53,7 @@ def carried(
     gaps = np.log(aims / [view.forward(symbol, day) for day in expiries])
     scaled = effects / tolerances[:, None], gaps / tolerances
     changes = _fewest_changes(*scaled, [column for column in allowed if column <= _YIELD])
-    if (np.abs(effects @ changes - gaps) > _WORTH_A_DIVIDEND * np.hypot(tolerances, _SMALL_DIVIDEND)).any():
+    if (np.abs(effects @ changes - gaps) > _WORTH_A_DIVIDEND * np.hypot(tolerances, noise)).any():
         changes = _fewest_changes(*scaled, allowed)
 
     net_prices = underlying.spot * np.array([view.net_share(symbol, day) for day in expiries])

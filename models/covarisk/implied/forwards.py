@@ -18,6 +18,10 @@ from covarisk.market.market import Market
 from covarisk.market.view import MarketView
 
 _AMERICAN_RATE_ERROR = 0.008  # SPY's options implied this much more than the index's of the same day
+_INDEX_NOISE, _SHARE_NOISE = (
+    4e-4,
+    1.5e-4,
+)  # in a forward: an index pays a little on most days, as a yield does
 _ROUNDS = 6  # of taking early exercise out of the prices; each about halves the error
 _NEAREST = 16  # strikes of an expiry from which it is taken out
 _DEEP = 0.2  # a put's price over its call's, under which the call is deep in the money
@@ -69,7 +73,7 @@ def _from_europeans(
             market = market.model_copy(update={"curves": (market.curves or {}) | {currency: curve}})
     lives = np.array([years(market.as_of, one.expiry) for one in pairs])
     implied = _implied(pairs, quotes.mid, np.exp(-lives * np.interp(lives, curve.tenors, curve.rates)))
-    return Forwards(carried(market, symbol, implied, spot_is_known=False), implied, rate)
+    return Forwards(carried(market, symbol, implied, spot_is_known=False, noise=_INDEX_NOISE), implied, rate)
 
 
 def _from_americans(
@@ -85,7 +89,10 @@ def _from_americans(
     for _ in range(_ROUNDS):
         view, currency = MarketView(market, market.as_of), market.currency_of(symbol)
         implied = _implied(doubted, prices, [view.discount(currency, one.expiry) for one in pairs])
-        latest, prices = carried(market, symbol, implied, spot_is_known=bool(spot)), quotes.mid
+        latest, prices = (
+            carried(market, symbol, implied, spot_is_known=bool(spot), noise=_SHARE_NOISE),
+            quotes.mid,
+        )
         # An option in the money hardly shows its vol, so it takes that of the other at its strike.
         outside, inside = (Pricer.of(latest, symbol, quotes.only(places)) for places in (cheaper, dearer))
         prices[cheaper] -= outside.implied_premiums()

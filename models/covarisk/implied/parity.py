@@ -15,6 +15,7 @@ from covarisk.market.curves import YIELD_RANGE
 
 _NEAREST = 8  # strikes that give a forward: further ones have wider spreads, and more early exercise
 _LEAST_SPREAD = 1e-5  # of the strike, for prices that come with none
+_WIDEST = 2.5  # spread that counts for a rate, over those near the money
 _FEWEST_FOR_A_SLOPE = 4
 _REWEIGHTINGS = 10
 _LEAST_SCATTER = 0.15  # of mid prices around parity, in half spreads
@@ -39,6 +40,10 @@ class Pairs(NamedTuple):
 
     def nearest(self, count: int = _NEAREST) -> "Pairs":
         return self.only(np.arange(min(count, len(self.strikes))))
+
+    def tightest(self) -> "Pairs":
+        """The mids of wide quotes are off alike, so that many of them are no better than one."""
+        return self.only(self.spreads <= _WIDEST * np.median(self.nearest().spreads))
 
     def only(self, chosen: Array) -> "Pairs":
         return Pairs(self.expiry, *(column[chosen] for column in self[1:]))
@@ -90,7 +95,7 @@ def pairs_of(quotes: Quotes) -> list[Pairs]:
 
 def zero_rates(pairs: list[Pairs], prices: Array, as_of: dt.date, *, is_flat: bool) -> dict[float, Estimate]:
     """By tenor, from the expiries' discounts. Where those say little, it tends to the default rate."""
-    rates = {(life := years(as_of, one.expiry)): one.rate(prices, life) for one in pairs}
+    rates = {(life := years(as_of, one.expiry)): one.tightest().rate(prices, life) for one in pairs}
     known = np.array([(life, *rate) for life, rate in rates.items() if rate]).reshape(-1, 3)
     lives, values, errors = known.T
     tenors = [1.0] if is_flat else _TENORS[: np.searchsorted(_TENORS, lives.max(initial=0)) + 1]

@@ -6,6 +6,7 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError
+from covarisk.core.fields import HIGHEST_VOL
 from covarisk.implied.quote_vols import Pricer
 from covarisk.market.smiles.fit import Targets, fitted, knots_for
 from covarisk.market.smiles.spline import Splines
@@ -93,6 +94,10 @@ def _fitted(vols: QuoteVols) -> VolSurface:
     knots = np.clip(knots_for(lives, targets, np.zeros(1)), *np.log(MONEYNESS_RANGE))
     moneyness = np.unique([float(f"{strike:.5g}") for strike in np.exp(knots)])
     splines = fitted(lives, np.log(moneyness), targets, _SMOOTHING * len(places) / len(lives))
+    if (highest := np.sqrt(splines.at_the_money() / lives).max()) > HIGHEST_VOL:
+        raise InputError(
+            f"it implies a vol of {highest:.0%} at the money, past the limit of {HIGHEST_VOL:.0%}"
+        )
     expiries = np.unique(pricer.quotes.expiry[used]).tolist()
     return VolSurface(
         expiries=expiries, moneyness=moneyness.tolist(), vols=_vols(splines, moneyness), repair=True

@@ -28,6 +28,7 @@ _OF_AN_OPTION = meanings(
         "traded": "last trade date, last trade",
     }
 )
+_BLOCKS = {"calls": 1, "puts": -1}  # Cboe's headings of the options' symbols
 _SIDED = re.compile(r"(calls?|puts?|c|p)?(.*?)(calls?|puts?)?1?")  # pandas writes a second Bid as Bid.1
 
 
@@ -57,18 +58,17 @@ def _has_quotes(columns: dict[str, int]) -> bool:
 
 
 def _side_by_side(header: Row) -> dict[int, dict[str, int]]:
-    """A heading may name its side. Else it follows a column headed Calls or Puts, or the calls come first."""
+    """A heading may name its side. Of two that do not, the call's is first, unless Puts precedes Calls."""
     sides: dict[int, dict[str, int]] = {1: {}, -1: {}}
-    block = None
-    for place, name in enumerate(map(words, header.cells)):
-        sign = None
-        if name in ("calls", "puts"):
-            block = 1 if name == "calls" else -1
-        elif name not in _OF_AN_OPTION and (parts := _SIDED.fullmatch(name)):
+    names = [words(cell) for cell in header.cells]
+    first = next((_BLOCKS[name] for name in names if name in _BLOCKS), 1)
+    for place, name in enumerate(names):
+        sign = _BLOCKS.get(name)
+        if name not in _OF_AN_OPTION and (parts := _SIDED.fullmatch(name)):
             name, side = parts[2], parts[1] or parts[3]
             sign = (1 if side[0] == "c" else -1) if side else None
         if name in _OF_AN_OPTION:
-            meaning = _OF_AN_OPTION[name][0]
-            is_second = meaning in sides[1] and words(header.at(sides[1][meaning])) == name
-            sides[sign or block or (-1 if is_second else 1)].setdefault(meaning, place)
+            sides[sign or (-first if name in names[:place] else first)].setdefault(
+                _OF_AN_OPTION[name][0], place
+            )
     return sides

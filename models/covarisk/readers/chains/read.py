@@ -15,8 +15,9 @@ from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Day, lower_case
 from covarisk.market.chain import Chain, Exercise, Quotes, last_session
 from covarisk.readers.chains.columns import columns_under
-from covarisk.readers.chains.preamble import stated_in
 from covarisk.readers.chains.rows import Quoted, RowReader
+from covarisk.readers.chains.times import stated_in
+from covarisk.readers.tables.option_symbols import listed_option
 from covarisk.readers.tables.outcomes import AmbiguousError, RowReport, UnreadableError, settled
 from covarisk.readers.tables.source import File, ReadOptions, opened_all, option
 from covarisk.readers.tables.spelling import is_number
@@ -77,7 +78,7 @@ def _rows(table: Table, reports: list[RowReport]) -> Iterator[list[Quoted]]:
                 reader, stated = RowReader(columns, table.spelling, stated), {}
             elif not (reader and has_figures) and (more := stated_in(row, table.spelling)):
                 stated |= more
-            elif reader is None or not (has_figures or len(row.filled) > 2):
+            elif reader is None or not (has_figures or any(map(listed_option, row.filled))):
                 reports.append(table.report(row, "skipped", "text"))
             elif re.fullmatch("(grand )?totals?:?|sum", row.filled[0], re.IGNORECASE):
                 reports.append(table.report(row, "skipped", "totals"))

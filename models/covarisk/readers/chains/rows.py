@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from covarisk.market.chain import Exercise
 from covarisk.readers.chains.columns import Columns
+from covarisk.readers.chains.times import trade_date
 from covarisk.readers.positions.exchanges import INDEX_OPTIONS
 from covarisk.readers.tables.headings import words
 from covarisk.readers.tables.option_symbols import ListedOption, listed_option
@@ -86,7 +87,7 @@ class RowReader:
             *(symbol, root, expiry, strike, sign, bid, ask),
             is_adjusted=bool(adjusted),
             is_last_price=not has_spread and price == "last",
-            traded=self._date(cells["traded"]) if "traded" in cells else None,
+            traded=trade_date(cells["traded"], self._spelling) if "traded" in cells else None,
             as_of=self._date(cells["as_of"]) if "as_of" in cells else self._stated.get("as_of"),
             spot=self._spelling.size(cells["spot"]) if "spot" in cells else self._stated.get("spot"),
             currency=cells.get("currency", "").upper()

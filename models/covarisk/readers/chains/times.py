@@ -1,7 +1,8 @@
-"""The lines above a chain's header, where Cboe gives the last price and the time of the download."""
+"""When a chain was quoted: Cboe says so above the header, with the last price, and yfinance gives trades."""
 
 import datetime as dt
 import re
+from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -15,7 +16,7 @@ _DATE = re.compile(r"(?:date|as of): *(.+)", re.IGNORECASE)
 _TIME = re.compile(
     r",? (?:at )?(\d\d?):(\d\d)(?::\d\d)? ?([AP]M)?(?: (?:GMT|UTC)([-+]\d\d?)?()|.*)", re.IGNORECASE
 )
-_OPENING = dt.time(9, 30)
+_NEW_YORK, _OPENING = ZoneInfo("America/New_York"), dt.time(9, 30)
 
 
 def stated_in(row: Row, spelling: Spelling) -> dict[str, Any]:
@@ -29,6 +30,14 @@ def stated_in(row: Row, spelling: Spelling) -> dict[str, Any]:
     return stated
 
 
+def trade_date(text: str, spelling: Spelling) -> dt.date:
+    """New York's, if the time has a zone: yfinance's times are in UTC."""
+    with suppress(ValueError, OverflowError):
+        if (moment := dt.datetime.fromisoformat(text)).tzinfo and moment.time() != dt.time():
+            return moment.astimezone(_NEW_YORK).date()
+    return spelling.date(text)
+
+
 def _session(text: str, spelling: Spelling) -> dt.date:
     """A download at a weekend, or before New York opens, has the quotes of the close before."""
     if not (time := _TIME.search(text)):
@@ -38,5 +47,5 @@ def _session(text: str, spelling: Spelling) -> dt.date:
     moment += dt.timedelta(hours=hour, minutes=int(time[2]))
     if time[5] is not None:
         universal = moment.replace(tzinfo=dt.UTC) - dt.timedelta(hours=int(time[4] or 0))
-        moment = universal.astimezone(ZoneInfo("America/New_York"))
+        moment = universal.astimezone(_NEW_YORK)
     return last_session(after(moment.date(), -(moment.time() < _OPENING)))
