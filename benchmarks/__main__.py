@@ -19,6 +19,7 @@ from benchmarks import (
     ore,
     random_books,
     scaling,
+    scripted_notes,
     speed,
 )
 
@@ -36,6 +37,8 @@ BENCHMARKS = {
     "inner-paths": inner_paths.main,
     "dealers": dealers.main,
     "autocallable": autocallable.main,
+    "scripted-autocallable": scripted_notes.against_the_built_in,
+    "scripted-notes": scripted_notes.against_nesting,
     "cores": scaling.cores,
     "growth": growth.main,
     "deadline": deadline.main,

@@ -57,3 +57,9 @@ def option(kind="european", **terms):
 
 def book(*positions):
     return Portfolio.parse({"positions": positions})
+
+
+def scripted(*events, **terms):
+    """One contract on X, from pairs of dates and a script."""
+    events = [{"dates": dates, "script": script} for dates, script in events]
+    return {"type": "scripted", "underlyings": ["X"], "quantity": 1, "events": events} | terms

@@ -154,7 +154,7 @@ def check(terms, value, tolerance, step=0.1, side=0, heston=False):
         assert abs(answer.loss - loss) <= 4 * answer.standard_error + tolerance * abs(loss)
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if name != "autocallable"])
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name not in ("autocallable", "scripted")])
 def test_greeks_and_stress_losses_match_an_independent_valuation(name):
     terms = EXAMPLES[name]
     reference = basket_by_quantlib if terms["type"] == "basket" else by_quantlib

@@ -35,6 +35,19 @@ EXAMPLES = {
         "coupon_level": 0.97,
         "knock_in_level": 0.9,
     },
+    "scripted": {
+        "type": "scripted",
+        "quantity": 1,
+        "underlyings": ["X", "Y"],
+        "state": {"best": 100},
+        "events": [
+            {
+                "dates": WEEKLY | {"last": EXPIRY},
+                "script": "best = max(best, S[0], S[1])\nif S[1] < 90: stop()",
+            },
+            {"dates": ["2027-01-15", EXPIRY], "script": "pay(best - S[0])"},
+        ],
+    },
 }
 
 # These need a market with the euro in `fx`.

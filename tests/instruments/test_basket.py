@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from covarisk import InputError, Market, Model, Portfolio, Query, TrainSettings, covar, prepare, price, train
 from covarisk.claims.least_of import least_of
@@ -208,8 +209,28 @@ def test_wandering_variances_loosen_the_correlation_of_returns():
     assert dynamics.correlation_of_returns == pytest.approx(np.corrcoef(returns), abs=0.05)
 
 
-@pytest.mark.parametrize(("sigma", "warned"), [(0.8, True), (0.3, False)])
-def test_rough_heston_names_are_warned_of(sigma, warned):
-    own = {"heston": {"v0": 0.09, "kappa": 1.5, "theta": 0.09, "sigma": sigma, "rho": -0.7}}
-    prices = price(small_market(X=own, Y=own), book(basket(weights={"X": 1, "Y": 1})), inner_paths=1000)
-    assert any("Feller" in warning for warning in prices.warnings) == warned
+def test_a_spread_has_no_bias_where_the_feller_condition_fails():
+    """With no leverage, an exchange option is Margrabe's given the variances, which are drawn exactly."""
+    kappa, theta, sigma, life, steps = 1.0, 0.04, 0.9, 182 / 365, 100
+    random, variances, apart = np.random.default_rng(0), np.full((2, 30_000), theta), 0.0
+    unit = sigma**2 * -math.expm1(-kappa * life / steps) / (4 * kappa)
+    for step in range(steps + 1):
+        share = 0.5 if step in (0, steps) else 1
+        apart = apart + share * life / steps * (variances.sum(0) - 1.8 * np.sqrt(variances.prod(0)))
+        centres = variances * math.exp(-kappa * life / steps) / unit
+        variances = unit * random.noncentral_chisquare(4 * kappa * theta / sigma**2, centres)
+    values = 100 * (2 * ndtr(np.sqrt(apart) / 2) - 1)
+
+    own = {"heston": {"v0": theta, "kappa": kappa, "theta": theta, "sigma": sigma, "rho": 0}}
+    spread = basket(weights={"X": 1, "Y": -1}, combine="sum", option="call", strike=1e-9, expiry="2027-07-05")
+    market = small_market(correlation=0.9, X=own, Y=own)
+    priced = price(market, book(spread), inner_paths=2**16, seed=1)
+    error = math.hypot(priced.standard_error, values.std() / math.sqrt(len(values)))
+    assert error < 0.005 * priced.value
+    assert priced.value == pytest.approx(values.mean(), abs=3 * error)
+
+    model = train(market, book(spread), TrainSettings(cover=THIS_CLOSE, seed=1))
+    ready, (fit,) = prepare(Model.from_files(model.to_files())), model.contracts.values()
+    assert 0.015 < fit.misfit.step_bias / priced.value < 0.045
+    assert ready.misfit >= fit.misfit.step_bias
+    assert ready.value == pytest.approx(values.mean(), rel=0.012)  # three errors of a fit and the correction

@@ -29,7 +29,13 @@ def test_an_instrument_keeps_its_signatures_price_and_answers(pinned):
     # A contract that goes by formula has sheets only when they are asked for.
     signatures = found["signatures"] or pins.signatures(pins.trained(market, terms, smoother="spline"))
     assert signatures == {key: names for key, names in pinned["signatures"].items() if names}
-    assert found["price"] == pytest.approx(pinned["price"], rel=1e-5)
+    # The release's time steps biased Heston on several names. test_basket.py holds it to brute force.
+    is_corrected = pinned["dynamics"] == "heston" and pinned["name"] in (
+        "worst-of put",
+        "spread call",
+        "autocallable",
+    )
+    assert found["price"] == pytest.approx(pinned["price"], rel=0.01 if is_corrected else 1e-5)
     figures = dict(pinned["figures"])
     if pinned["name"] == "american call on a far forward":
         # Both CoVaRs are the whole premium, whose edge the release blurred. It pinned the rounding of 0.

@@ -15,6 +15,7 @@ from covarisk_service.actions.admin.backup import restore
 from covarisk_service.actions.callers import LOCAL
 from covarisk_service.api.app import create_app
 from covarisk_service.storage.tables import metadata
+from tests.cases import DATA
 from tests.production.breaking_changes import breaking_changes
 from tests.production.freeze_release import QUESTION, RELEASES
 from tests.service.harness import finish_next_job, ok
@@ -110,7 +111,7 @@ def test_its_install_opens_answers_and_carries_on(release, stack, open_desk, tmp
     assert finish_next_job(desk.service) == 2
 
 
-def test_every_kind_of_sheet_is_in_some_release():
-    models = [Model.load(folder) for folder in RELEASES.glob("*/artifacts/models/*")]
+def test_every_kind_of_sheet_is_in_some_stored_model():
+    models = [*map(Model.load, (*RELEASES.glob("*/artifacts/models/*"), DATA / "script-model"))]
     kinds = {sheet.kind for model in models for sheet in (*model.sheets, model.joint) if sheet}
     assert kinds == {kind.kind for kind in _SHEET_KINDS}

@@ -38,6 +38,10 @@ EXAMPLES = [
         "alive_after": "2027-03-19",
         "missed_coupons": 1,
     },
+    {"type": "scripted", "quantity": 4, "underlyings": ["KO", "PG"], "state": {"KO": 1.5}}
+    | {
+        "events": [{"dates": ["2027-06-18"], "script": "if S[0] > 60:\n    if S[1] > 9: pay(KO)\n    pay(1)"}]
+    },
     {"type": "cash", "currency": "USD", "quantity": 5000},
     {"type": "cash", "currency": "EUR", "quantity": -2500.5, "date": "2027-03-19"},
     {"type": "fx_forward", "currency": "JPY", "quantity": 10**8, "strike": 0.0067, "expiry": "2027-06-18"},
@@ -52,6 +56,8 @@ EXAMPLES = [
 
 
 def in_one_cell(value):
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return json.dumps(value)
     if isinstance(value, dict):
         return "; ".join(f"{key}: {item}" for key, item in value.items())
     return "; ".join(map(str, value)) if isinstance(value, list) else value

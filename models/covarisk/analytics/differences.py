@@ -48,7 +48,7 @@ def unit_greeks(valuer: Valuer, holding: Holding) -> UnitGreeks:
     steps = _SIMULATED if len(today) > 1 else _CLOSED_FORM if is_smooth(legs) else _LATTICE
     factors: dict[Factor, Array] = {}
     for factor in holding.factors:
-        if factor.kind == "dividend":
+        if factor.kind in ("dividend", "skew"):
             continue
         reported_under = price_of(factor.name) if factor.kind == "vol" else factor
         greeks = factors.setdefault(reported_under, np.zeros((3, REPLICATES)))
@@ -64,8 +64,7 @@ def unit_greeks(valuer: Valuer, holding: Holding) -> UnitGreeks:
 
 
 def vol_priced_at(holding: Holding, factor: Factor) -> float:
-    own_vol = holding.position.own_vol
-    return holding.market.level(factor) if own_vol is None else own_vol
+    return holding.at_close.vol_today(holding.position.symbols.index(factor.name))
 
 
 def _vega(valuer: Valuer, holding: Holding, factor: Factor, step: float) -> Array | float:

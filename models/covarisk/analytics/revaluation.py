@@ -12,6 +12,7 @@ from covarisk.claims.base import Leg
 from covarisk.core.abandonment import is_overdue
 from covarisk.core.arrays import Array
 from covarisk.core.errors import DeadlineError
+from covarisk.market.factors import Factor
 from covarisk.market.shifts import Shift
 from covarisk.positions.holding import Holding
 from covarisk.surfaces.settings import Pricing, TrainSettings
@@ -42,14 +43,32 @@ class Valuer:
                 "the positions could not all be valued in the time budget: raise budget_seconds, "
                 "or ask for fewer scenarios or inner_paths"
             )
+        if skews := [one for one in holding.factors if one.kind == "skew" and np.ndim(shift.get(one, 0.0))]:
+            return self._smile_by_smile(holding, shift, days, skews[0])
         valuation, cash = holding.valuation_shifted(shift, days)
         labeller = Labeller(self._settings.seed or 0, "price", holding.position.symbols)
         values = np.atleast_2d(valuation.total([self._claim(leg, labeller) for leg in valuation.legs]) + cash)
         return np.broadcast_to(values, (len(values), max(map(np.size, shift.values()), default=1)))
 
+    def _smile_by_smile(self, holding: Holding, shift: Shift, days: int, skew: Factor) -> Array:
+        """Each move of a skew makes another surface, so they cannot be valued at once."""
+        places, parts = [], []
+        for move in np.unique(shift[skew]).tolist():
+            places.append(np.flatnonzero(shift[skew] == move))
+            part = {
+                factor: np.broadcast_to(moves, len(shift[skew]))[places[-1]]
+                for factor, moves in shift.items()
+            }
+            values = self.unit_values(holding, part | {skew: move}, days)
+            parts.append(np.broadcast_to(values, (len(values), len(places[-1]))))
+        rows = max(map(len, parts))
+        joined: Array = np.hstack([np.broadcast_to(part, (rows, part.shape[1])) for part in parts])
+        return joined[:, np.argsort(np.concatenate(places))]
+
     def _claim(self, leg: Leg, labeller: Labeller) -> Array | float:
         if (known := known_values(leg, self._settings.pricing)) is not None:
             return known
+        leg = leg._replace(dynamics=leg.dynamics.without_step_bias())
         if budget := self._settings.inner_paths:
             return labeller.leg_replicates(leg, max(budget // REPLICATES, 1), REPLICATES)
         paths = max(leg.claim.default_paths(leg.dynamics), _FEWEST_PATHS)

@@ -15,9 +15,9 @@ from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon
 from covarisk.engine.shared import one_market
 from covarisk.instruments.portfolio import AnyPosition, Bookings, Portfolio
 from covarisk.market.closes import Closes
-from covarisk.market.factors import vol_of
+from covarisk.market.factors import Levels
 from covarisk.market.market import Market
-from covarisk.market.shifts import Shocks, shifted
+from covarisk.market.shifts import Shocks, levels_after, shifted
 from covarisk.positions.ledger import Ledger
 from covarisk.training.prepare import book_of
 
@@ -58,9 +58,9 @@ def what_if(
     for book, trades in (given, change.given_trades), (portfolio, change.trades):
         felt += factors_of(Ledger(market, Portfolio.parse({"positions": trades}), _closes(book, closes)))
     shift, warnings = from_shocks(market, change, list(dict.fromkeys(felt)))
-    market = shifted(market, shift)
+    market, levels = shifted(market, shift), levels_after(market, shift)
     changed = [
-        _changed(book, market, trades, _closes(book, closes), clock.deadline)
+        _changed(book, market, levels, trades, _closes(book, closes), clock.deadline)
         for book, trades in ((given, change.given_trades), (portfolio, change.trades))
     ]
     before, after = covar_of_pairs([given, portfolio, *changed], clock, source)
@@ -76,18 +76,20 @@ def _closes(book: Book, of_trades: Closes | None) -> Closes:
     return of_trades.over(book.ledger.closes) if of_trades else book.ledger.closes
 
 
-def _changed(book: Book, market: Market, trades: _Trades, closes: Closes, deadline: float) -> Book:
+def _changed(
+    book: Book, market: Market, levels: Levels, trades: _Trades, closes: Closes, deadline: float
+) -> Book:
     ledger = book.ledger
     if market is ledger.market and not trades:
         return book.reused()
-    booked = {place: holding.booked for holding in ledger.holdings for place in holding.places}
+    holdings = {place: holding for holding in ledger.holdings for place in holding.places}
     positions = []
     for place, position in enumerate(ledger.portfolio.positions):
-        update: dict[str, Any] = {"booked": booked[place]}
+        update: dict[str, Any] = {"booked": holdings[place].booked}
         if position.own_vol is not None and position.last_day > market.as_of:
-            # A position's own vol moves with its underlying's.
-            old, new = (close.level(vol_of(position.symbols[0])) for close in (ledger.market, market))
-            update["vol"] = position.own_vol * (new / old if old else 1)
+            update["vol"] = float(
+                holdings[place].view(market.as_of, levels).vol()
+            )  # it moves with the market's
         positions.append(position.model_copy(update=update))
     portfolio = ledger.portfolio.with_positions([*positions, *trades])
     origin = book.model.origin._replace(bookings=Bookings(()))  # the new trades inherit no booking date

@@ -80,18 +80,22 @@ class SheetBook(Book):
             for strip in strips_of(moved, end):
                 builder(strip.currency, rate).add_strip(strip)
         self._tables = {key: PackedTables(builder.finished()) for key, builder in builders.items()}
-        super().__init__(ledger, horizon_days, value, self._total_misfit())
+        super().__init__(ledger, horizon_days, value + self._step_bias(), self._total_misfit())
 
     def take_misfits(self, misfits: Mapping[str, Misfit]) -> None:
         """What validation has found, by contract."""
+        before = self._step_bias()
         for fitted in self.learnt:
             fitted.misfit = misfits.get(fitted.holding.key, fitted.misfit)
-        self.misfit = self._total_misfit()
+        self.value, self.misfit = self.value + (self._step_bias() - before), self._total_misfit()
+
+    def _step_bias(self) -> float:
+        return sum(fitted.holding.units * fitted.misfit.step_bias for fitted in self.learnt)
 
     def _total_misfit(self) -> float:
         misfits = np.array([np.multiply(one.with_held_out_error(), one.holding.units) for one in self.learnt])
-        biases, scatters = misfits.reshape(-1, 2).T  # biases add up, and scatters are independent
-        return float(np.sqrt(biases.sum() ** 2 + scatters @ scatters))
+        biases, scatters, of_steps = misfits.reshape(-1, 3).T  # biases add up, and scatters are independent
+        return float(np.sqrt(biases.sum() ** 2 + scatters @ scatters + of_steps.sum() ** 2))
 
     @property
     def learnt(self) -> list[FittedHolding]:

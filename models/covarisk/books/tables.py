@@ -159,7 +159,7 @@ def _on_grid(
 def _bends(holding: Holding, end: dt.date) -> list[tuple[float, float]]:
     """Each bend's log growth, and the total vol that still blurs it at `end`."""
     vol = holding.position.own_vol or holding.underlyings[0].pricing_vol
-    if holding.underlyings[0].events:
+    if holding.underlyings[0].events or holding.underlyings[0].surface:
         vol = float(holding.view(end, {}).vol())
     return [
         (math.log(price / holding.spots[0]), vol * math.sqrt(max(years(end, sharp_on), 0)))

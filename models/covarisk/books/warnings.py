@@ -136,8 +136,11 @@ def _implied_vols(ledger: Ledger) -> dict[str, list[tuple[float, Holding]]]:
     options = defaultdict(list)
     for holding in ledger.live():
         if holding.units and holding.position.has_claims:
-            for symbol, underlying in zip(holding.position.symbols, holding.underlyings, strict=True):
-                options[symbol].append((holding.position.own_vol or underlying.pricing_vol, holding))
+            for name, (symbol, asset) in enumerate(
+                zip(holding.position.symbols, holding.underlyings, strict=True)
+            ):
+                quoted = holding.at_close.vol_today(name) if asset.surface else asset.pricing_vol
+                options[symbol].append((holding.position.own_vol or quoted, holding))
     return options
 
 

@@ -94,7 +94,7 @@ class BarrierClaim(Claim):
     def mean_on(self, paths: Paths, x: Array, rate: Array, levels: Array) -> Array:
         """Mean payoffs if each group's barrier, at `levels` [G], is watched continuously."""
         steps = paths.log_growth, paths.variance, paths.group_weights(), paths.times
-        return _mean_continuous(x, *steps, rate, levels, float(paths.leverage), self.terms)
+        return _mean_continuous(x, *steps, rate, levels, paths.variance_slope, self.terms)
 
     def _by_grid(
         self, x: Array, dynamics: Dynamics, conditions: Conditions, looks: tuple[float, ...] = ()
@@ -195,7 +195,7 @@ def _mean_continuous(
     times: Array,
     rate: Array,
     levels: Array,
-    leverage: float,
+    variance_slope: Array,
     terms: Terms,
 ) -> Array:
     """Each path counts with its chance of not having touched the barrier between its steps."""
@@ -206,6 +206,9 @@ def _mean_continuous(
         discount = math.exp(-rate[group])
         for path in range(log_growth.shape[1]):
             logs, variances = log_growth[group, path], variance[group, min(path, variance.shape[1] - 1)]
+            slopes = variance_slope[
+                min(group, len(variance_slope) - 1), min(path, variance_slope.shape[1] - 1)
+            ]
             growth, before, furthest, risky = math.exp(logs[-1]), 0.0, 0.0, 0
             for step in range(len(times)):
                 now = side * logs[step]
@@ -229,7 +232,7 @@ def _mean_continuous(
                     earlier = times[step - 1] if step else 0.0
                     length = times[step] - earlier
                     # The variance on the way to the barrier, where it moves with the price.
-                    tilt = side * leverage * length * (before + now) / 4
+                    tilt = side * slopes[min(step, len(slopes) - 1)] * (before + now) / 4
                     local = max(variances[step] + tilt, variances[step] / 4)
                     touch = math.exp(-2 * before * now / local) if now > 0 else 1.0
                     if pays_at_hit:

@@ -33,8 +33,8 @@ class NewExtreme(Claim):
         ends = self.side * paths.log_growth
         moves, scores = np.diff(ends, prepend=0.0), -2 * log_ndtr(paths.spare)
         rises = np.sqrt(moves**2 + paths.variance * scores) / 2
-        if paths.leverage:  # the variance moves with the price on the way to the peak
-            tilt = self.side * paths.leverage * np.diff(paths.times, prepend=0.0) * rises / 2
+        if paths.variance_slope.any():  # the variance moves with the price on the way to the peak
+            tilt = self.side * paths.variance_slope * rises / 2
             rises = np.sqrt(moves**2 + np.maximum(paths.variance + tilt, paths.variance / 4) * scores) / 2
         peaks = ends - moves / 2 + rises
         extremes = np.exp(self.side * peaks.max(2))

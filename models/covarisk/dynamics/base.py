@@ -6,7 +6,7 @@ every date, strike and volatility that gives the same `Conditions`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -32,7 +32,7 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True)
 class Paths:
-    """Inner paths for G groups of conditions. A first or second axis of length 1 broadcasts."""
+    """Inner paths for G groups of conditions. An axis of length 1 broadcasts."""
 
     times: Array  # [steps]: the times asked for, and any that the scheme added
     observed: Array  # indices of the times asked for
@@ -41,7 +41,7 @@ class Paths:
     weights: Array  # [G, paths], of sum 1
     spare: Array  # [G, paths, spare × steps]: further independent normals
     volatility: Array | None = None  # [G, paths, steps]: √v after each step, where it moves
-    leverage: float = 0.0  # how the variance moves with the log price within a step
+    variance_slope: Array = field(default_factory=lambda: np.zeros((1, 1, 1)))  # in the log price
 
     def group_weights(self) -> Array:
         """`weights` with a row for each group, as kernels need them."""
@@ -72,6 +72,10 @@ class Dynamics(ABC):
 
     def rounded(self, rounding: Callable[[float], float]) -> Self:
         """With each parameter that depends on the life rounded, so that nearby dates are equal."""
+        return self
+
+    def without_step_bias(self) -> "Dynamics":
+        """Slower and noisier ones, if its steps have a bias that matters. Else itself."""
         return self
 
     def reach(self, total_vol: float) -> float:
@@ -114,6 +118,23 @@ class Dynamics(ABC):
     def solve(self, contract: GridContract, nodes: Array, x: Array, conditions: Conditions) -> Array | None:
         """The contract's value at log prices x [G, n], by finite differences on `nodes`, if that is sound."""
         return None
+
+
+class Stepped(Dynamics):
+    """Dynamics with no exact step, whose paths need a grid of their own."""
+
+    own_motions: ClassVar[int] = 0  # Brownian motions besides the price's
+
+    @abstractmethod
+    def grid(self, times: Sequence[float]) -> tuple[Array, Array]:
+        """The times of its steps, and the indices of the given ones among them."""
+
+    @abstractmethod
+    def martingale(self, total_vol: float, grid: Array, motions: Sequence[Array]) -> Array:
+        """The log of a driftless price [steps, paths], from its motion on `grid`, and then its own ones."""
+
+    def steps(self, times: Sequence[float]) -> int:
+        return len(self.grid(times)[0])
 
 
 def controlled(weights: Array, control: Array, mean: Values, draws: Draws) -> Array:

@@ -18,7 +18,20 @@ def motion_at(times: tuple[float, ...], normals: Array) -> Array:
     if len(times) <= _MOST_PCA_STEPS:
         motion: Array = normals @ _principal_components(times)
         return motion
-    return _bridge(normals, np.array((0.0, *times)), _bridge_order(len(times)))
+    return _bridge_rows(normals.T.copy(), np.array((0.0, *times)), _bridge_order(len(times)))[1:].T.copy()
+
+
+def motion_rows(times: tuple[float, ...], normals: Array) -> Array:
+    """The same for float32 normals [times, paths]."""
+    if len(times) <= _MOST_PCA_STEPS:
+        motion: Array = _single_components(times) @ normals
+        return motion
+    return _bridge_rows(np.ascontiguousarray(normals), np.array((0.0, *times)), _bridge_order(len(times)))[1:]
+
+
+@lru_cache(256)
+def _single_components(times: tuple[float, ...]) -> Array:
+    return motion_at(times, np.eye(len(times))).T.astype(np.float32, order="C")
 
 
 @lru_cache(256)
@@ -41,17 +54,16 @@ def _bridge_order(steps: int) -> Array:
 
 
 @kernel
-def _bridge(normals: Array, times: Array, order: Array) -> Array:
-    left, middle, right = times[order[:, 0]], times[order[:, 1]], times[order[:, 2]]
-    share = (middle - left) / (right - left)
-    deviation = np.sqrt(share * (right - middle))
-    motion, point = np.empty(normals.shape), np.zeros(len(times))
-    for path in range(len(normals)):
-        point[-1] = math.sqrt(times[-1]) * normals[path, 0]
-        for k in range(len(order)):
-            start = point[order[k, 0]]
-            mean = start + share[k] * (point[order[k, 2]] - start)
-            point[order[k, 1]] = mean + deviation[k] * normals[path, k + 1]
-        for k in range(len(times) - 1):
-            motion[path, k] = point[k + 1]
+def _bridge_rows(normals: Array, times: Array, order: Array) -> Array:
+    """[1 + steps, paths], from normals [steps, paths]."""
+    motion, paths = np.empty((len(times), normals.shape[1]), normals.dtype), range(normals.shape[1])
+    for path in paths:
+        motion[0, path], motion[-1, path] = 0, math.sqrt(times[-1]) * normals[0, path]
+    for k in range(len(order)):
+        left, middle, right = order[k, 0], order[k, 1], order[k, 2]
+        share = (times[middle] - times[left]) / (times[right] - times[left])
+        deviation = math.sqrt(share * (times[right] - times[middle]))
+        for path in paths:
+            mean = motion[left, path] + share * (motion[right, path] - motion[left, path])
+            motion[middle, path] = mean + deviation * normals[k + 1, path]
     return motion

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from covarisk.core.arrays import Array
+from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.dynamics.brownian import motion_at
 from covarisk.dynamics.sobol import SOBOL_DIMENSIONS, fill_rows, fill_scrambled
 
@@ -42,7 +43,7 @@ class Draws:
             scrambles = generator.integers(0, 2**32, (self.sets, even), dtype=np.uint32)
             fill_scrambled(normals, scrambles)
         if rest := dimensions - 1 - even:
-            normals[..., -rest:] = generator.standard_normal((*shape, rest))
+            normals[..., -rest:] = self._uneven(rest).swapaxes(1, 2)
         return normals, weights
 
     def rows(self, dimensions: int) -> tuple[Array, Array]:
@@ -59,10 +60,14 @@ class Draws:
                 )
                 even = min(dimensions, 1 + SOBOL_DIMENSIONS)
                 fill_rows(rows[0, :even], shift, generator.integers(0, 2**32, even - 1, dtype=np.uint32))
-                rows[0, even:] = generator.standard_normal((self.paths, dimensions - even)).T
+                rows[0, even:] = self._uneven(dimensions - even)[0]
                 rows[:, 0], weights = self._widened(rows[:, 0], dimensions)
             self._rows[dimensions] = rows, weights.astype(np.float32, copy=False)
         return self._rows[dimensions]
+
+    def _uneven(self, dimensions: int) -> Array:
+        """[sets, dimensions, paths]."""
+        return ChunkRandom(self.key, 0).normals(Lane.LATENT, self.sets, dimensions, self.paths)
 
     def _widened(self, lead: Array, dimensions: int) -> tuple[Array, Array]:
         width = 1.0 if self.paths < _FEWEST_WIDENED else 1.6 if dimensions == 1 else 1.25

@@ -11,7 +11,7 @@ import numpy as np
 from covarisk.core.arrays import Array, Values
 from covarisk.core.kernels import kernel
 from covarisk.dynamics import heston_pde
-from covarisk.dynamics.base import Conditions, Dynamics, GridContract, Paths
+from covarisk.dynamics.base import Conditions, GridContract, Paths, Stepped
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.heston_transform import martingale_put
 
@@ -31,8 +31,10 @@ class Steps(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HestonDynamics(Dynamics):
+class HestonDynamics(Stepped):
     """`kappa`, `theta` and `sigma` are each times the life. The total vol gives the variance at the start."""
+
+    own_motions = 1
 
     kappa: float
     theta: float
@@ -51,7 +53,7 @@ class HestonDynamics(Dynamics):
     def mean_variance(self, first: Values) -> Values:
         return self._memory * first + (1 - self._memory) * self.theta
 
-    def first_variance(self, total_vol: Array) -> Array:
+    def first_variance(self, total_vol: Values) -> Array:
         first: Array = np.maximum(total_vol**2 - self.mean_variance(0.0), 0) / self._memory
         return first
 
@@ -66,9 +68,6 @@ class HestonDynamics(Dynamics):
 
     def detail(self, total_vol: float) -> float:
         return 1 / (1 + min(self.sigma * self._memory / total_vol, 9))
-
-    def steps(self, times: Sequence[float]) -> int:
-        return len(self.grid(times)[0])
 
     def grid(self, times: Sequence[float]) -> tuple[Array, Array]:
         wanted = min(max(24 * self.sigma, 2 * self.kappa, _FEWEST_STEPS), _MOST_STEPS)
@@ -96,8 +95,14 @@ class HestonDynamics(Dynamics):
                 volatility[group, block] = np.sqrt(steps.variance).T
         log_growth = log_growth[shared]
         log_growth += (conditions.rate - conditions.dividend)[:, None, None] * grid
-        moving = volatility[shared], self.rho * self.sigma
+        moving = volatility[shared], (self.rho * self.sigma * lengths)[None, None]
         return Paths(grid, observed, log_growth, integrated[shared], weights, further, *moving)
+
+    def martingale(self, total_vol: float, grid: Array, motions: Sequence[Array]) -> Array:
+        lengths = np.diff(grid, prepend=0.0)
+        moves = (np.diff(motion, axis=0, prepend=0.0) / np.sqrt(lengths)[:, None] for motion in motions)
+        logs: Array = self.evolve(float(self.first_variance(total_vol)), lengths, *moves).moves.cumsum(0)
+        return logs
 
     def evolve(self, first: float, lengths: Array, price_shocks: Array, own_shocks: Array) -> Steps:
         """From independent normals [steps, paths]: the price's, and what is the variance's alone."""

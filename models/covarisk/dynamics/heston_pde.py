@@ -10,6 +10,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
 from covarisk.dynamics.base import GridContract
+from covarisk.dynamics.finite_differences import Bounds, between_looks, stencils
 
 _STEPS, _STEPS_A_LOOK = 64, 2
 _IMPLICIT = 0.4  # at least 1/3 for stability; a little more damps a barrier's jump
@@ -34,8 +35,8 @@ def solve(
     count = min(round(24 + 6 * top / bend), 100)  # a variance that total vols far also piles up at 0
     levels = (bend * np.sinh(np.linspace(0, math.asinh(top / bend), count))) ** 2
 
-    slope, curve = _stencils(nodes, exponential=True)
-    level_slope, level_curve = _stencils(levels, exponential=False)
+    slope, curve = stencils(nodes, exponential=True)
+    level_slope, level_curve = stencils(levels, exponential=False)
     # Where drift outruns diffusion, just enough is added to keep a jump from ringing.
     diffusion = np.maximum(levels[:, None] / 2, abs(rate - dividend) * np.gradient(nodes) / 2)
     along_x = diffusion * (curve - slope)[:, None] + (rate - dividend) * slope[:, None]
@@ -46,14 +47,7 @@ def solve(
     along_v[:2, -1] = np.array([-1, 1]) * min(pull[-1], 0) / (levels[-1] - levels[-2])
 
     left, looks = _times(contract.looks)
-    widths = np.gradient(nodes)
-    averaged = contract.payoff(nodes + np.outer(np.linspace(-7 / 16, 7 / 16, 8), widths)).mean(0)
-    ending = np.where(np.abs(nodes) < widths, averaged, contract.payoff(nodes))  # smooth at the strike
-    alive = 1 - abs(contract.side) * (1 - np.sign(contract.side * (contract.level - nodes))) / 2
-    floor = contract.payoff(nodes) if contract.early else np.full(len(nodes), -np.inf)
-    forwards = nodes[[0, -1]] + (rate - dividend) * left[:, None]
-    edges = np.exp(-rate * left)[:, None] * contract.payoff(forwards)
-    edges = np.where(alive[[0, -1]] < 1, contract.if_hit, np.maximum(edges, floor[[0, -1]]))
+    ending, edges, floor, alive = Bounds.of(contract, nodes, left, rate, dividend)
     operators = along_x, along_v, slope, rho * sigma * levels * level_slope
     values = np.tile(ending, (count, 1))
     _march(values, *operators, left, looks, edges, floor, alive, float(contract.if_hit))
@@ -66,18 +60,7 @@ def _times(looks: tuple[float, ...]) -> tuple[Array, Array]:
     """The life left at each step's ends, and whether the barrier applies there."""
     if not looks:
         return np.linspace(0, 1, _STEPS + 1) ** 2, np.ones(_STEPS + 1, bool)
-    ends, parts = 1 - np.array((*looks[::-1], 0.0)), max(_STEPS_A_LOOK, _STEPS // len(looks))
-    steps = np.arange(len(looks) * parts + 1)
-    return np.interp(steps, steps[::parts], ends), steps % parts == 0
-
-
-def _stencils(nodes: Array, exponential: bool) -> Array:
-    """Weights [2, 3, nodes] of the first and second derivative: exact for a line, and for exp or a square."""
-    offsets = np.stack([nodes[:-2], nodes[1:-1], nodes[2:]], 1) - nodes[1:-1, None]
-    bent = np.expm1(offsets) - offsets if exponential else offsets**2 / 2
-    weights = np.zeros((2, 3, len(nodes)))
-    weights[..., 1:-1] = np.linalg.inv(np.stack([np.ones_like(bent), offsets, bent], 1)).T[1:]
-    return weights
+    return between_looks(looks, max(_STEPS_A_LOOK, _STEPS // len(looks)))
 
 
 @kernel

@@ -16,6 +16,7 @@ from covarisk.instruments.options.basket import Basket
 from covarisk.instruments.options.digital import Digital
 from covarisk.instruments.options.european import European
 from covarisk.instruments.options.lookback import Lookback
+from covarisk.instruments.options.scripted import Scripted
 
 Instrument: TypeAlias = (
     Stock
@@ -27,6 +28,7 @@ Instrument: TypeAlias = (
     | Lookback
     | Basket
     | Autocallable
+    | Scripted
     | Cash
     | FxForward
     | Future

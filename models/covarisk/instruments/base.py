@@ -23,7 +23,7 @@ from covarisk.core.fields import (
     lower_case,
 )
 from covarisk.instruments.views import Bend, ContractView, Lookup, Past, Path, Plain, Watch
-from covarisk.market.factors import Factor, price_of, vol_of
+from covarisk.market.factors import Factor, price_of, skew_of, vol_of
 from covarisk.market.market import Market
 
 State: TypeAlias = dict[str, Values]
@@ -41,6 +41,8 @@ class Position(Frozen):
     # What the rest of the library may ask of it.
     has_claims: ClassVar[bool] = False  # its value has legs, which need sheets and feel volatility
     has_multi_name_claims: ClassVar[bool] = False
+    follows_local_vol: ClassVar[bool] = False  # on a surface; else it takes the implied vol of its strike
+    is_vanilla: ClassVar[bool] = False  # one implied vol says all about its price, and a price gives one vol
     has_cash_flows: ClassVar[bool] = False  # it is a `FlowPosition`
     takes_own_vol: ClassVar[bool] = False
 
@@ -73,6 +75,11 @@ class Position(Frozen):
         return None
 
     @property
+    def quoted_strike(self) -> float | None:
+        """Where a surface gives its one implied vol, or None for the money."""
+        return None
+
+    @property
     def last_day(self) -> dt.date:
         return dt.date.max
 
@@ -88,6 +95,7 @@ class Position(Frozen):
             life = years(market.as_of, self.last_day)
             for symbol in self.symbols:
                 factors += [vol_of(symbol), *market.payout_factors(symbol, life)]
+                factors += [skew_of(symbol)] if market.asset(symbol).surface else []
             factors += market.rate_factors(currency, life)
         return factors
 
@@ -145,6 +153,10 @@ class Position(Frozen):
         """Whether all its claims have formulas that are about as quick to read as a sheet."""
         return False
 
+    def is_scripted(self, at: ContractView) -> bool:
+        """Whether its one claim is a script, whose x has its state too."""
+        return False
+
     def plain(self, at: ContractView) -> Plain | None:
         """Its terms, if it can be valued with the other plain options on its underlying."""
         return None
@@ -179,12 +191,15 @@ class Option(Position):
         return 1.0 if self.option == "call" else -1.0
 
     @property
+    def quoted_strike(self) -> float | None:
+        return vars(self).get("strike")
+
+    @property
     def last_day(self) -> dt.date:
         return self.expiry
 
     def summary(self) -> str:
-        strike = getattr(self, "strike", None)
-        struck = f" {strike:g}" if strike else ""
+        struck = f" {self.quoted_strike:g}" if self.quoted_strike else ""
         return f"{'/'.join(self.symbols)} {self.expiry}{struck} {self.type} {self.option}"
 
     def observe(self, state: State, path: Path) -> tuple[State, Values]:

@@ -1,6 +1,7 @@
 """What a contract sees of the world: its past, a path ahead, and the market on one date."""
 
 import datetime as dt
+import math
 from functools import lru_cache
 from typing import Literal, NamedTuple, Protocol
 
@@ -10,9 +11,11 @@ from covarisk.core.arrays import Array, Values
 from covarisk.core.dates import years
 from covarisk.dynamics import over_life
 from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.dynamics.local_vol import LocalVol
 from covarisk.market.assets import Heston
 from covarisk.market.factors import Factor, vol_of
-from covarisk.market.implied import vol_on
+from covarisk.market.implied import Decay, variance_on, vol_on
+from covarisk.market.surface import Smile
 from covarisk.market.view import MarketView
 
 _MOST_PAID_OUT = 0.5  # of a level: one that the dividends nearly reach would give a yield with no bound
@@ -126,8 +129,11 @@ class ContractView(NamedTuple):
     shares: tuple[float, ...]  # of each underlying, for one share of the terms
     own_vol: float | None = None
     correlation: Array | None = None  # for more than one symbol
-    expiry: dt.date | None = None  # with it, a later vol feels the asset's `vol_decay` and `events`
+    expiry: dt.date = dt.date.max
+    strike: float | None = None  # at which a surface is read; else at the money
+    is_local: bool = False  # whether a surface gives it a local volatility
     holds_events: bool = True
+    flat_vols: bool = False  # whether a vol among the levels is its own, whatever its maturity
 
     @property
     def date(self) -> dt.date:
@@ -176,32 +182,85 @@ class ContractView(NamedTuple):
         return flow.amount * discount * exchange
 
     def is_plain(self, until: dt.date) -> bool:
-        """Whether its price is lognormal, and pays no cash dividend."""
+        """Whether its price is lognormal with one vol, and pays no cash dividend."""
         asset = self.view.market.asset(self.symbols[0])
-        return not (asset.heston or asset.dividends_in(self.view.date, until))
+        return not (asset.heston or asset.surface or asset.dividends_in(self.view.date, until))
 
     def heston(self, name: int) -> Heston | None:
         return self.view.market.asset(self.symbols[name]).heston
 
-    def vol(self, name: int = 0) -> Values:
+    def local_smile(self, name: int) -> Smile | None:
+        """The one that its local volatility comes from, if it has one."""
+        return self.view.smile(self.symbols[name]) if self.is_local else None
+
+    @property
+    def is_lognormal(self) -> bool:
+        return not (self.heston(0) or self.local_smile(0))
+
+    def vol(self, name: int = 0, expiry: dt.date | None = None) -> Values:
         """The implied volatility, or √v under Heston. The contract's own keeps its ratio to the market's."""
-        vol = self.view.vol(symbol := self.symbols[name])
+        vol, expiry = self.view.vol(symbol := self.symbols[name]), expiry or self.expiry
         market = self.view.market
         asset, today = market.asset(symbol), market.level(vol_of(symbol))
-        if self.expiry and asset.has_term_structure and self.date > market.as_of:
-            ratio = vol / today if today else 1.0
-            return vol_on(
-                asset, market.as_of, self.date, self.expiry, self.vol_today(name), ratio, self.holds_events
-            )
-        if self.own_vol is None:
+        is_aged = not self.flat_vols and asset.has_term_structure and self.date > market.as_of
+        if not (asset.surface or is_aged or self.own_vol is not None):
             return vol
-        return self.own_vol * (vol / today) if today else self.own_vol
+        ratio, unshocked = vol / today if today else 1.0, self._unshocked_vol(name, expiry)
+        if is_aged:
+            return vol_on(asset, market.as_of, self.date, self.expiry, unshocked, ratio, self.holds_events)
+        return unshocked * ratio
 
     def vol_today(self, name: int = 0) -> float:
-        return self.view.market.level(vol_of(self.symbols[name])) if self.own_vol is None else self.own_vol
+        return float(self._today._unshocked_vol(name, self.expiry))
+
+    def skew(self) -> Values:
+        """The slope of its total vol in log(strike), where a surface gives that vol."""
+        if self.own_vol is not None or not (smile := self.view.smile(self.symbols[0])):
+            return 0.0
+        k, life = self._moneyness(0, self.expiry), years(self.date, self.expiry)
+        return (
+            self.vol() * math.sqrt(life) * smile.variance(k, life, 1) / (2 * self._variance(0, self.expiry))
+        )
+
+    @property
+    def _today(self) -> "ContractView":
+        return self._replace(view=MarketView(self.view.market, self.view.market.as_of))
+
+    def _unshocked_vol(self, name: int, expiry: dt.date) -> Values:
+        asset = self.view.market.asset(self.symbols[name])
+        if not asset.surface or self.date >= expiry:
+            return asset.pricing_vol if self.own_vol is None else self.own_vol
+        vol = np.sqrt(self._variance(name, expiry) / years(self.date, expiry))
+        if self.own_vol is None:
+            return vol
+        return vol * (self.own_vol / self._today._replace(own_vol=None)._unshocked_vol(name, expiry))
+
+    def _variance(self, name: int, expiry: dt.date) -> Values:
+        market, smile = self.view.market, self.view.smile(symbol := self.symbols[name])
+        assert smile is not None
+        return variance_on(
+            market.asset(symbol), smile, market.as_of, self.date, expiry, self._moneyness(name, expiry)
+        )
+
+    def _moneyness(self, name: int, expiry: dt.date) -> Values:
+        return np.log(self.strike / self.forward(expiry, name)) if self.strike and not self.is_local else 0.0
+
+    def _decay(self, name: int) -> Decay | None:
+        """Where a scenario moves its vol, and short options feel more of that."""
+        market, symbol = self.view.market, self.symbols[name]
+        is_moved = self.date > market.as_of and vol_of(symbol) in self.view.levels
+        asset = market.asset(symbol)
+        return (
+            Decay.of(asset, market.as_of, self.date)
+            if is_moved and asset.vol_decay and asset.vol_of_vol
+            else None
+        )
 
     def until(self, expiry: dt.date, name: int = 0) -> tuple[Dynamics, Conditions]:
-        dynamics, total_vol = over_life(self.heston(name), self.vol(name), years(self.date, expiry))
+        life = years(self.date, expiry)
+        dynamics, total_vol = over_life(self.heston(name), self.vol(name, expiry), life)
+        if smile := self.local_smile(name):
+            dynamics = LocalVol(smile, life, self._decay(name))
         payout = self.view.payout(self.symbols[name], expiry)
         return dynamics, Conditions(total_vol, self.view.interest(self.currency, expiry), payout)
 

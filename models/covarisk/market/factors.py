@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from covarisk.core.arrays import Values
 
-Kind: TypeAlias = Literal["price", "vol", "dividend", "rate", "spread"]
+Kind: TypeAlias = Literal["price", "vol", "skew", "dividend", "rate", "spread"]
 FactorClass: TypeAlias = Literal["equity", "futures", "fx", "volatility", "rates", "credit"]
 
 FX = "fx:"  # starts the symbol of an exchange rate, which is a price like any other
@@ -30,7 +30,7 @@ class Factor(NamedTuple):
     @property
     def moves_by_ratio(self) -> bool:
         """Whether a move of 0.01 is 1% more. Otherwise it is added, and is 100 basis points."""
-        return self.kind in ("price", "vol")
+        return self.kind in ("price", "vol", "skew")
 
     def moved(self, level: Values, move: Values) -> Values:
         return level * (1 + move) if self.moves_by_ratio else level + move
@@ -60,6 +60,12 @@ def fx_of(currency: str) -> Factor:
 def vol_of(symbol: str) -> Factor:
     """The implied volatility, or √v under Heston."""
     return Factor("vol", symbol)
+
+
+@lru_cache(_MOST_KEPT)
+def skew_of(symbol: str) -> Factor:
+    """How steep a surface's smile is: 1 as it stands, and 0 for none. Only shocks move it."""
+    return Factor("skew", symbol)
 
 
 @lru_cache(_MOST_KEPT)

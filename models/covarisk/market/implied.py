@@ -1,15 +1,40 @@
 """Where an option's implied volatility stands on a later date: by its maturity, and as events pass."""
 
 import datetime as dt
+from typing import NamedTuple
 
 import numpy as np
 
 from covarisk.core.arrays import Values
-from covarisk.core.dates import years
+from covarisk.core.dates import DAYS_A_YEAR, after, years
 from covarisk.market.assets import Asset
+from covarisk.market.surface import Smile
 
 _QUOTED_DAYS, _FEWEST_DAYS = 30, 7  # `vol_of_vol` is that of an option with 30 days left
 LEAST_ORDINARY_SHARE = 0.01  # of an option's variance: with less left beside its events, it cannot hold them
+
+
+class Decay(NamedTuple):
+    """How a shock to an asset's vol fades with an option's time left."""
+
+    exponent: float
+    variance: float  # of the shock's log
+
+    @classmethod
+    def of(cls, asset: Asset, today: dt.date, day: dt.date) -> "Decay":
+        return cls(asset.vol_decay or 0.0, asset.vol_of_vol**2 * years(today, day))
+
+    def felt(self, ratio: Values, life: Values) -> Values:
+        """What becomes of a vol with `life` years left, where the asset's grows by `ratio`. Its mean is 1."""
+        power = self._power(life)
+        return ratio**power * np.exp(power * (1 - power) * self.variance / 2)
+
+    def ratio_at(self, lives: Values, life: float, felt: Values) -> Values:
+        """`felt` at other lives, from what it is at one."""
+        return self.felt((felt / self.felt(1.0, life)) ** (1 / self._power(life)), lives)
+
+    def _power(self, life: Values) -> Values:
+        return (_QUOTED_DAYS / np.maximum(life * DAYS_A_YEAR, _FEWEST_DAYS)) ** self.exponent
 
 
 def vol_on(
@@ -23,15 +48,14 @@ def vol_on(
 ) -> Values:
     """`vol` is the option's today, and `ratio` what has become of the asset's by `day`.
 
-    A realised vol that stands in for an implied one does not hold the events to come.
+    A realised vol that stands in for an implied one does not hold the events to come. On a surface,
+    `vol` is what `variance_on` gives, which has seen to them.
     """
     if day <= today or day >= expiry:
         return vol * ratio
     if asset.vol_decay and np.any(ratio != 1):
-        power = (_QUOTED_DAYS / max((expiry - day).days, _FEWEST_DAYS)) ** asset.vol_decay
-        variance = asset.vol_of_vol**2 * years(today, day)
-        ratio = ratio**power * np.exp(power * (1 - power) * variance / 2)  # its mean stays 1
-    if inside := asset.event_variance(today, expiry):
+        ratio = Decay.of(asset, today, day).felt(ratio, years(day, expiry))
+    if not asset.surface and (inside := asset.event_variance(today, expiry)):
         ordinary = vol**2 - inside / years(today, expiry)
         later = ordinary + asset.event_variance(day, expiry) / years(day, expiry)
         vol = np.where(
@@ -40,3 +64,23 @@ def vol_on(
             vol,
         )
     return vol * ratio
+
+
+def variance_on(
+    asset: Asset, smile: Smile, today: dt.date, day: dt.date, expiry: dt.date, k: Values
+) -> Values:
+    """The smile's total variance at log(strike / forward) on `day`: today's, with the time then left.
+
+    Events keep their dates, so those that today's smile has in that time give way to those still to come.
+    """
+    life = years(day, expiry)
+    variance = smile.variance(k, life)
+    if not (asset.events and day > today):
+        return variance
+    lives = 0.0, *smile.lives
+    quoted = [asset.event_variance(today, after(today, round(one * DAYS_A_YEAR))) for one in lives]
+    inside, to_expiry = np.interp([life, years(today, expiry)], lives, quoted)  # as the smile spreads them
+    ordinary = np.maximum(variance - inside, LEAST_ORDINARY_SHARE * variance)
+    if inside > (1 - LEAST_ORDINARY_SHARE) * smile.variance(0.0, life):  # it cannot hold them
+        return variance
+    return ordinary + max(to_expiry - asset.event_variance(today, day), 0)

@@ -19,7 +19,7 @@ from covarisk.market.provenance import Provenance
 
 MOST_CURRENCIES, MOST_SPREADS = 200, 1000
 MOST_NAMES_UNCUT = 256  # in a market that a model keeps whole, which then takes about half a megabyte
-_BYTES_A_DRIVER = 2000
+_BYTES_A_DRIVER, _BYTES_A_VOL = 2000, 150
 
 
 class Market(Frozen):
@@ -114,7 +114,9 @@ class Market(Frozen):
         """Roughly the memory that it holds."""
         rows = self.dependence.rows
         copies = 1 if len(rows) > MOST_TUPLE_ROWS else 5  # tuples take four times what their array does
-        return _BYTES_A_DRIVER * max(len(rows), 1) + copies * self.dependence.nbytes
+        surfaces = (one.surface for one in self.underlyings.values() if one.surface)
+        vols = sum(len(surface.expiries) * len(surface.moneyness) for surface in surfaces)
+        return _BYTES_A_DRIVER * max(len(rows), 1) + copies * self.dependence.nbytes + _BYTES_A_VOL * vols
 
     def has_asset(self, symbol: str) -> bool:
         return symbol in self.underlyings or (symbol.startswith(FX) and symbol[len(FX) :] in (self.fx or ()))
@@ -169,6 +171,12 @@ class Market(Frozen):
         longest = max(curve.weights(years))
         return [Factor("rate", currency, tenor) for tenor in curve.tenors if tenor <= longest]
 
+    def payout_currency(self, symbol: str) -> str | None:
+        """The one whose interest an asset earns: a future's or an exchange rate's. A share has none."""
+        if underlying := self.underlyings.get(symbol):
+            return self.currency_of(symbol) if underlying.kind == "future" else None
+        return symbol.removeprefix(FX)
+
     def payout_factors(self, symbol: str, years: float) -> list[Factor]:
         """Those behind what holding an asset earns: its dividend yield, or a currency's own rates."""
         if underlying := self.underlyings.get(symbol):
@@ -181,6 +189,8 @@ class Market(Frozen):
             return self.asset(name).spot
         if kind == "vol":
             return self.asset(name).pricing_vol
+        if kind == "skew":
+            return 1.0
         if kind == "dividend":
             return self.underlyings[name].dividend_yield
         if kind == "spread":
@@ -276,6 +286,7 @@ class Market(Frozen):
 
 _CLASSES: dict[str, FactorClass] = {
     "vol": "volatility",
+    "skew": "volatility",
     "dividend": "equity",
     "rate": "rates",
     "spread": "credit",

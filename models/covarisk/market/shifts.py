@@ -8,7 +8,7 @@ from pydantic import Field
 from covarisk.core.arrays import Values
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Number, Symbol, decimal_between
-from covarisk.market.factors import Factor, Levels, price_of, vol_of
+from covarisk.market.factors import Factor, Levels, price_of, skew_of, vol_of
 from covarisk.market.market import Market
 
 # Each factor's move, by ratio or by difference as the factor says: a number, or one for each scenario.
@@ -43,6 +43,10 @@ class Shocks(Frozen):
     vol_shocks: _Ratios = Field(
         default_factory=dict, description="The same for volatilities: 0.5 is half as much again"
     )
+    skew_shocks: dict[Symbol, Annotated[Number, decimal_between(-1, 2)]] = Field(
+        default_factory=dict,
+        description="For surfaces: 0.5 makes the smile half as steep again, and -1 flattens it",
+    )
     rate_shocks: _Differences = Field(
         default_factory=dict,
         description='Added to a currency\'s rates, or with "EUR:10" to one tenor: 0.01 is 100 basis points',
@@ -55,6 +59,15 @@ class Shocks(Frozen):
             _picked(moves, market.underlyings, market.spots(), "symbol", market)
             for moves in (self.spot_shocks, self.vol_shocks)
         )
+        smiled = (
+            [symbol for symbol in market.spots() if market.asset(symbol).surface] if self.skew_shocks else []
+        )
+        rest = [symbol for symbol in smiled if symbol in market.underlyings]
+        skews = _picked(self.skew_shocks, rest, smiled, "surface for", market)
+        if self.skew_shocks and not skews:
+            raise InputError(
+                f"no underlying in the market of {market.as_of} has a surface, for skew_shocks to move"
+            )
         known_spreads = market.spreads or {}
         spreads = _picked(
             _bare(self.spread_shocks, "spread:"), known_spreads, known_spreads, "credit spread", market
@@ -62,6 +75,7 @@ class Shocks(Frozen):
         return (
             {price_of(symbol): move for symbol, move in prices.items()}
             | {vol_of(symbol): move for symbol, move in vols.items()}
+            | {skew_of(symbol): move for symbol, move in skews.items()}
             | _rate_moves(_bare(self.rate_shocks, "rate:"), market)
             | {Factor("spread", name): move for name, move in spreads.items()}
         )

@@ -86,6 +86,7 @@ class VolSurface(Frozen):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
         copy.__dict__.pop("_smiles", None)
+        copy.__dict__.pop("_unscaled", None)
         return copy
 
     def check_on(self, as_of: dt.date, spot: float) -> None:
@@ -107,7 +108,9 @@ class VolSurface(Frozen):
 
     def smile(self, as_of: dt.date) -> Smile:
         """As seen from that close, which leaves out the expiries up to it."""
-        if (smile := self._smiles.get(as_of)) is None:
+        if (smile := self._smiles.get(as_of)) is None and self._unscaled:
+            smile = self._smiles[as_of] = self._unscaled[0].smile(as_of).scaled(self._unscaled[1])
+        elif smile is None:
             grid = self._grid(as_of)
             smile, splines = _built(grid)
             notes = (*(self.notes or ()), *grid.notes(splines, as_of))
@@ -115,12 +118,23 @@ class VolSurface(Frozen):
         return smile
 
     def scaled(self, ratio: float) -> "VolSurface":
-        """Every vol times `ratio`, repaired if need be."""
-        return self if ratio == 1 else _shocked(self, ratio, 1.0)
+        """Every vol times `ratio`, between the quotes too, as in a scenario. So nothing is fitted again."""
+        if ratio == 1:
+            return self
+        vols = np.clip(ratio * np.array(self.vols), *VOL_RANGE)
+        copy = self.model_copy(update={"vols": _rows(vols), "repair": True})
+        copy.__dict__["_unscaled"] = self, ratio
+        return copy
 
     def steeper(self, power: float) -> "VolSurface":
         """Each vol becomes atm · (vol / atm)^power, repaired if need be. A power of 0 leaves no smile."""
-        return self if power == 1 else _shocked(self, 1.0, power)
+        if power != 1 and self._unscaled:  # so that the order of two shocks does not matter
+            return self._unscaled[0].steeper(power).scaled(self._unscaled[1])
+        return self if power == 1 else _steeper(self, power)
+
+    @cached_property
+    def _unscaled(self) -> tuple["VolSurface", float] | None:
+        return None
 
     @cached_property
     def _smiles(self) -> dict[dt.date, Smile]:
@@ -141,12 +155,11 @@ def _built(grid: Grid) -> tuple[Smile, Splines]:
 
 
 @lru_cache(_MOST_KEPT)
-def _shocked(surface: VolSurface, ratio: float, power: float) -> VolSurface:
+def _steeper(surface: VolSurface, power: float) -> VolSurface:
     vols = np.array(surface.vols)
-    if power != 1:
-        level = _at_the_money(np.array(surface.moneyness), vols)[:, None]
-        vols = level * (vols / level) ** power
-    return surface.model_copy(update={"vols": _rows(np.clip(ratio * vols, *VOL_RANGE)), "repair": True})
+    level = _at_the_money(np.array(surface.moneyness), vols)[:, None]
+    vols = np.clip(level * (vols / level) ** power, *VOL_RANGE)
+    return surface.model_copy(update={"vols": _rows(vols), "repair": True})
 
 
 def _at_the_money(moneyness: Array, vols: Array) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 
 from covarisk.core.arrays import Values
 from covarisk.core.dates import years
-from covarisk.market.factors import FX, Factor, Levels, dividend_of, fx_of, price_of, vol_of
+from covarisk.market.factors import Factor, Levels, dividend_of, fx_of, price_of, skew_of, vol_of
 from covarisk.market.market import Market
+from covarisk.market.surface import Smile
 
 _LEAST_NET_SHARE = 1e-3  # of a price that has fallen below the dividends still to come
 
@@ -33,6 +34,13 @@ class MarketView:
 
     def vol(self, symbol: str) -> Values:
         return self.level(vol_of(symbol))
+
+    def smile(self, symbol: str) -> Smile | None:
+        """Today's, before any move of the vol. The skew's level must be a single number."""
+        surface = self.market.asset(symbol).surface
+        return (
+            surface.steeper(float(self.level(skew_of(symbol)))).smile(self.market.as_of) if surface else None
+        )
 
     def fx(self, currency: str) -> Values:
         """One unit's price in the base currency."""
@@ -73,11 +81,8 @@ class MarketView:
 
     def continuous_payout(self, symbol: str, day: dt.date) -> Values:
         """qτ without the cash dividends."""
-        underlying = self.market.underlyings.get(symbol)
-        if underlying is None:
-            return self.interest(symbol.removeprefix(FX), day)
-        if underlying.kind == "future":
-            return self.interest(self.market.currency_of(symbol), day)
+        if (currency := self.market.payout_currency(symbol)) is not None:
+            return self.interest(currency, day)
         return self.level(dividend_of(symbol)) * years(self.date, day)
 
     def forward(self, symbol: str, day: dt.date) -> Values:

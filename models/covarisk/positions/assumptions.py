@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterator
 
 from covarisk.core.errors import listed
-from covarisk.market.assets import Asset
 from covarisk.market.market import Market
 from covarisk.positions.holding import Holding
 from covarisk.positions.past import StoredPast
@@ -20,7 +19,10 @@ _EXPIRING = "These expire at this close, so are worth their payoff and carry no 
 _IGNORED_SPLIT = "Taken as stated after a split that prices list, but no market declares: {}."
 _ADJUSTED = "Adjusted for a split since they were booked: {}."
 _AFTER_SPLIT = "Taken as already stated after today's split: {}."
-_FELLER = "Heston names that fail the Feller condition may bias a price by a few percent: {}."
+_PAST_SURFACE = (
+    "These end after the surface's last expiry, past which its at-the-money vol is carried on: {}."
+)
+_OWN_VOL = "These have a vol of their own, so are priced at that one vol and not on the smile: {}."
 
 
 def assumptions_of(holding: Holding, past: StoredPast, market: Market) -> Iterator[tuple[str, str]]:
@@ -42,11 +44,23 @@ def assumptions_of(holding: Holding, past: StoredPast, market: Market) -> Iterat
         yield _ADJUSTED, holding.label
     elif market.splits and holding.booked == holding.today and market.splits.keys() & position.symbols:
         yield _AFTER_SPLIT, holding.label
-    if len(holding.shares) > 1 and sum(map(_fails_feller, holding.underlyings)) > 1:
-        yield _FELLER, holding.label
+    if position.has_claims and position.last_day > market.as_of:
+        yield from _of_smiles(holding)
     for assumption in position.assumptions(past, holding.at_close):
-        yield assumption + ": {}.", holding.label
+        yield _plain(assumption) + ": {}.", holding.label
 
 
-def _fails_feller(asset: Asset) -> bool:
-    return (heston := asset.heston) is not None and heston.sigma**2 > 2 * heston.kappa * heston.theta
+def _of_smiles(holding: Holding) -> Iterator[tuple[str, str]]:
+    position = holding.position
+    for symbol, asset in zip(position.symbols, holding.underlyings, strict=True):
+        if surface := asset.surface:
+            for note in surface.smile(holding.today).notes:
+                yield _plain(f"The surface of {symbol}: {note}. It prices") + " {}.", holding.label
+            if position.last_day > surface.expiries[-1]:
+                yield _PAST_SURFACE, holding.label
+            if position.own_vol is not None and not position.is_vanilla:
+                yield _OWN_VOL, holding.label
+
+
+def _plain(text: str) -> str:
+    return text.replace("{", "{{").replace("}", "}}")

@@ -96,7 +96,18 @@ class Holding:
         """Whether its vol is an implied one. Calibration gives a realised one where it has no other."""
         if not self.is_calibrated or self.position.own_vol is not None:
             return True
-        return all(asset.real_vol is not None for asset in self.underlyings)
+        return all(asset.real_vol is not None or asset.surface for asset in self.underlyings)
+
+    @lazy
+    def has_local_vol(self) -> bool:
+        position = self.position
+        is_free = position.follows_local_vol and position.own_vol is None
+        return is_free and any(asset.surface for asset in self.underlyings)
+
+    @property
+    def is_fitted_for_one_close(self) -> bool:
+        """No cover can span every later smile, or every state that a script may reach."""
+        return self.has_local_vol or self.position.is_scripted(self.at_close)
 
     @lazy
     def with_flat_vols(self) -> "Holding":
@@ -156,8 +167,11 @@ class Holding:
             self.shares,
             position.own_vol,
             self.correlation,
-            None if self.flat_vols else position.last_day,
+            position.last_day,
+            position.quoted_strike,
+            self.has_local_vol,
             self.holds_events,
+            self.flat_vols,
         )
 
     @lazy

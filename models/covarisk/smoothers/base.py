@@ -46,7 +46,11 @@ class Smoother(Frozen):
     def evaluate(self, arrays: Arrays, z: Array) -> Array:
         """The standardised fit [n] at standardised points [n, d]."""
 
-    def fit(self, x: Array, y: Array, seed: int = 0) -> "Surface":
+    def solve_with_trust(self, z: Array, y: Array, seed: int, trust: Array) -> tuple[Arrays, Choice]:
+        """As `solve`, with each point's miss times its `trust`. Most kinds treat all points alike."""
+        return self.solve(z, y, seed)
+
+    def fit(self, x: Array, y: Array, seed: int = 0, trust: Array | None = None) -> "Surface":
         """A surface through labels y [m] at points x [m, d]."""
         if x.ndim != 2 or y.shape != x.shape[:1] or len(y) < 2 or not x.shape[1]:
             raise InputError(f"a smoother needs x [m, d] and y [m] with m ≥ 2, not {x.shape} and {y.shape}")
@@ -61,7 +65,8 @@ class Smoother(Frozen):
         level = np.array([y.mean(), y.std()], float)
         with serial_blas():  # sums split over threads would round differently on another machine
             z = (x.astype(precision, copy=False) - centre) * gain
-            arrays, chosen = self.solve(z, (y - level[0]) / (level[1] or 1), seed)
+            data = z, (y - level[0]) / (level[1] or 1), seed
+            arrays, chosen = self.solve(*data) if trust is None else self.solve_with_trust(*data, trust)
         arrays |= {"centre": centre, "gain": gain, "level": level}
         return Surface(
             self.model_copy(update=chosen), {k: np.ascontiguousarray(v) for k, v in arrays.items()}

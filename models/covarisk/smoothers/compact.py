@@ -30,27 +30,39 @@ class Compact(Smoother):
         return [{"width": int(np.clip(points // (8 * (dimensions + 2)), 2, 24))}]
 
     def solve(self, z: Array, y: Array, seed: int) -> tuple[Arrays, Choice]:
+        return self.solve_with_trust(z, y, seed, np.ones(len(y)))
+
+    def solve_with_trust(self, z: Array, y: Array, seed: int, trust: Array) -> tuple[Arrays, Choice]:
         """Most steps only find the shape, for which a sample of the points is enough."""
         random, size = np.random.default_rng(seed), z.shape[1] + 1
         weights = random.normal(0, size**-0.5, (size + 1) * self.width + size)
         weights[size * self.width :] *= 0.1
         order, fewest = random.permutation(len(y)), _POINTS_A_WEIGHT * len(weights)
         if self.rough:
-            sample, last, z, y = np.arange(min(fewest, len(y))), 2 * self.steps // 3, z[order], y[order]
+            sample, last = np.arange(min(fewest, len(y))), 2 * self.steps // 3
+            z, y, trust = z[order], y[order], trust[order]
         else:
             sample, last = order[: max(len(y) // 4, fewest)], self.steps // 4
-        weights, damping = self._descend(weights, 1e-2, z[sample], y[sample], self.steps - last)
-        return {"weights": self._descend(weights, damping, z, y, last)[0]}, {}
+        weights, damping = self._descend(
+            weights, 1e-2, z[sample], y[sample], trust[sample], self.steps - last
+        )
+        return {"weights": self._descend(weights, damping, z, y, trust, last)[0]}, {}
 
-    def _descend(self, weights: Array, damping: float, z: Array, y: Array, steps: int) -> tuple[Array, float]:
-        z, count = z.astype(np.float32), _POINTS_A_WEIGHT * len(weights)
-        inputs, misses = np.column_stack([np.ones(len(z), np.float32), z]), y - self._fit(weights, z)
+    def _descend(
+        self, weights: Array, damping: float, z: Array, y: Array, trust: Array, steps: int
+    ) -> tuple[Array, float]:
+        z, trust, count = z.astype(np.float32), trust.astype(np.float32), _POINTS_A_WEIGHT * len(weights)
+        inputs, misses = (
+            np.column_stack([np.ones(len(z), np.float32), z]),
+            trust * (y - self._fit(weights, z)),
+        )
         for step in range(steps):
-            sample = inputs
+            sample, trusted = inputs, trust
             if self.rough and count < len(y):
-                sample = inputs[(step * count + np.arange(count)) % len(y)]
-            gram = self._gram(weights, sample) * (len(y) / len(sample))
-            slope = self._slope(weights, inputs, misses.astype(np.float32))
+                rows = (step * count + np.arange(count)) % len(y)
+                sample, trusted = inputs[rows], trust[rows]
+            gram = self._gram(weights, sample, trusted) * (len(y) / len(sample))
+            slope = self._slope(weights, inputs, trust * misses.astype(np.float32))
             decay = _DECAY * max(float(np.mean(misses**2)), 1e-9)
             cost = misses @ misses + decay * weights @ weights
             for retry in range(_MOST_RETRIES):
@@ -60,7 +72,7 @@ class Compact(Smoother):
                 except LinAlgError:  # rounding, in single precision
                     continue
                 tried = weights + cho_solve(root, slope - decay * weights, check_finite=False)
-                left = y - self._fit(tried, z)
+                left = trust * (y - self._fit(tried, z))
                 if left @ left + decay * tried @ tried < cost:
                     weights, misses, damping = tried, left, max(damping * 4**retry / 3, 1e-10)
                     break
@@ -91,7 +103,7 @@ class Compact(Smoother):
         inner = inputs.T @ ((1 - units**2) * misses).T * output
         return np.concatenate([inner.ravel(), units @ misses, misses @ inputs], dtype=float)
 
-    def _gram(self, weights: Array, inputs: Array) -> Array:
+    def _gram(self, weights: Array, inputs: Array, trust: Array) -> Array:
         """The Jacobian times its transpose."""
         hidden, output, _ = self._layers(weights, inputs.shape[1])
         gram = np.zeros((len(weights), len(weights)))
@@ -100,5 +112,6 @@ class Compact(Smoother):
             units = np.tanh(hidden.T @ own)
             inner = own[:, None] * ((1 - units**2) * output[:, None])
             jacobian = np.concatenate([inner.reshape(hidden.size, -1), units, own])  # [weights, rows]
+            jacobian *= trust[rows]
             gram += jacobian @ jacobian.T
         return gram

@@ -16,12 +16,13 @@ from covarisk.surfaces.grid_sheet import GridSheet
 from covarisk.surfaces.joint import JointSurface
 from covarisk.surfaces.multi_sheet import MultiSheet
 from covarisk.surfaces.scattered_sheet import ScatteredSheet
+from covarisk.surfaces.script_sheet import ScriptSheet
 from covarisk.surfaces.sheet import Stored
 
 FORMAT_VERSION = 1
 SURFACES, MANIFEST = FILES = ("surfaces.safetensors", "manifest.json")
 
-_SHEET_KINDS: tuple[type[Stored], ...] = (GridSheet, ScatteredSheet, MultiSheet, JointSurface)
+_SHEET_KINDS: tuple[type[Stored], ...] = (GridSheet, ScatteredSheet, MultiSheet, ScriptSheet, JointSurface)
 _WRITTEN_BY = f"covarisk {version('covarisk')}"
 _CHECKSUM_FIELD = b'{"checksum": "'
 _DIGITS = 64

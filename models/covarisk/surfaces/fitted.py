@@ -26,6 +26,7 @@ class Misfit(NamedTuple):
 
     bias: float = 0.0
     scatter: float = 0.0
+    step_bias: float = 0.0  # added to today's value. The loss may be out by as much.
 
 
 @dataclass

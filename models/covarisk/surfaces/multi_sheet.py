@@ -33,15 +33,15 @@ def coordinates_of(leg: Leg, outlined: bool, brief: bool = False) -> Coordinates
         )
         found = claim.coordinates(x, Conditions(*conditions), correlation)
     total_vols, names = list(zip(leg.conditions.total_vol, dynamics.models, strict=True)), len(leg.x)
-    more = [total_vol for total_vol, heston in total_vols if heston]
+    more = [total_vol for total_vol, model in total_vols if model]
     if more:
-        # A Heston name's smile turns on its own variance and on the life, which matched moments do not show.
+        # A name's smile turns on its own variance and on the life, which matched moments do not show.
         more.append(np.log(dynamics.days))
         if not brief and names > 1:
             more.append(correlation.mean())
     if not (brief or outlined) and claim.picks_a_name and 1 < names <= _FEW_NAMES:
         # The least of a few names with unlike volatilities is too far from normal for its moments to do.
-        more += [np.log(total_vol + 0.01) for total_vol, heston in total_vols if not heston]
+        more += [np.log(total_vol + 0.01) for total_vol, model in total_vols if not model]
     columns = [np.broadcast_to(column, found.unit.shape) for column in more]
     return found._replace(features=np.column_stack([found.features, *columns])) if more else found
 

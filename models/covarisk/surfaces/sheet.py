@@ -32,6 +32,7 @@ class SheetPlan:
     high: Conditions
     x_range: tuple[Any, Any]  # where scenarios fall; a sheet may span more
     for_today: bool = field(compare=False)  # or for the horizon
+    close: str = field(default="", kw_only=True)  # if the sheet serves just one: a digest of it
 
     @property
     def signature(self) -> str:

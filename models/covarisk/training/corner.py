@@ -52,7 +52,7 @@ def _corner(market: Market, holdings: Sequence[Holding], cover: Cover, side: flo
 def _move(factor: Factor, market: Market, cover: Cover, side: float) -> float:
     if factor.kind == "price":
         return side * cover.spot_move
-    if factor.kind == "spread":  # no sheet depends on one
+    if factor.kind in ("spread", "skew"):  # no cover spans one
         return 0.0
     if factor.kind == "vol":
         return float(cover.vol_factor**-side - 1)

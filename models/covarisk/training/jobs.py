@@ -16,6 +16,8 @@ from covarisk.training.grid import grid_jobs
 from covarisk.training.labels import Labeller
 from covarisk.training.multi_design import MultiPlan
 from covarisk.training.multi_job import multi_jobs
+from covarisk.training.script_design import ScriptPlan
+from covarisk.training.script_job import ScriptJob
 
 _Result = TypeVar("_Result")
 _TASKS_A_THREAD = 16
@@ -39,6 +41,8 @@ def jobs_for(plans: Sequence[SheetPlan], settings: TrainSettings) -> Sequence[Sh
     """One job for each of a contract's plans, in order."""
     if not plans:
         return []
+    if scripted := [plan for plan in plans if isinstance(plan, ScriptPlan)]:
+        return [ScriptJob.of(plan, settings) for plan in scripted]
     if multi_name := [plan for plan in plans if isinstance(plan, MultiPlan)]:
         return multi_jobs(multi_name, settings)
     return grid_jobs(plans, settings.pricing, settings.inner_paths, settings.seed or 0)

@@ -93,7 +93,7 @@ class Region:
     ) -> list[Leg]:
         """The plan's leg on its date, for groups of `counts` points.
 
-        A group has one of `correlations`, and one variance for each Heston name.
+        A group has one of `correlations`, and one vol for each name that is not lognormal.
         """
         assert isinstance(plan.claim, MultiNameClaim)
         outlined = plan.claim.has_outline
@@ -144,6 +144,13 @@ class Region:
             if heston := underlying.heston:  # the group has one variance, which its prices follow
                 apart = math.sqrt(1 - heston.rho**2)
                 shocks[row] = heston.rho * vol_shocks[row, leaders] + apart * shocks[row]
+            elif underlying.surface and underlying.vol_of_vol:  # likewise, one scale of the smile
+                rho = underlying.spot_vol_correlation
+                apart, leading = math.sqrt(1 - rho**2), vol_shocks[row, leaders]
+                shocks[row], vol_shocks[row] = (
+                    rho * leading + apart * shocks[row],
+                    apart * leading - rho * shocks[row],
+                )
             spots[row] *= np.exp(
                 price_deviation(underlying, horizon, today) * close.vol_ratios[row] * width * shocks[row]
             )
@@ -170,12 +177,13 @@ class Region:
         return levels_after(holding.market, shift)
 
     def _leg(self, plan: "MultiPlan", points: _Points, yields: Levels, leaders: Array) -> Leg:
-        """`leaders` gives the point whose Heston variances each point takes."""
+        """`leaders` gives the point whose Heston variances and smiles each point takes."""
         holding, levels = self.holding, dict(yields)
         for symbol, underlying, spot, vol in zip(
             holding.position.symbols, holding.underlyings, points.spots, points.vols, strict=True
         ):
-            levels |= {price_of(symbol): spot, vol_of(symbol): vol[leaders] if underlying.heston else vol}
+            is_stepped = underlying.heston or underlying.surface
+            levels |= {price_of(symbol): spot, vol_of(symbol): vol[leaders] if is_stepped else vol}
         at = holding.with_flat_vols.view(after(holding.today, plan.days), levels)
         legs = holding.position.valuation(holding.state, at).legs
         return next(leg for leg in legs if signature(leg.claim, leg.dynamics) == plan.signature)

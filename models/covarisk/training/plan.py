@@ -19,10 +19,11 @@ from covarisk.surfaces.fitted import is_void
 from covarisk.surfaces.settings import THIS_CLOSE, Cover, TrainSettings
 from covarisk.surfaces.sheet import SheetPlan
 from covarisk.training.multi_design import MultiPlan, Region
+from covarisk.training.script_design import script_plans
 
 _PRICE_DEVIATIONS = _RATE_DEVIATIONS = 5.0
 _COMMON_RATE_DEVIATIONS = 3.0  # the few scenarios past it can afford a lattice
-_SPOTS_UNDER_DIVIDENDS = 65  # the yield that stands in for them may peak between the lowest and the highest
+_SPOTS_BETWEEN = 65  # a smile's vol, or the yield that stands in for dividends, may peak between the ends
 # Every mix of a low or high spot, volatility, rate and dividend, with a trigger crossed or not.
 _SPOT, _VOL, _RATE, _DIVIDEND, _CROSSED = np.array(list(itertools.product((False, True), repeat=5))).T
 
@@ -60,6 +61,10 @@ def plan_sheets(holding: Holding, horizon_days: int, cover: Cover = THIS_CLOSE) 
     """Today's plans, then the horizon's. Dates that give the same claim share a sheet."""
     if not holding.position.has_claims:
         return []
+    if holding.position.is_scripted(holding.at_close):
+        return [*script_plans(holding, horizon_days)]
+    if holding.is_fitted_for_one_close:
+        cover = THIS_CLOSE
     if holding.position.has_multi_name_claims:
         return _multi_name_plans(holding, horizon_days, cover)
     plans = []
@@ -98,8 +103,9 @@ def _corner_legs(holding: Holding, days: int, horizon: float, cover: Cover) -> t
     reach = _PRICE_DEVIATIONS * cover.vol_factor * deviation
     low, high = (1 - cover.spot_move) * np.exp(-reach), (1 + cover.spot_move) * np.exp(reach)
     growth, position = np.where(_SPOT, high, low), holding.position
-    if not position.has_multi_name_claims and holding.at_close.dividends(position.last_day):
-        growth = np.geomspace(low, high, _SPOTS_UNDER_DIVIDENDS)[:, None]
+    slides = holding.underlyings[0].surface and not holding.has_local_vol
+    if not position.has_multi_name_claims and (slides or holding.at_close.dividends(position.last_day)):
+        growth = np.geomspace(low, high, _SPOTS_BETWEEN)[:, None]
     levels = {
         vol_of(symbol): np.where(_VOL, vols[1], vols[0])
         for name, symbol in enumerate(position.symbols)

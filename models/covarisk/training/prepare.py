@@ -29,6 +29,7 @@ from covarisk.training.refit_check import validate_refits
 from covarisk.training.train import trained_fit
 
 _MOST_HORIZONS = 3  # kept with a book: each has tables of its own
+_ONE_CLOSE = "scripts and contracts under local volatility are fitted to each market"
 _JOINT_ONLY = "a joint model covers only the close and the positions that it was trained on"
 
 
@@ -194,7 +195,11 @@ def _warnings(model: Model, ledger: Ledger, new: Sequence[Holding], moved: Seque
         warnings.append(f"The model failed validation. {model.report.reason}")
     for holdings, why in (
         (new, _JOINT_ONLY if model.joint else "they are new since training"),
-        (moved, "their market is outside the model's cover"),
+        ([one for one in moved if one.is_fitted_for_one_close], _ONE_CLOSE),
+        (
+            [one for one in moved if not one.is_fitted_for_one_close],
+            "their market is outside the model's cover",
+        ),
     ):
         if holdings:
             names = listed((holding.label for holding in holdings), 20)

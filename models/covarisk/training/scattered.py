@@ -12,6 +12,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.core.seeds import stream
 from covarisk.dynamics.base import Conditions
+from covarisk.dynamics.correlated import Correlated
 from covarisk.smoothers import SMOOTHERS, eligible
 from covarisk.smoothers.base import Smoother
 from covarisk.smoothers.mlp import Mlp
@@ -23,7 +24,6 @@ from covarisk.surfaces.sheet import SheetPlan
 from covarisk.training.allocation import FEWEST_POINTS, Allocation, allocate
 from covarisk.training.jobs import SheetJob, jobs_for
 from covarisk.training.labels import Labeller, pointwise
-from covarisk.training.multi_design import MultiPlan
 
 _DEFAULT_POINTS, _MOST_POINTS = 1024, 2048
 _ANCHORS = 4  # of a sheet's design points: a pair past each end, for the payoff's asymptotes
@@ -96,7 +96,8 @@ def tuned_jobs(
 ) -> tuple[list[Sequence[SheetJob]], list[dict[str, Any]]]:
     """A job for each plan of each contract, and the record of each family's search."""
     drafts = [
-        _drafts(own, settings) if own and not isinstance(own[0], MultiPlan) else [] for own in contracts
+        _drafts(own, settings) if own and not isinstance(own[0].dynamics, Correlated) else []
+        for own in contracts
     ]
     families: dict[tuple[Any, ...], list[ScatteredJob]] = defaultdict(list)
     for job in dict.fromkeys(job for own in drafts for job in own):

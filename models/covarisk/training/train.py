@@ -84,14 +84,15 @@ def _train_sheets(ledger: Ledger, settings: TrainSettings, scattered: bool, tell
             return checked_closely(book, settings, share, lambda done: tell(start + 0.3 * share * done))
 
         planned = dict(zip(map(id, learnt), plans, strict=True)) if settings.cover == THIS_CLOSE else {}
+        covered = [holding for holding in learnt if not holding.is_fitted_for_one_close]
         wide, book = (
-            settings.cover.is_wide and bool(learnt),
+            settings.cover.is_wide and bool(covered),
             _book(ledger, settings, sheets, contracts, planned),
         )
         here = validate(book, 0.7, 0.5 if wide else 1.0)
         # Formulas hold everywhere, so only the rest goes to the corners. It is judged as part of the whole.
-        is_part = len(learnt) < sum(holding.position.has_claims for holding in ledger.live())
-        edges = far_corners(ledger, settings.cover, learnt if is_part else ledger.holdings) if wide else []
+        is_part = len(covered) < sum(holding.position.has_claims for holding in ledger.live())
+        edges = far_corners(ledger, settings.cover, covered if is_part else ledger.holdings) if wide else []
         corners = [
             validate(_book(edge, settings, sheets, contracts, {}), 0.85 + 0.075 * place, 0.25)
             for place, edge in enumerate(edges)

@@ -10,6 +10,7 @@ from covarisk.surfaces.fitted import FittedHolding, Misfit
 from covarisk.surfaces.report import ContractError, Report
 from covarisk.surfaces.settings import TrainSettings
 from covarisk.surfaces.sheet import REPLICATES
+from covarisk.training.step_bias import step_bias
 from covarisk.training.validation import TAIL, Check, check, rms
 
 _ROUNDING = 1e-5  # of the notional: an error that even a riskless book may have
@@ -50,6 +51,8 @@ def report_on(
         if unexplained or len(loss) == 1:
             noise = np.var(fresh[0] - fresh[1]) / 4
             misfits[each.holding.key] = Misfit(float(error.mean()), math.sqrt(max(error.var() - noise, 0)))
+        if of_steps := step_bias(each.holding, settings.seed or 0, settings.inner_paths):
+            misfits[each.holding.key] = misfits.get(each.holding.key, Misfit())._replace(step_bias=of_steps)
         money = each.holding.units * error
         payoffs = sum(sheet.payoffs for sheet in each.horizon_sheets.values())
         contracts.append(

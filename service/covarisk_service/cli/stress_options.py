@@ -22,6 +22,7 @@ class Move:
     ] = None
     vol_shock: Annotated[list[str] | None, _move("The same for vols: SPX=0.5 is half as much again.")] = None
     rate_shock: Annotated[list[str] | None, _move("Added to rates: USD=0.01 is 100 basis points.")] = None
+    skew_shock: Annotated[list[str] | None, _move("Steepens a surface's smile: SPX=0.5.")] = None
     spread_shock: Annotated[list[str] | None, _move("Added to a credit spread: BBB=0.01.")] = None
     propagate: Annotated[bool | None, _move("Move what is not named by its correlation with what is.")] = None
     grid_spots: Annotated[str | None, _move("A grid's spot shocks, as -0.1,0,0.1.")] = None

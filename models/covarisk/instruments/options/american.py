@@ -26,6 +26,8 @@ class American(SingleNameOption):
     On the way, a call is exercised just before an ex-date if that pays, and is then a share less the strike.
     """
 
+    is_vanilla = True
+
     type: Literal["american"] = "american"
     strike: Positive
 

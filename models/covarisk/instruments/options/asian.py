@@ -44,6 +44,7 @@ def _scheduled(first: dt.date, every_days: int, expiry: dt.date) -> tuple[dt.dat
 
 class Asian(SingleNameOption):
     living_fields = SingleNameOption.living_fields | {"past_fixings"}
+    follows_local_vol = True
 
     type: Literal["asian"] = "asian"
     strike: Positive
@@ -120,7 +121,7 @@ class Asian(SingleNameOption):
         return {"total": state["total"] + fixed}, 0.0
 
     def has_closed_form(self, at: ContractView) -> bool:
-        return self.average == "geometric" and not at.heston(0)
+        return self.average == "geometric" and at.is_lognormal
 
     def payoff(self, state: State, prices: list[Values]) -> Values:
         mean = state["total"] / len(self.dates)

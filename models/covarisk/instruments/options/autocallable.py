@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -19,6 +19,7 @@ from covarisk.core.fields import Day, Number, Positive, Symbol, decimal_between
 from covarisk.instruments.base import Position, State
 from covarisk.instruments.options.dividends import dividends_as_yield
 from covarisk.instruments.options.multi_name import MOST_NAMES, by_symbol, correlated_until
+from covarisk.instruments.options.scripted import Scripted
 from covarisk.instruments.views import ContractView, Past, Path, Watch
 
 MOST_OBSERVATIONS = 120
@@ -40,7 +41,7 @@ class Autocallable(Position):
     """Levels are shares of the initial levels, and are held against the name that has done worst."""
 
     living_fields = frozenset({"alive_after", "missed_coupons"})
-    has_claims = has_multi_name_claims = True
+    has_claims = has_multi_name_claims = follows_local_vol = True
 
     type: Literal["autocallable"] = "autocallable"
     initial_levels: Annotated[
@@ -141,7 +142,11 @@ class Autocallable(Position):
         return self._rolled_to(past.today, past)
 
     def assumptions(self, past: Past, at: ContractView) -> list[str]:
-        return dividends_as_yield(at, self.last_day)
+        return [] if self.is_scripted(at) else dividends_as_yield(at, self.last_day)
+
+    def is_scripted(self, at: ContractView) -> bool:
+        """Its outline knows no smile, so under local volatility a script's fit is the better one."""
+        return any(map(at.local_smile, range(len(self.symbols))))
 
     def due_today(self, state: State, past: Past) -> float:
         eve = max(past.today - dt.timedelta(1), self._stated)
@@ -156,6 +161,8 @@ class Autocallable(Position):
     def valuation(self, state: State, at: ContractView) -> Valuation:
         if not (ahead := self._between(at.date, self.last_day)):
             return Valuation()
+        if self.is_scripted(at):
+            return _as_script(self.model_dump_json()).valuation(state, at)
         claim = AutocallClaim(
             at.fractions(tuple(ahead), self.last_day),
             tuple(map(_log, ahead.values())),
@@ -170,3 +177,27 @@ class Autocallable(Position):
         note = Leg(claim, *correlated_until(at, self.last_day), x, self.notional * state["alive"])
         owed = note.scale * self.coupon * state["missed"]
         return Valuation(0.0, (note, note._replace(claim=replace(claim, arrears=True), scale=owed)))
+
+
+@lru_cache(1024)
+def _as_script(terms: str) -> Scripted:
+    note = Autocallable.model_validate_json(terms)
+    ratios = [f"S[{name}] / {level!r}" for name, level in enumerate(note.initial_levels.values())]
+    worst = f"worst = min({', '.join(ratios)})" if len(ratios) > 1 else f"worst = {ratios[0]}"
+    events = []
+    for day, level in zip(note.observations, note._call_levels, strict=True):
+        lines = [
+            worst,
+            f"called = {'0' if level is None else f'worst >= {level!r}'}",
+            f"if called or worst >= {note.coupon_level!r}:",
+            f"    pay({note.notional * note.coupon!r} * (missed + 1)); missed = 0",
+            f"else: missed += {note.memory}",
+            f"if called: pay({note.notional!r}); stop()",
+        ]
+        if day == note.last_day:
+            share = f"1 if worst >= {note.knock_in_level!r} else worst / {note.put_strike!r}"
+            lines.append(f"pay({note.notional!r} * ({share}))")
+        events.append({"dates": [day], "script": "\n".join(lines)})
+    return Scripted.parse(
+        {"quantity": 1, "underlyings": note.symbols, "state": {"missed": 0}, "events": events}
+    )

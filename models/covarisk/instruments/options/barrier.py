@@ -23,6 +23,7 @@ class Barrier(SingleNameOption):
     """A knock-out pays its rebate at the hit; a knock-in pays it at expiry if it was never hit."""
 
     living_fields = SingleNameOption.living_fields | {"knocked"}
+    follows_local_vol = True
 
     type: Literal["barrier"] = "barrier"
     strike: Positive
@@ -87,7 +88,7 @@ class Barrier(SingleNameOption):
         return {"hit": hit}, self.rebate * (hit != state["hit"]) if self._out else 0.0
 
     def has_closed_form(self, at: ContractView) -> bool:
-        return self.monitoring == "continuous" and not at.heston(0)
+        return self.monitoring == "continuous" and at.is_lognormal
 
     def payoff(self, state: State, prices: list[Values]) -> Values:
         exercised = np.maximum(self.sign * (prices[0] - self.strike), 0)

@@ -22,7 +22,7 @@ _COMBINE = {"sum": np.add, "min": np.minimum, "max": np.maximum}
 
 
 class Basket(Option):
-    has_multi_name_claims = True
+    has_multi_name_claims = follows_local_vol = True
 
     type: Literal["basket"] = "basket"
     strike: Positive

@@ -51,4 +51,11 @@ class Digital(SingleNameOption):
         payout = self.payout * np.exp(-rate)
         x = np.log(at.spot / self.strike) + (rate - dividend)
         leg = Leg(Below(), dynamics, Conditions(total_vol), x, -self.sign * payout)
-        return Valuation(payout if self.sign > 0 else 0.0, (leg,))
+        exact = payout if self.sign > 0 else 0.0
+        if np.any(skew := at.skew()):  # it is the slope of a put in its strike, along which the vol moves too
+            exact = exact - self.sign * payout * skew * _density(x / total_vol - total_vol / 2)
+        return Valuation(exact, (leg,))
+
+
+def _density(z: Values) -> Values:
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)

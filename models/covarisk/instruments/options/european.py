@@ -14,6 +14,8 @@ from covarisk.instruments.views import Bend, ContractView, Plain
 
 
 class European(SingleNameOption):
+    is_vanilla = True
+
     type: Literal["european"] = "european"
     strike: Positive
 

@@ -19,6 +19,7 @@ class Lookback(SingleNameOption):
     """With a strike, an option on the extreme. Without, the right to buy at the low or sell at the high."""
 
     living_fields = SingleNameOption.living_fields | {"extreme"}
+    follows_local_vol = True
 
     type: Literal["lookback"] = "lookback"
     strike: Positive | None = None
@@ -51,7 +52,7 @@ class Lookback(SingleNameOption):
         return {"extreme": self._further(state["extreme"], reached)}, 0.0
 
     def has_closed_form(self, at: ContractView) -> bool:
-        return not at.heston(0)
+        return at.is_lognormal
 
     def payoff(self, state: State, prices: list[Values]) -> Values:
         return np.maximum(self._side * (state["extreme"] - (self.strike or prices[0])), 0)

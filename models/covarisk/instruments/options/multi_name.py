@@ -13,8 +13,10 @@ MOST_NAMES = 10
 def correlated_until(at: ContractView, expiry: dt.date) -> tuple[Correlated, Conditions]:
     """As `ContractView.until`, with a tuple of one entry for each name in each condition."""
     members, conditions = zip(*(at.until(expiry, name) for name in range(len(at.symbols))), strict=True)
-    hestons = map(at.heston, range(len(at.symbols)))
-    models = tuple(heston and heston.model_copy(update={"v0": 0.0}) for heston in hestons)
+    models = tuple(
+        heston.model_copy(update={"v0": 0.0}) if (heston := at.heston(name)) else at.local_smile(name)
+        for name in range(len(at.symbols))
+    )
     matrix = [[1.0]] if at.correlation is None else at.correlation.tolist()
     dynamics = Correlated(models, members, tuple(map(tuple, matrix)), (expiry - at.date).days)
     return dynamics, Conditions(*zip(*conditions, strict=True))

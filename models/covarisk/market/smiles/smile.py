@@ -1,7 +1,7 @@
 """Implied variance at any strike and time left, as pricing reads it."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,12 @@ class Smile:
         rates[:-1] = np.diff(starts, axis=0) / np.diff(lives, prepend=0)[:, None, None]
         rates[-1, :, 0] = splines.at_the_money()[-1] / lives[-1]
         return cls(key, tuple(lives.tolist()), notes, np.array(knots), starts, rates)
+
+    def scaled(self, ratio: float) -> "Smile":
+        square = ratio**2
+        return replace(
+            self, key=f"{self.key}*{ratio!r}", _starts=square * self._starts, _rates=square * self._rates
+        )
 
     def variance(self, k: Values, life: float, order: int = 0) -> Values:
         """w = vol² · life, or its first or second derivative in k."""

@@ -23,7 +23,6 @@ from covarisk.positions.ledger import Ledger
 from covarisk.positions.plain_options import PlainOptions
 from covarisk.readers.positions.position_file import PositionFile
 
-_VANILLA = ("european", "american")  # whose value rises with vol, so that a mark has one implied vol
 _VOLS = (0.01, 4.0)
 _LOW_VOL = 0.05  # where the formula holds down to this, its finding of no root is trusted
 
@@ -75,7 +74,7 @@ def with_implied_vols(position_file: PositionFile, market: Market, closes: Close
     wanted = [
         place
         for place in position_file.marks
-        if (one := positions[place]).type in _VANILLA and one.own_vol is None and one.last_day > day
+        if (one := positions[place]).is_vanilla and one.own_vol is None and one.last_day > day
     ]
     places = [place for place in wanted if positions[place].symbols[0] in spots]
     vols: list[float] = []
@@ -186,7 +185,7 @@ def beside_marks(position_file: PositionFile, market: Market) -> list[MarkCheck]
     places = [
         place
         for place in position_file.marks
-        if (one := book.positions[place]).type in ("stock", "future", "bond", *_VANILLA)
+        if ((one := book.positions[place]).is_vanilla or one.type in ("stock", "future", "bond"))
         and one.last_day >= market.as_of
         and all(map(market.has_asset, one.symbols))
         and getattr(one, "credit", None) in (None, *(market.spreads or ()))

@@ -15,6 +15,7 @@ from covarisk.readers.tables.source import ReadOptions, Source
 from covarisk.readers.tables.spelling import Exact, Spelling, is_number
 from covarisk.readers.tables.workbook import sheets
 
+_NOT_RAISED = re.compile("[^⁰¹²³⁴-⁹]+")  # as plain digits, a power or a footnote would change a number
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b-\u200f\u2060\ufeff]")
 
 
@@ -99,7 +100,7 @@ def table_of(
 
 def tidy(cell: str) -> str:
     if not (cell.isascii() and cell.isprintable()):
-        cell = unicodedata.normalize("NFKC", _INVISIBLE.sub("", cell))
+        cell = _NOT_RAISED.sub(lambda run: unicodedata.normalize("NFKC", run[0]), _INVISIBLE.sub("", cell))
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep a spreadsheet off a text
         cell = cell[2:-1]
     stripped = cell.strip()

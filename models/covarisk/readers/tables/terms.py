@@ -1,12 +1,12 @@
 """From text to a model's fields, led by its JSON schema, so that a new instrument needs no new reader."""
 
-import json
 import re
 from functools import cache
 from typing import Any, TypeAlias, get_args
 
 from covarisk.core.errors import InputError
 from covarisk.core.fields import Frozen
+from covarisk.core.json_text import strict_json
 from covarisk.instruments import Instrument
 from covarisk.instruments.base import Position
 from covarisk.readers.tables.headings import words
@@ -27,7 +27,6 @@ _AMOUNTS = re.compile(
     r"(^|\.)(quantity|multiplier|strike|barrier|rebate|payout|spot|extreme|notional|past_fixings|initial_levels)\b"
 )
 _FREQUENCIES = {"annual": 1, "annually": 1, "semiannual": 2, "semiannually": 2, "quarterly": 4, "monthly": 12}
-_MOST_BRACKETS = 200  # in a cell of JSON: enough for a surface's rows, and too few to overflow the stack
 _LETTERS = {"c": "call", "p": "put", "calls": "call", "puts": "put"}
 
 
@@ -59,7 +58,7 @@ def forms(schema: Schema) -> list[Schema]:
 
 def typed(value: Any, schema: Schema, spelling: Spelling, name: str = "") -> Any:
     """`value` with its text turned into what the schema expects. What does not fit is left to validation."""
-    if not isinstance(value, str | list | dict):
+    if not isinstance(value, str | list | dict) or schema.get("format") == "script":
         return value
     by_type = {form.get("type"): form for form in forms(schema)}
     if isinstance(value, str):
@@ -118,10 +117,12 @@ def _scalar(text: str, schema: Schema, spelling: Spelling, name: str) -> Any:
 
 def _collection(text: str, by_type: dict[Any, Schema]) -> Any:
     """A list or a mapping in one cell: JSON, `a; b; c`, or `a: 1; b: 2`."""
-    if text.startswith(("[", "{")) and len(re.findall(r"[\[{]", text)) < _MOST_BRACKETS:
+    if text.startswith(("[", "{")):
         try:
-            return json.loads(text)
-        except ValueError:
+            return strict_json(text)
+        except InputError as error:
+            if "properties" in by_type.get("array", {}).get("items", {}):  # no other form can hold a script
+                raise UnreadableError(str(error)) from None
             text = re.sub(r"""[][{}"']""", "", text)
     if re.search(r"[;|\n]", text):
         pieces = re.split(r"[;|\n]", text)
@@ -175,7 +176,9 @@ def renamed(position: Position, names: dict[str, str]) -> Position:
     for key, value in terms.items():
         if key == "underlying":
             terms[key] = names.get(value, value)
-        elif isinstance(value, dict):
+        elif key == "underlyings":
+            terms[key] = [names.get(name, name) for name in value]
+        elif isinstance(value, dict) and key != "state":
             terms[key] = {names.get(name, name): item for name, item in value.items()}
             if len(terms[key]) < len(value):
                 raise InputError(f"{key} names one symbol twice")
