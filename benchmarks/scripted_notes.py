@@ -1,4 +1,4 @@
-"""Scripted notes against the built-in autocallable, and against plain nested simulation. Times are CPU seconds."""
+"""Scripted notes against the built-in autocallable and plain nested simulation, in CPU seconds."""
 
 import datetime as dt
 import math
@@ -32,7 +32,9 @@ def cpu_timed(work, *arguments):
 
 def autocallable(names, dates, **terms):
     worst = "worst = min(" + "".join(f"S[{place}] / 100, " for place in range(len(names))) + "9)\n"
-    coupon = f"if worst >= {COUPON_LEVEL}:\n  pay({100 * COUPON} * (missed + 1))\n  missed = 0\nelse:\n  missed += 1\n"
+    coupon = (
+        f"if worst >= {COUPON_LEVEL}: pay({100 * COUPON} * (missed + 1)); missed = 0\nelse: missed += 1\n"
+    )
     return scripted(
         (dates, worst + coupon + "if worst >= 1:\n  pay(100)\n  stop()"),
         (dates[-1:], worst + f"pay(100 if worst >= {KNOCK_IN} else 100 * worst)"),
@@ -90,7 +92,8 @@ def notes(random):
         )
         buying = "if S[0] >= 108: stop()\npay((2 if S[0] < 92 else 1) * (S[0] - 92))"
         yield scripted((every(7, 26), buying), quantity=0.5, **one[1])
-        target = "gain = S[0] - 96\npay(min(gain, 30 - got) if gain > 0 else 2 * gain)\ngot += max(gain, 0)\nif got >= 30: stop()"
+        target = "gain = S[0] - 96\npay(min(gain, 30 - got) if gain > 0 else 2 * gain)\n"
+        target += "got += max(gain, 0)\nif got >= 30: stop()"
         yield scripted((every(30, 12), target), state={"got": 0}, **one[2])
         dates = every(7, 26)
         yield scripted(
@@ -138,7 +141,7 @@ def by_window(given, losses):
 
 
 def fewest_payoffs(pool, deviations, truth, estimator):
-    """The cheapest scenarios and inner paths that reach the wanted error. Inner noise is drawn as a normal."""
+    """The cheapest scenarios and inner paths that reach the error. Inner noise is drawn as a normal."""
     random, settings = np.random.default_rng(0), product(2 ** np.arange(13, 21), 2 ** np.arange(4, 14))
     for outer, inner in sorted(settings, key=math.prod):
         misses = []
@@ -151,7 +154,7 @@ def fewest_payoffs(pool, deviations, truth, estimator):
             )
         if len(misses) == TRIALS and np.mean(np.square(misses), 0).min() <= WANTED**2:
             return int(outer), int(inner)
-    raise RuntimeError("no setting reaches the wanted error")
+    return None
 
 
 def against_nesting():
@@ -171,7 +174,7 @@ def against_nesting():
     ours = {}
     for label, seeds, tolerance, settings in (
         ("defaults", 3, 0.001, {}),
-        ("inner_paths 50,000", SEEDS, 0.005, {"inner_paths": 50_000}),
+        ("256 points of 512 paths", SEEDS, 0.005, {"design_points": 256, "paths_per_point": 512}),
     ):
         runs = [cpu_timed(answer, seed, tolerance, settings) for seed in range(seeds)]
         error = math.sqrt(np.mean([(found / truth - 1) ** 2 for (_, found), _ in runs]))
@@ -193,7 +196,10 @@ def against_nesting():
     with serial_blas():
         deviations, seconds = zip(*map(one_inner_path, books), strict=True)
     for label, estimator in ("the paper's batching", by_batching), ("a window", by_window):
-        outer, inner = fewest_payoffs(pool, deviations, truth, estimator)
+        if not (found := fewest_payoffs(pool, deviations, truth, estimator)):
+            row(f"Plain nesting with {label}", "no setting reaches the error")
+            continue
+        outer, inner = found
         total = outer * inner * sum(seconds)
         ratios = ", ".join(f"{total / own:,.0f} times {name}" for name, own in ours.items())
         measured = f"{outer:,} scenarios of {inner:,} paths, {total:,.0f} s: {ratios}"

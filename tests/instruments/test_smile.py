@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -117,7 +118,7 @@ def lows_and_ends(life, scale, paths=16_384, steps=96):
         life * np.linspace(0, 1, steps + 1) ** 2,
     )
     y, lows = np.zeros(paths), np.zeros(paths)
-    for start, end in zip(times, times[1:], strict=False):
+    for start, end in pairwise(times):
         w = scale**2 * variance(k, (start + end) / 2)
         slope, bend = np.gradient(w, k), np.gradient(np.gradient(w, k), k)
         density = (1 - k * slope / (2 * w)) ** 2 - slope**2 * (1 / w + 0.25) / 4 + bend / 2

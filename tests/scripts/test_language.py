@@ -194,11 +194,13 @@ def test_a_pasted_script_is_the_same(spell):
     assert (by_machine(spell(text), PRICES) == by_machine("if S[0] > 1: a = 2\npay(a)", PRICES)).all()
 
 
-WORDS = re.split(
-    " ",
-    "S[0] S[1] S a b x 0 1 2.5 1e400 1j 0x1f _ + - * / ** // % = += == < >= ( ) [ ] , : ; . # \\ @ := ... { } "
-    "if elif else and or not in is for lambda pay( stop() min( log( None pass del \n \n\t \n\x20\x20 \0 \ud800 ² '",
-)
+WORDS = [
+    *re.split(
+        " ", "S[0] S[1] S a b x 0 1 2.5 1e400 1j 0x1f _ + - * / ** // % = += == < >= ( ) [ ] , : ; . #"
+    ),
+    *re.split(" ", "if elif else and or not in is for lambda pay( stop() min( log( None pass del := ..."),
+    *("\n", "\n\t", "\n  ", *"\\@{}\0\ud800²'"),
+]
 
 
 @seeded

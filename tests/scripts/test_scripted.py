@@ -25,6 +25,9 @@ from covarisk import (
     stress,
     train,
 )
+from covarisk.analytics.revaluation import Valuer
+from covarisk.market.factors import Factor, price_of, vol_of
+from covarisk.positions.ledger import Ledger
 from tests.cases import DATA, book, option, read, scripted, small_market, stock
 from tests.contracts.examples import EXAMPLES
 
@@ -47,12 +50,18 @@ def covar_of(market, portfolio, given, tolerance=0.002, **settings):
     return covar(*map(prepare, models), Query(seed=2, tolerance=tolerance))
 
 
+def allowed(priced):
+    """Four standard errors, or a lattice's error."""
+    return 4 * priced.standard_error or 1e-4 * abs(getattr(priced, "unit_value", priced.value))
+
+
+@pytest.mark.parametrize("pricing", ["auto", "simulate"])
 @pytest.mark.parametrize("case", read("scripted"), ids=lambda case: case["name"])
-def test_the_reference_cases(case):
+def test_the_reference_cases(case, pricing):
     market, portfolio = Market.parse(case["market"]), Portfolio.parse(case["portfolio"])
-    (priced,) = price(market, portfolio, seed=1).positions
-    assert priced.unit_value == pytest.approx(case["unit_value"], abs=4 * priced.standard_error)
-    answer = covar_of(market, portfolio, Portfolio.parse(case["given"]))
+    (priced,) = price(market, portfolio, pricing=pricing, seed=1).positions
+    assert priced.unit_value == pytest.approx(case["unit_value"], abs=allowed(priced))
+    answer = covar_of(market, portfolio, Portfolio.parse(case["given"]), pricing=pricing)
     assert answer.covar == pytest.approx(case["covar"], rel=0.01)
 
 
@@ -79,6 +88,26 @@ def test_a_script_of_the_autocallable_gives_its_price_and_covar():
         getattr(answer, name) for answer in (ours, built_in) for name in ("standard_error", "model_error")
     ]
     assert ours.covar == pytest.approx(built_in.covar, abs=min(3 * math.hypot(*errors), 0.01 * ours.covar))
+
+
+def test_a_lattice_gives_the_built_in_autocallable_under_many_vols_and_rates():
+    terms, dates = (
+        EXAMPLES["autocallable"] | {"initial_levels": {"X": 100}},
+        EXAMPLES["autocallable"]["observations"],
+    )
+    note = scripted(
+        (dates, "if S[0] >= 97:\n    pay(missed + 1)\n    missed = 0\nelse:\n    missed += 1"),
+        (dates[1:2], "if S[0] >= 102:\n    pay(100)\n    stop()"),
+        (dates[2:], "pay(100 if S[0] >= 90 else S[0])"),
+        state={"missed": 0},
+    )
+    spots, vols, rates = np.random.default_rng(0).uniform(-1, 1, (3, 60))
+    shift = {price_of("X"): 0.15 * spots, vol_of("X"): 0.5 * vols, Factor("rate", ""): 0.02 * rates}
+    ours, built_in = (
+        Valuer("auto", None, 0).unit_values(Ledger(small_market(), book(each)).holdings[0], shift)
+        for each in (note, terms)
+    )
+    np.testing.assert_allclose(ours, built_in, atol=2e-3)
 
 
 def test_a_variance_swap_learns_its_state():
@@ -142,8 +171,9 @@ def test_the_stored_model_of_a_script_still_serves():
     assert ours.covar == pytest.approx(theirs.covar, rel=0.002)
 
 
+@pytest.mark.parametrize("pricing", ["auto", "simulate"])
 @pytest.mark.parametrize("symbol", ["X", "fx:EUR", "F"])
-def test_each_date_has_the_forward_and_discount_of_a_european(symbol):
+def test_each_date_has_the_forward_and_discount_of_a_european(symbol, pricing):
     curves = {
         "USD": {"tenors": [0.25, 2], "rates": [0.01, 0.07]},
         "EUR": {"tenors": [0.5, 1], "rates": [0.06, 0]},
@@ -154,9 +184,14 @@ def test_each_date_has_the_forward_and_discount_of_a_european(symbol):
     market["correlation"]["symbols"][-1] = "fx:EUR"
     del market["underlyings"]["euro"]
     dates, market = ["2027-03-01", "2027-09-01", "2028-09-01"], Market.parse(market)
-    strip = price(market, book(scripted((dates, "pay(max(S[0] - 100, 0))"), underlyings=[symbol])), seed=1)
+    strip = price(
+        market,
+        book(scripted((dates, "pay(max(S[0] - 100, 0))"), underlyings=[symbol])),
+        pricing=pricing,
+        seed=1,
+    )
     exact = price(market, book(*(option(underlying=symbol, expiry=day) for day in dates)))
-    assert strip.value == pytest.approx(exact.value, abs=4 * strip.standard_error)
+    assert strip.value == pytest.approx(exact.value, abs=allowed(strip))
     assert strip.standard_error < 0.001 * strip.value
 
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from covarisk.claims.base import Claim
+from covarisk.claims.script_lattice import Lattice
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.correlated import Correlated
@@ -14,6 +16,7 @@ from covarisk.dynamics.draws import Draws
 from covarisk.scripts.machine import add_mean_cash
 from covarisk.scripts.program import Program
 
+_NODES = 12, 3, 3  # of the log total vol, the rate and the dividend
 _LEAST_NET_SHARE = 1e-3  # of a price that has fallen below the dividends still to come
 
 
@@ -52,6 +55,27 @@ class ScriptClaim(Claim):
     def default_paths(self, dynamics: Dynamics) -> int:
         return 8192
 
+    def formula(self, x: Array, dynamics: Dynamics, conditions: Conditions) -> Array | None:
+        """Many conditions are interpolated between a few."""
+        assert isinstance(dynamics, Correlated)
+        if dynamics.models != (None,) or self.carry.dividends.any():
+            return None
+        total_vol, rate, dividend = (part[:, 0] for part in conditions)
+        lengths, starts = np.diff(self.times, prepend=0.0)[:, None], x.reshape(-1, x.shape[2])
+        drift = np.abs(rate - dividend).max() + total_vol.max() ** 2 / 2
+        spread = total_vol.min() * float(np.sqrt(lengths.min())), total_vol.max(), drift
+        if not (lattice := Lattice.of(self.program, self.steps, starts, spread)):
+            return None
+        (log_vol, rate, dividend), weights = _few_for_many(np.array([np.log(total_vol), rate, dividend]))
+        bends = (
+            np.diff(part, prepend=0.0)[:, None] for part in (self.carry.interest, self.carry.payout[:, 0])
+        )
+        interest, payout = (lengths * flat + bend for flat, bend in zip((rate, dividend), bends, strict=True))
+        variances = lengths * np.exp(2 * log_vol)
+        values = lattice.values(starts, variances, interest - payout - variances / 2, interest)
+        found: Array = np.einsum("kgn,kg->gn", values.reshape(-1, *x.shape[:2]), weights)
+        return found
+
     def simulate(self, x: Array, dynamics: Dynamics, conditions: Conditions, draws: Draws) -> Array:
         assert isinstance(dynamics, Correlated)
         program, carry, means = self.program, self.carry, np.empty(x.shape[:2])
@@ -74,3 +98,15 @@ class ScriptClaim(Claim):
             program.refuse(fault, self.owner, self.dates, "on a simulated path")
             means[rows] = found.reshape(len(rows), -1) / weights.sum(dtype=float)
         return means
+
+
+def _few_for_many(conditions: Array) -> tuple[Array, Array]:
+    """Conditions [3, K] that stand for those [3, G], and their weights [K, G]: Chebyshev's, if fewer."""
+    nodes, weights = np.empty((0, 1)), np.ones((1, conditions.shape[1]))
+    for values, most in zip(conditions, _NODES, strict=True):
+        middle, half = (values.max() + values.min()) / 2, np.ptp(values) / 2
+        own = chebyshev.chebpts1(most if half else 1)
+        basis = (chebyshev.chebvander(at, len(own) - 1).T for at in (own, (values - middle) / (half or 1)))
+        weights = (weights[:, None] * np.linalg.solve(*basis)).reshape(-1, len(values))
+        nodes = np.vstack([nodes.repeat(len(own), 1), np.tile(middle + half * own, nodes.shape[1])])
+    return (nodes, weights) if len(weights) < weights.shape[1] else (conditions, np.eye(weights.shape[1]))

@@ -19,10 +19,10 @@ from covarisk.smoothers.base import Smoother, Surface
 from covarisk.smoothers.compact import Compact
 from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.script_sheet import Frame, ScriptSheet, inputs_of
-from covarisk.surfaces.settings import TrainSettings
+from covarisk.surfaces.settings import Pricing, TrainSettings
 from covarisk.surfaces.sheet import REPLICATES
 from covarisk.training.allocation import Allocation, allocate
-from covarisk.training.labels import Labeller
+from covarisk.training.labels import Labeller, known_values
 from covarisk.training.script_design import ScriptPlan, drawn
 from covarisk.training.script_sample import Sample
 
@@ -44,6 +44,7 @@ _CLEAR_WIN = 0.5  # of the network's held-out error: a kernel is ten times slowe
 class ScriptJob:
     plan: ScriptPlan
     budget: Allocation | None  # the user's
+    pricing: Pricing
     smoother: str
     hyperparameters: str  # as JSON
     tuning_seconds: float | None
@@ -54,7 +55,15 @@ class ScriptJob:
         is_set = settings.inner_paths or settings.design_points or settings.paths_per_point
         budget = allocate(settings, _FIRST, _FIRST.points) if is_set else None
         fixed = json.dumps(settings.hyperparameters, sort_keys=True)
-        return cls(plan, budget, settings.smoother, fixed, settings.tuning_seconds, settings.seed or 0)
+        return cls(
+            plan,
+            budget,
+            settings.pricing,
+            settings.smoother,
+            fixed,
+            settings.tuning_seconds,
+            settings.seed or 0,
+        )
 
     @property
     def symbols(self) -> tuple[str, ...]:
@@ -85,6 +94,8 @@ class ScriptJob:
     def _today(self, deviation: float) -> Array:
         """Every loss carries this value's error."""
         leg, paths = self.plan.holding.valuation_today.legs[0], _TODAY_PATHS * _TODAY_SETS
+        if (exact := known_values(leg, self.pricing)) is not None:
+            return np.full(REPLICATES, np.ravel(exact)[0])
         if self.budget:
             paths = min(paths, self.budget.payoffs // 2)
         else:
@@ -106,7 +117,7 @@ class ScriptJob:
         errors = [sample.error_of(sheet, replicate) for replicate, sample in enumerate(samples)]
         error, deviation = math.hypot(*errors) / REPLICATES, self._losses(sheet).mean(0).std()
         more = _raised(paths, error, _WANTED_MEAN * deviation, min(self._affordable / points, _MOST_PATHS))
-        if more > paths:
+        if more > paths and sheet.payoffs:
             samples, paths = self._samples(points, more, 1), more
             sheet = self._fitted(sheet, samples)
         for doubling in range(_MOST_DOUBLINGS):
@@ -128,7 +139,10 @@ class ScriptJob:
     def _samples(self, points: int, paths: int, stage: int) -> list[Sample]:
         is_overdue(math.inf)  # stops here if its request has ended
         count = max(points // REPLICATES, 2)
-        return [Sample.of(self.plan, count, paths, self._key(stage, each)) for each in range(REPLICATES)]
+        return [
+            Sample.of(self.plan, count, paths, self._key(stage, each), self.pricing)
+            for each in range(REPLICATES)
+        ]
 
     def _fitted(self, sheet: ScriptSheet, samples: list[Sample]) -> ScriptSheet:
         """Each candidate is fitted to the first replicate's points, and tried at the second's."""

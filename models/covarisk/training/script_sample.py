@@ -1,6 +1,7 @@
 """One replicate's design points for a scripted contract, with their labels."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from covarisk.claims.script import ScriptClaim
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions
 from covarisk.surfaces.script_sheet import ScriptSheet, inputs_of
+from covarisk.surfaces.settings import Pricing
 from covarisk.training.labels import Labeller
 from covarisk.training.script_design import ScriptPlan, drawn, trust_in
 
@@ -21,35 +23,41 @@ _TAIL_SHARE = 0.25  # of the design: what the fit in one tail rests on
 
 class Sample(NamedTuple):
     claim: ScriptClaim
-    payoffs: int
+    payoffs: int  # 0 if labelled by a lattice
     inputs: Array  # [inputs, m]
     labels: Array
     trust: Array
     groups: Array
 
     @classmethod
-    def of(cls, plan: ScriptPlan, points: int, paths: int, key: int) -> "Sample":
+    def of(cls, plan: ScriptPlan, points: int, paths: int, key: int, pricing: Pricing) -> "Sample":
         size = min(_GROUP, points)
         leg = drawn(plan, points // size, _CANDIDATES * size, key)[0].legs[0]
-        assert isinstance(leg.claim, ScriptClaim)
-        labeller, (x, conditions), inputs = (
-            Labeller(key, "labels", plan.symbols),
-            design_of(leg),
-            inputs_of(leg),
-        )
-        groups, labels = _live_rows(np.broadcast_to(leg.scale, inputs.shape[1]), size), []
-        for group, rows in enumerate(groups):
-            own = (
+        claim = leg.claim
+        assert isinstance(claim, ScriptClaim)
+        (x, conditions), inputs = design_of(leg), inputs_of(leg)
+        groups = _live_rows(np.broadcast_to(leg.scale, inputs.shape[1]), size)
+
+        def part(rows: Array) -> tuple[Array, Conditions]:
+            return (
                 (x[:, rows], conditions)
                 if len(x) == 1
-                else (x[rows], Conditions(*(part[rows] for part in conditions)))
+                else (x[rows], Conditions(*(one[rows] for one in conditions)))
             )
-            labels.append(labeller.simulate(leg.claim, leg.dynamics, *own, paths, group).ravel())
-        inputs = inputs[:, np.concatenate(groups)]
-        places = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
-        return cls(
-            leg.claim, paths * len(places), inputs, np.concatenate(labels), trust_in(plan, inputs), places
+
+        kept_x, kept_conditions = part(kept := np.concatenate(groups))
+        labels, payoffs = (
+            claim.formula(kept_x, leg.dynamics, kept_conditions) if pricing == "auto" else None,
+            0,
         )
+        if labels is None:
+            simulate = partial(Labeller(key, "labels", plan.symbols).simulate, claim, leg.dynamics)
+            labels = np.concatenate(
+                [simulate(*part(rows), paths, group).ravel() for group, rows in enumerate(groups)]
+            )
+            payoffs = paths * len(kept)
+        places = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
+        return cls(claim, payoffs, inputs[:, kept], labels.ravel(), trust_in(plan, inputs[:, kept]), places)
 
     def joined(self, other: "Sample") -> "Sample":
         later = other._replace(groups=other.groups + self.groups[-1] + 1)
