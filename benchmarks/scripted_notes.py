@@ -1,9 +1,11 @@
-"""Scripted notes against the built-in autocallable and plain nested simulation, in CPU seconds."""
+"""Scripted notes against the built-in autocallable and plain nesting, in CPU seconds on one thread."""
 
 import datetime as dt
 import math
+import os
 import time
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 
@@ -44,6 +46,7 @@ def autocallable(names, dates, **terms):
     )
 
 
+@patch.dict(os.environ, COVARISK_THREADS="1")
 def against_the_built_in():
     for name, terms in CASES.items():
         case = case_of(*terms)
@@ -140,9 +143,12 @@ def by_window(given, losses):
     return [np.quantile(ranked[end:-end], 0.95) for end in ends]
 
 
-def fewest_payoffs(pool, deviations, truth, estimator):
+def fewest_payoffs(pool, deviations, truth, estimator, step):
     """The cheapest scenarios and inner paths that reach the error. Inner noise is drawn as a normal."""
-    random, settings = np.random.default_rng(0), product(2 ** np.arange(13, 21), 2 ** np.arange(4, 14))
+    random = np.random.default_rng(0)
+    settings = product(
+        *(np.rint(2 ** np.arange(*ends, step)).astype(int) for ends in ((13, 20.5), (7, 13.5)))
+    )
     for outer, inner in sorted(settings, key=math.prod):
         misses = []
         while len(misses) < TRIALS and (
@@ -157,6 +163,7 @@ def fewest_payoffs(pool, deviations, truth, estimator):
     return None
 
 
+@patch.dict(os.environ, COVARISK_THREADS="1")
 def against_nesting():
     random = np.random.default_rng(1)
     names = {name: {"vol": 0.2 + 0.03 * place, "vol_of_vol": 0.8} for place, name in enumerate(NAMES)}
@@ -174,7 +181,7 @@ def against_nesting():
     ours = {}
     for label, seeds, tolerance, settings in (
         ("defaults", 3, 0.001, {}),
-        ("256 points of 512 paths", SEEDS, 0.005, {"design_points": 256, "paths_per_point": 512}),
+        ("256 points of 1,024 paths", SEEDS, 0.005, {"design_points": 256, "inner_paths": 2**18}),
     ):
         runs = [cpu_timed(answer, seed, tolerance, settings) for seed in range(seeds)]
         error = math.sqrt(np.mean([(found / truth - 1) ** 2 for (_, found), _ in runs]))
@@ -195,8 +202,8 @@ def against_nesting():
     pool = np.hstack([[ready.losses_in(chunk) for ready in books] for chunk in chunks])
     with serial_blas():
         deviations, seconds = zip(*map(one_inner_path, books), strict=True)
-    for label, estimator in ("the paper's batching", by_batching), ("a window", by_window):
-        if not (found := fewest_payoffs(pool, deviations, truth, estimator)):
+    for label, estimator, step in ("a window", by_window, 0.5), ("the paper's batching", by_batching, 1.0):
+        if not (found := fewest_payoffs(pool, deviations, truth, estimator, step)):
             row(f"Plain nesting with {label}", "no setting reaches the error")
             continue
         outer, inner = found
