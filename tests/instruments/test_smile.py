@@ -229,3 +229,33 @@ def test_an_event_leaves_the_surface_once_it_has_passed():
         for own in ({"surface": quoted}, {"vol": vols[2]})
     )
     assert on_surface == pytest.approx(plain, rel=1e-3)
+
+
+@pytest.mark.parametrize("event", ["2027-01-11", "2027-01-29"], ids=["passed", "to come"])
+def test_local_volatility_keeps_an_events_date(event):
+    """A put that knocks in at its strike is the European."""
+    quoted = surface()
+    lives = np.array([(dt.date.fromisoformat(day) - TODAY).days / 365 for day in quoted["expiries"]])[:, None]
+    bump = (np.array(quoted["expiries"]) >= event)[:, None] * 0.07**2 / lives
+    market = smiled(
+        surface=quoted | {"vols": np.sqrt(np.square(quoted["vols"]) + bump).tolist()}, events={event: 0.07}
+    )
+    terms, given = (
+        {"strike": 85, "expiry": "2027-03-05", "quantity": 1},
+        prepare(train(market, book(stock("Y")))),
+    )
+    ours, exact = (
+        covar(
+            prepare(train(market, book(each | terms), TrainSettings(seed=1))),
+            given,
+            Query(seed=1, scenarios=20_000),
+        )
+        for each in (KNOCK_IN, option(option="put"))
+    )
+    assert ours.covar == pytest.approx(exact.covar, rel=0.01)
+
+
+def test_vega_is_one_point_on_every_vol():
+    terms = {"strike": 85, "expiry": EXPIRY, "quantity": 1}
+    local, plain = greeks(smiled(), book(KNOCK_IN | terms, option(option="put") | terms)).positions
+    assert local.factors[0].vega == pytest.approx(plain.factors[0].vega, rel=0.005)

@@ -272,3 +272,44 @@ def test_a_script_that_ends_inside_the_horizon_is_its_cash():
     life = 7 / 365
     chance = norm.cdf((math.log(0.97) - 0.03 * life) / (0.2 * life**0.5))
     assert answer.covar == pytest.approx(10 - 10 * chance * math.exp(-0.05 * life), abs=2e-3)
+
+
+@pytest.mark.parametrize(("vol", "expiry"), [(0.5, "2032-01-04"), (1.5, "2032-01-04"), (1.0, "2037-01-04")])
+def test_a_payoff_too_steep_for_the_lattice_goes_by_paths(vol, expiry):
+    held = book(scripted(([expiry], "pay(max(S[0] - 100, 0))")), option(expiry=expiry))
+    ours, exact = price(small_market(X={"vol": vol}), held, seed=1).positions
+    assert ours.value == pytest.approx(exact.value, abs=allowed(ours))
+
+
+def test_the_lattice_places_a_jump_tomorrow_in_a_long_script():
+    note = scripted((["2027-01-05"], "if S[0] > 101: pay(1)"), (["2032-01-05"], "pay(0)"))
+    ours, exact = price(
+        small_market(), book(note, option("digital", strike=101, expiry="2027-01-05"))
+    ).positions
+    assert ours.value == pytest.approx(exact.value, rel=1e-4)
+
+
+@pytest.mark.parametrize("pricing", ["auto", "simulate"])
+@pytest.mark.parametrize(
+    "terms", [{"vol_of_vol": 1.2, "vol_decay": 0.5}, {"events": {"2027-01-29": 0.05}}], ids=str
+)
+def test_each_date_has_the_vol_of_its_europeans_at_the_horizon(terms, pricing):
+    market, dates = small_market(X={"vol": 0.3} | terms, Y={}), ["2027-02-03", "2028-01-04"]
+    strip = book(scripted((dates, "pay(max(100 - S[0], 0))"), quantity=-1))
+    plain = book(*(option(option="put", expiry=day, quantity=-1) for day in dates))
+    exact = covar_of(market, plain, book(stock("Y")), 0.005)
+    assert covar_of(market, strip, book(stock("Y")), 0.005, pricing=pricing).covar == pytest.approx(
+        exact.covar, rel=0.004
+    )
+
+
+def test_a_put_far_out_of_the_money_is_learnt():
+    held = (
+        scripted((["2027-03-05"], "pay(max(80 - S[0], 0))")),
+        option(option="put", strike=80, expiry="2027-03-05"),
+    )
+    ours, exact = (
+        covar_of(small_market(X={}, Y={}), book(each | {"quantity": -1}), book(stock("Y")), 0.01)
+        for each in held
+    )
+    assert ours.covar == pytest.approx(exact.covar, rel=0.005)

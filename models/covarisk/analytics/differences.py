@@ -68,9 +68,16 @@ def vol_priced_at(holding: Holding, factor: Factor) -> float:
 
 
 def _vega(valuer: Valuer, holding: Holding, factor: Factor, step: float) -> Array | float:
-    """A shift moves volatilities by ratio, so one point is a different shift for each contract."""
+    """A shift moves volatilities by ratio, so one point is a different shift for each contract.
+
+    A contract on a smile may feel all of its vols, and each of them is lifted by one point.
+    """
     if not (vol := vol_priced_at(holding, factor)):
         return 0.0
+    if holding.market.asset(factor.name).surface and holding.position.own_vol is None:
+        lifted = (replace(holding, lifts={factor.name: side * step * vol}) for side in (1, -1))
+        up, down = (valuer.unit_values(one, {})[:, 0] for one in lifted)
+        return np.asarray((up - down) * PERCENT / (2 * step * vol))
     if not holding.market.level(factor):  # an own vol cannot keep a ratio to 0
         holding = replace(holding, market=holding.market.with_levels({factor: vol}))
     vega: Array = _derivatives(valuer, holding, factor, _CENTRAL, step, PERCENT / vol)[0]

@@ -9,8 +9,8 @@ from covarisk.core.dates import years
 from covarisk.core.errors import listed
 from covarisk.market.assets import Asset
 from covarisk.market.factors import Factor, price_of, vol_of
-from covarisk.market.implied import LEAST_ORDINARY_SHARE
 from covarisk.market.market import Market
+from covarisk.market.smiles.moved import LEAST_ORDINARY_SHARE
 from covarisk.positions.holding import Holding
 from covarisk.positions.implied_events import ORDINARY_RATIO
 from covarisk.positions.ledger import Ledger

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from covarisk.claims.base import Claim
-from covarisk.claims.script_lattice import Lattice
+from covarisk.claims.script_lattice import Moves, by_lattice
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.correlated import Correlated
 from covarisk.dynamics.draws import Draws
+from covarisk.dynamics.term_vol import TermVol
 from covarisk.scripts.machine import add_mean_cash
 from covarisk.scripts.program import Program
 
@@ -61,18 +62,18 @@ class ScriptClaim(Claim):
         if dynamics.models != (None,) or self.carry.dividends.any():
             return None
         total_vol, rate, dividend = (part[:, 0] for part in conditions)
-        lengths, starts = np.diff(self.times, prepend=0.0)[:, None], x.reshape(-1, x.shape[2])
-        drift = np.abs(rate - dividend).max() + total_vol.max() ** 2 / 2
-        spread = total_vol.min() * float(np.sqrt(lengths.min())), total_vol.max(), drift
-        if not (lattice := Lattice.of(self.program, self.steps, starts, spread)):
-            return None
         (log_vol, rate, dividend), weights = _few_for_many(np.array([np.log(total_vol), rate, dividend]))
+        lengths, (member,) = np.diff(self.times, prepend=0.0)[:, None], dynamics.members
+        variances = lengths * np.exp(2 * log_vol)
+        if isinstance(member, TermVol):
+            variances = member.gains(np.exp(log_vol), np.array(self.times))
         bends = (
             np.diff(part, prepend=0.0)[:, None] for part in (self.carry.interest, self.carry.payout[:, 0])
         )
         interest, payout = (lengths * flat + bend for flat, bend in zip((rate, dividend), bends, strict=True))
-        variances = lengths * np.exp(2 * log_vol)
-        values = lattice.values(starts, variances, interest - payout - variances / 2, interest)
+        moves = Moves(variances, interest - payout - variances / 2, interest)
+        if (values := by_lattice(self.program, self.steps, x.reshape(-1, x.shape[2]), moves)) is None:
+            return None
         found: Array = np.einsum("kgn,kg->gn", values.reshape(-1, *x.shape[:2]), weights)
         return found
 

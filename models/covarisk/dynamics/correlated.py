@@ -53,7 +53,7 @@ class Correlated(Dynamics):
 
     @property
     def lognormals(self) -> Array:
-        return np.array([model is None for model in self.models])
+        return np.array([member.lognormal for member in self.members])
 
     @property
     def correlation_of_returns(self) -> Array:

@@ -18,7 +18,7 @@ from covarisk.dynamics.base import Conditions, GridContract, Paths, Stepped
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.gbm import Gbm
 from covarisk.market.implied import Decay
-from covarisk.market.surface import Smile
+from covarisk.market.smiles.moved import Variances
 
 _STEPS = 48  # even in the root of time, since the skew is steepest at the start
 _NODES, _WIDTH = 257, 3.0  # of a step's table: even in y / (width + |y|), the width being in total vols
@@ -34,7 +34,7 @@ _PATHS_AT_ONCE = 64  # enough to hide each step's wait for the one before
 class LocalVol(Stepped):
     """A total vol other than the smile's at the money scales all its vols, as a volatility shock does."""
 
-    smile: Smile
+    smile: Variances
     life: float  # in years
     decay: Decay | None = None  # with it, shorter options feel more of that shock
 
@@ -109,7 +109,7 @@ def _refined(times: tuple[float, ...]) -> tuple[Array, Array]:
 
 
 @lru_cache(64)
-def _curves(smile: Smile, life: float, grid: bytes) -> tuple[Array, Array, Array]:
+def _curves(smile: Variances, life: float, grid: bytes) -> tuple[Array, Array, Array]:
     """For each step: its start, middle and end in years, its table's width, and curves [6, nodes].
 
     Those are y, the total variance at the start and the end, and at the middle with two derivatives.

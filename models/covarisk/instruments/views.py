@@ -12,9 +12,10 @@ from covarisk.core.dates import years
 from covarisk.dynamics import over_life
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.local_vol import LocalVol
+from covarisk.dynamics.term_vol import TermVol
 from covarisk.market.assets import Heston
 from covarisk.market.factors import Factor, vol_of
-from covarisk.market.implied import Decay, variance_on, vol_on
+from covarisk.market.implied import Decay, vol_on
 from covarisk.market.surface import Smile
 from covarisk.market.view import MarketView
 
@@ -215,12 +216,10 @@ class ContractView(NamedTuple):
 
     def skew(self) -> Values:
         """The slope of its total vol in log(strike), where a surface gives that vol."""
-        if self.own_vol is not None or not (smile := self.view.smile(self.symbols[0])):
+        if self.own_vol is not None or not (smile := self.view.variances(self.symbols[0])):
             return 0.0
         k, life = self._moneyness(0, self.expiry), years(self.date, self.expiry)
-        return (
-            self.vol() * math.sqrt(life) * smile.variance(k, life, 1) / (2 * self._variance(0, self.expiry))
-        )
+        return self.vol() * math.sqrt(life) * smile.variance(k, life, 1) / (2 * smile.variance(k, life))
 
     @property
     def _today(self) -> "ContractView":
@@ -228,19 +227,13 @@ class ContractView(NamedTuple):
 
     def _unshocked_vol(self, name: int, expiry: dt.date) -> Values:
         asset = self.view.market.asset(self.symbols[name])
-        if not asset.surface or self.date >= expiry:
+        if self.date >= expiry or not (smile := self.view.variances(self.symbols[name])):
             return asset.pricing_vol if self.own_vol is None else self.own_vol
-        vol = np.sqrt(self._variance(name, expiry) / years(self.date, expiry))
+        life = years(self.date, expiry)
+        vol = np.sqrt(smile.variance(self._moneyness(name, expiry), life) / life)
         if self.own_vol is None:
             return vol
         return vol * (self.own_vol / self._today._replace(own_vol=None)._unshocked_vol(name, expiry))
-
-    def _variance(self, name: int, expiry: dt.date) -> Values:
-        market, smile = self.view.market, self.view.smile(symbol := self.symbols[name])
-        assert smile is not None
-        return variance_on(
-            market.asset(symbol), smile, market.as_of, self.date, expiry, self._moneyness(name, expiry)
-        )
 
     def _moneyness(self, name: int, expiry: dt.date) -> Values:
         return np.log(self.strike / self.forward(expiry, name)) if self.strike and not self.is_local else 0.0
@@ -259,10 +252,29 @@ class ContractView(NamedTuple):
     def until(self, expiry: dt.date, name: int = 0) -> tuple[Dynamics, Conditions]:
         life = years(self.date, expiry)
         dynamics, total_vol = over_life(self.heston(name), self.vol(name, expiry), life)
-        if smile := self.local_smile(name):
+        if self.is_local and (smile := self.view.variances(self.symbols[name])):
             dynamics = LocalVol(smile, life, self._decay(name))
         payout = self.view.payout(self.symbols[name], expiry)
         return dynamics, Conditions(total_vol, self.view.interest(self.currency, expiry), payout)
+
+    def through(self, dates: tuple[dt.date, ...], name: int) -> TermVol | None:
+        """For a name with one vol today, if later its options up to these dates have several."""
+        market, last = self.view.market, dates[-1]
+        asset, decay = market.asset(self.symbols[name]), self._decay(name)
+        events = self.date > market.as_of and asset.events_in(market.as_of, last)
+        if asset.surface or asset.heston or not asset.vol or len(dates) < 2 or not (decay or events):
+            return None
+        times = self.fractions(dates, last)
+        variances = [asset.vol**2 * years(self.date, day) for day in dates]
+        if events:
+            vols = (
+                vol_on(asset, market.as_of, self.date, day, asset.vol, 1.0, self.holds_events)
+                for day in dates
+            )
+            variances = [
+                float(vol) ** 2 * years(self.date, day) for vol, day in zip(vols, dates, strict=True)
+            ]
+        return TermVol(years(self.date, last), times, tuple(variances), decay)
 
     def net_until(self, expiry: dt.date) -> tuple[Dynamics, Conditions]:
         """As `until`, for the net price, which has no cash dividends to pay."""

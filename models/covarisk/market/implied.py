@@ -8,10 +8,10 @@ import numpy as np
 from covarisk.core.arrays import Values
 from covarisk.core.dates import DAYS_A_YEAR, after, years
 from covarisk.market.assets import Asset
+from covarisk.market.smiles.moved import LEAST_ORDINARY_SHARE, Aged, Variances
 from covarisk.market.surface import Smile
 
 _QUOTED_DAYS, _FEWEST_DAYS = 30, 7  # `vol_of_vol` is that of an option with 30 days left
-LEAST_ORDINARY_SHARE = 0.01  # of an option's variance: with less left beside its events, it cannot hold them
 
 
 class Decay(NamedTuple):
@@ -49,7 +49,7 @@ def vol_on(
     """`vol` is the option's today, and `ratio` what has become of the asset's by `day`.
 
     A realised vol that stands in for an implied one does not hold the events to come. On a surface,
-    `vol` is what `variance_on` gives, which has seen to them.
+    `vol` is what `smile_on` gives, which has seen to them.
     """
     if day <= today or day >= expiry:
         return vol * ratio
@@ -66,21 +66,10 @@ def vol_on(
     return vol * ratio
 
 
-def variance_on(
-    asset: Asset, smile: Smile, today: dt.date, day: dt.date, expiry: dt.date, k: Values
-) -> Values:
-    """The smile's total variance at log(strike / forward) on `day`: today's, with the time then left.
-
-    Events keep their dates, so those that today's smile has in that time give way to those still to come.
-    """
-    life = years(day, expiry)
-    variance = smile.variance(k, life)
+def smile_on(asset: Asset, smile: Smile, today: dt.date, day: dt.date) -> Variances:
+    """On a later day it is today's, by the time then left, but for its events."""
     if not (asset.events and day > today):
-        return variance
+        return smile
     lives = 0.0, *smile.lives
-    quoted = [asset.event_variance(today, after(today, round(one * DAYS_A_YEAR))) for one in lives]
-    inside, to_expiry = np.interp([life, years(today, expiry)], lives, quoted)  # as the smile spreads them
-    ordinary = np.maximum(variance - inside, LEAST_ORDINARY_SHARE * variance)
-    if inside > (1 - LEAST_ORDINARY_SHARE) * smile.variance(0.0, life):  # it cannot hold them
-        return variance
-    return ordinary + max(to_expiry - asset.event_variance(today, day), 0)
+    quoted = tuple(asset.event_variance(today, after(today, round(one * DAYS_A_YEAR))) for one in lives)
+    return Aged(smile, lives, quoted, years(today, day), asset.event_variance(today, day))

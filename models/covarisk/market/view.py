@@ -1,6 +1,7 @@
 """The market as pricing sees it: on one date, with some factors moved."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from covarisk.core.arrays import Values
 from covarisk.core.dates import years
 from covarisk.market.factors import Factor, Levels, dividend_of, fx_of, price_of, skew_of, vol_of
+from covarisk.market.implied import smile_on
 from covarisk.market.market import Market
+from covarisk.market.smiles.moved import Lifted, Variances
 from covarisk.market.surface import Smile
 
 _LEAST_NET_SHARE = 1e-3  # of a price that has fallen below the dividends still to come
@@ -24,6 +27,7 @@ class MarketView:
     market: Market
     date: dt.date
     levels: Levels = field(default_factory=dict)
+    lifts: Mapping[str, float] = field(default_factory=dict)  # added to every vol of these assets' smiles
 
     def level(self, factor: Factor) -> Values:
         moved = self.levels.get(factor)
@@ -41,6 +45,13 @@ class MarketView:
         return (
             surface.steeper(float(self.level(skew_of(symbol)))).smile(self.market.as_of) if surface else None
         )
+
+    def variances(self, symbol: str) -> Variances | None:
+        """That smile as it stands on this date."""
+        if not (smile := self.smile(symbol)):
+            return None
+        aged = smile_on(self.market.asset(symbol), smile, self.market.as_of, self.date)
+        return Lifted(aged, self.lifts[symbol]) if symbol in self.lifts else aged
 
     def fx(self, currency: str) -> Values:
         """One unit's price in the base currency."""

@@ -43,6 +43,7 @@ class Holding:
     places: list[int] = field(default_factory=list)  # in the portfolio
     is_calibrated: bool = False  # its market
     flat_vols: bool = False  # whether a vol among the levels is its own, whatever its maturity
+    lifts: dict[str, float] = field(default_factory=dict)  # added to every vol of these assets' smiles
 
     @property
     def today(self) -> dt.date:
@@ -159,7 +160,7 @@ class Holding:
         return needs
 
     def view(self, day: dt.date, levels: Levels) -> ContractView:
-        position, market = self.position, MarketView(self.market, day, levels)
+        position, market = self.position, MarketView(self.market, day, levels, self.lifts)
         return ContractView(
             market,
             self.currency,

@@ -5,6 +5,7 @@ import re
 import textwrap
 import threading
 from dataclasses import dataclass
+from functools import cached_property
 
 from covarisk.core.errors import InputError
 
@@ -44,7 +45,7 @@ class Script:
             raise InputError(f"{self.name} has {size:,} characters, past the limit of {MOST_CHARACTERS:,}")
         for number, line in enumerate(lines := self._lines, 1):
             # Python would warn on the console of some quoted text, and of a number that runs into a word.
-            if odd := re.match(r"[^#]*?(['\"]|(?<![\w.])[\d_.]*\d\.?(?=and|else|for|i[fns]|not|or))", line):
+            if odd := re.match(r"[^#]*?(['\"]|(?<![\w.])\.?\d[\w.]*?(?=and|else|for|i[fns]|not|or))", line):
                 what = "text is not allowed" if odd[1] in "'\"" else "a space must follow the number"
                 raise self._error(number, odd.start(1), what)
             if odd := re.search("[\0\ud800-\udfff]", line):
@@ -81,12 +82,12 @@ class Script:
         for child in ast.iter_child_nodes(node):
             self._check(child, placed, depth + isinstance(child, ast.stmt | ast.expr))
 
-    @property
+    @cached_property
     def _lines(self) -> list[str]:
         """A text that was pasted from a page may have no-break spaces."""
         return re.split(r"\r\n?|\n", self.text.removeprefix("\ufeff").replace("\xa0", " "))
 
-    @property
+    @cached_property
     def _indent(self) -> int:
         """That all its lines share."""
         dedented = textwrap.dedent("\n".join(self._lines)).split("\n")

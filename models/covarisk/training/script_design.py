@@ -64,7 +64,7 @@ def drawn(
 ) -> tuple[Valuation, Values]:
     """The valuation and the cash in `size` scenarios for each group in turn.
 
-    A group has one vol for each name that is not lognormal.
+    A group has one vol for each name whose paths do not just scale with it.
     """
     holding, end, random = plan.holding, plan.end, np.random.default_rng(key)
     names, count, days = holding.underlyings, groups * size, (end - holding.today).days
@@ -75,7 +75,7 @@ def drawn(
     _move_rates(holding, scenarios, random)
     vol_shocks = root @ random.normal(size=(len(names), count))
     for symbol, asset, shocks in zip(holding.position.symbols, names, vol_shocks, strict=True):
-        if asset.heston or asset.surface:
+        if asset.heston or asset.surface or asset.has_term_structure:
             shocks[:] = shocks[::size].repeat(size)
         if vol_of(symbol) in index:
             scenarios.of(vol_of(symbol))[:] = _moved_vol(

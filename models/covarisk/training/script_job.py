@@ -17,6 +17,7 @@ from covarisk.core.seeds import stream
 from covarisk.smoothers import SMOOTHERS
 from covarisk.smoothers.base import Smoother, Surface
 from covarisk.smoothers.compact import Compact
+from covarisk.smoothers.spline import Spline
 from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.script_sheet import Frame, ScriptSheet, inputs_of
 from covarisk.surfaces.settings import Pricing, TrainSettings
@@ -37,6 +38,7 @@ _TODAY_SETS, _TODAY_PATHS = 16, 8192  # of a trial, whose scatter says how many 
 _PROBE = 4096  # scenarios
 _WIDTH, _STEPS = 20, 60  # of the network: narrower ones often miss the jump of an event just past the horizon
 _RIVALS = "linear", "krr", "kernel"
+_CURVE = Spline(intervals=64)  # being local, it follows a value that is next to nothing near the spot
 _CLEAR_WIN = 0.5  # of the network's held-out error: a kernel is ten times slower to read, and ripples
 
 
@@ -174,6 +176,7 @@ class ScriptJob:
         return [
             Compact(width=width, steps=_STEPS, rough=True),
             *(kind.parse(kind.candidates(*features.shape)[0]) for kind in rivals),
+            *([_CURVE] if features.shape[1] <= 2 and len(labels) >= _FIRST.points / REPLICATES else []),
         ]
 
 

@@ -18,6 +18,7 @@ from covarisk.training.script_design import ScriptPlan, drawn, trust_in
 _GROUP = 8  # points that share their paths: more would save drawing, but share more of their noise
 _CANDIDATES = 4  # scenarios drawn for each that is kept, as a contract that has stopped teaches nothing
 _LEAST_LIVE_SHARE = 0.125
+_FAR_VALUE = 6.0  # deviations of the likelier values: past this, a miss counts in proportion to the value
 _TAIL_SHARE = 0.25  # of the design: what the fit in one tail rests on
 
 
@@ -56,8 +57,12 @@ class Sample(NamedTuple):
                 [simulate(*part(rows), paths, group).ravel() for group, rows in enumerate(groups)]
             )
             payoffs = paths * len(kept)
+        labels, trust = labels.ravel(), trust_in(plan, inputs[:, kept])
+        likely = labels[trust >= np.median(trust)]
+        if deviation := likely.std():
+            trust /= np.hypot(1, (labels - np.median(likely)) / (_FAR_VALUE * deviation))
         places = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
-        return cls(claim, payoffs, inputs[:, kept], labels.ravel(), trust_in(plan, inputs[:, kept]), places)
+        return cls(claim, payoffs, inputs[:, kept], labels, trust, places)
 
     def joined(self, other: "Sample") -> "Sample":
         later = other._replace(groups=other.groups + self.groups[-1] + 1)

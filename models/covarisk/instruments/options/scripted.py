@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -142,6 +143,9 @@ class Scripted(Position):
                 "Events up to the close of booking are taken to be in the state already, with their cash "
                 "paid. To run them on stored closes, give an earlier booked"
             )
+        curve = (at.view.market.curves or {}).get(at.currency)
+        if curve and len(curve.tenors) > 1 and len(self._timetable.between(at.date, self.last_day)[0]) > 1:
+            found.append("Shocks and scenarios move a script's whole curve by its rate to the last date")
         return found
 
     def is_scripted(self, at: ContractView) -> bool:
@@ -167,6 +171,8 @@ class Scripted(Position):
             return Valuation()
         names, (alive, *variables) = range(len(self.symbols)), state.values()
         dynamics, conditions = correlated_until(at, last_day)
+        members = tuple(at.through(dates, name) or member for name, member in enumerate(dynamics.members))
+        dynamics = replace(dynamics, members=members)
         payouts = tuple(at.view.continuous_payout(symbol, last_day) for symbol in self.symbols)
         fractions, carry = at.fractions(dates, last_day), _carry(at, dates)
         claim = ScriptClaim(
