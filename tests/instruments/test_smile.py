@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -259,3 +260,16 @@ def test_vega_is_one_point_on_every_vol():
     terms = {"strike": 85, "expiry": EXPIRY, "quantity": 1}
     local, plain = greeks(smiled(), book(KNOCK_IN | terms, option(option="put") | terms)).positions
     assert local.factors[0].vega == pytest.approx(plain.factors[0].vega, rel=0.005)
+
+
+def test_a_shock_that_gives_the_smile_arbitrage_is_followed_as_far_as_can_be_and_warned_of():
+    held = book(
+        scripted(([EXPIRY], "pay(max(90 - S[0], 0))")), option(option="put", strike=90, expiry=EXPIRY)
+    )
+    assert stress(smiled(), held, Stress(vol_shocks={"X": 0.3})).warnings == []
+    answer = stress(smiled(), held, Stress(vol_shocks={"X": 1.0}, skew_shocks={"X": 0.6}))
+    ours, exact = (position.loss for position in answer.positions)
+    assert exact == pytest.approx(put(90) - put(90, scale=2, power=1.6), rel=1e-4)
+    (miss,) = re.findall(r"by up to (\S+) vol points", " ".join(answer.warnings))
+    vol_point = (put(90, scale=2.02, power=1.6) - put(90, scale=2, power=1.6)) / 0.5
+    assert abs(ours - exact) < 1.5 * abs(float(miss)) * vol_point

@@ -179,6 +179,7 @@ DAILY = {"first": "2027-01-05", "last": "2032-01-05", "every_days": 1}
         (scripted((["2027-06-01"], "pay(1)"), state={"min": 1}), "cannot use as a name"),
         (scripted((["2027-06-01"] * 2, "pay(1)")), "repeats 2027-06-01"),
         (scripted((["2027-06-01"], "x = 1")), "no script has pay"),
+        (scripted((DAILY | {"every_days": 30}, "pay(1)")), "miss the last date: end at 2031-12-10"),
     ],
 )
 def test_limits_and_bad_terms_are_named(terms, limit):
@@ -225,7 +226,19 @@ def test_damaged_scripts_compile_or_are_refused():
 
 def test_a_range_of_dates_is_its_weekdays_or_its_steps():
     span = {"first": "2027-01-08", "last": "2027-01-12"}
-    for dates, days in (span, (8, 11, 12)), (span | {"every_days": 3}, (8, 11)):
+    for dates, days in (span, (8, 11, 12)), (span | {"every_days": 2}, (8, 10, 12)):
         assert book(scripted((dates, "pay(1)"))).positions[0].events[0].days == tuple(
             dt.date(2027, 1, day) for day in days
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("if S[0] < 90: hitt = 1\npay(hit)", "misspelt: hitt at events[0].script, line 1, column 15"),
+        ("stop()\npay(1)", "Nothing after stop() runs, as at events[0].script, line 2"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(text, warning):
+    (found,) = price(small_market(), book(scripted(("2027-06-01", text), state={"hit": 0}))).warnings
+    assert warning in found

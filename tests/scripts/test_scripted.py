@@ -258,7 +258,7 @@ def test_the_worked_term_sheets_match_plain_simulation():
 
 
 def test_a_worst_of_digital_on_four_names_passes_validation():
-    dates = {"first": "2027-01-24", "last": "2027-08-01", "every_days": 90}
+    dates = {"first": "2027-01-24", "last": "2027-07-23", "every_days": 90}
     note = scripted(
         (dates, "if S[0] > 90 and S[1] > 90 and 90 < S[2] and S[3] > 90: pay(5)"), underlyings=list("WXYZ")
     )

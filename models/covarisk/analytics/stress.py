@@ -22,6 +22,7 @@ from covarisk.market.market import Market
 from covarisk.market.shifts import THE_REST, Shift, Shocks
 from covarisk.positions.holding import Holding
 from covarisk.positions.ledger import Ledger
+from covarisk.positions.smile_misses import misses_under
 from covarisk.scenarios.uploaded import ScenarioSet
 from covarisk.surfaces.settings import Pricing
 
@@ -191,7 +192,7 @@ def stress(
         start=span[0] if span else None,
         end=span[1] if span else None,
         seed=seed,
-        warnings=ledger.warnings + warnings,
+        warnings=ledger.warnings + warnings + misses_under(ledger.live(), shift),
     )
 
 

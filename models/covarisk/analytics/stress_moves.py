@@ -16,7 +16,6 @@ from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
 from covarisk.market.propagation import propagated
 from covarisk.market.shifts import Shift, Shocks
-from covarisk.market.view import MarketView
 from covarisk.positions.ledger import Ledger
 from covarisk.scenarios.uploaded import ScenarioSet
 
@@ -40,12 +39,6 @@ def from_shocks(market: Market, shocks: Shocks, felt: Sequence[Factor]) -> tuple
         spelled_out = {*map(price_of, shocks.spot_shocks), *map(vol_of, shocks.vol_shocks)}.difference(felt)
         if idle := [factor.id for factor in moved if factor in spelled_out]:
             warnings.append(f"No position depends on {listed(idle)}. {_TRY_PROPAGATE}")
-    for skew in (factor for factor in moved if factor.kind == "skew" and factor in felt):
-        views = (MarketView(market, market.as_of, {skew: 1 + move}) for move in (0.0, named[skew]))
-        before, after = (smile.notes if (smile := view.smile(skew.name)) else () for view in views)
-        warnings += [
-            f"Under the shock to its skew, {skew.name}: {note}." for note in after if note not in before
-        ]
     return shift, warnings
 
 

@@ -15,6 +15,7 @@ from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
 from covarisk.dynamics import local_vol_pde
 from covarisk.dynamics.base import Conditions, GridContract, Paths, Stepped
+from covarisk.dynamics.brownian import motion_rows
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.gbm import Gbm
 from covarisk.market.implied import Decay
@@ -24,7 +25,12 @@ _STEPS = 48  # even in the root of time, since the skew is steepest at the start
 _NODES, _WIDTH = 257, 3.0  # of a step's table: even in y / (width + |y|), the width being in total vols
 # A scaled smile may have some arbitrage. These bound Durrleman's g and the forward variance's share.
 _LEAST_DENSITY, _LEAST_FORWARD_SHARE = 0.02, 0.01
-_MOST_STEP_VARIANCE = 1.0
+_SMALLEST_VARIANCE, _MOST_STEP_VARIANCE = 1e-14, 1.0
+# The slope of a step's deviation in y. Where a shocked smile has arbitrage the local vol soars, and a step
+# would leap over the money. This bound came nearest to the Europeans on shocked index smiles.
+_STEEPEST = 0.85
+_TRIED_STRIKES, _TRIED_PATHS = (-1.5, -0.7, 0.0, 0.7), 2**14  # the strikes in total vols
+_SHOCK = math.sqrt(1.5)  # at which the two carry the second order
 _MOST_BEND = 0.25  # c over b: a step then rises with its shock for two deviations at least
 _TAIL_DEVIATIONS, _MOST_REACH = 5.0, 30.0
 _PATHS_AT_ONCE = 64  # enough to hide each step's wait for the one before
@@ -86,6 +92,20 @@ class LocalVol(Stepped):
         _walk_rows(*self._tables(total_vol, grid), np.ascontiguousarray(motions[0]), logs)
         return logs
 
+    def worst_miss(self, total_vol: float) -> float:
+        """The implied vol of its paths less the smile's, at the strike where they differ most."""
+        grid, (x, total_vols) = (
+            self.grid((1.0,))[0],
+            (-total_vol * np.array([_TRIED_STRIKES]), np.array([[total_vol]])),
+        )
+        normals, weights = Draws(0, _TRIED_PATHS).rows(len(grid))
+        ends = self.martingale(total_vol, grid, [motion_rows(tuple(grid.tolist()), normals[0])])[-1]
+        exact, wider = (self.put(x, ratio * total_vols)[0] for ratio in (1, 1.01))
+        walked = np.maximum(-np.expm1(x.T + ends), 0) @ weights[0]
+        vols = np.sqrt(self.smile.variance(-x[0], self.life) / self.life) * total_vol / self._total_vol
+        misses = 0.01 * vols * (walked - exact) / np.maximum(wider - exact, 1e-3 * (wider - exact).max())
+        return float(misses[np.abs(misses).argmax()])
+
     @property
     def _total_vol(self) -> float:
         return math.sqrt(self.smile.variance(0.0, self.life))
@@ -96,7 +116,7 @@ class LocalVol(Stepped):
         scales = np.full(times.shape, total_vol / self._total_vol)
         if self.decay:
             scales = self.decay.ratio_at(times, self.life, scales)
-        return _steps(curves, widths, scales**2), widths, np.diff(grid, prepend=0.0) ** -0.5
+        return _steps(curves, scales**2), widths, np.diff(grid, prepend=0.0) ** -0.5
 
 
 @lru_cache(1024)
@@ -131,44 +151,64 @@ def _curves(smile: Variances, life: float, grid: bytes) -> tuple[Array, Array, A
 def _place(y: float, width: float) -> tuple[np.uint32, float]:
     """The node below y, and the share of the way to the next."""
     place = (y / (width + abs(y)) + 1) * ((_NODES + 1) / 2) - 1
-    place = min(max(place, 0.0), _NODES - 1.001)
+    place = min(place, _NODES - 1.001) if place > 0 else 0.0
     node = np.uint32(np.int32(place))
     return node, place - node
 
 
 @inline
-def _read(row: Array, y: float, width: float) -> float:
-    node, share = _place(y, width)
-    return float(row[node] + share * (row[node + np.uint32(1)] - row[node]))
+def _reached(y: Array, travel: Array, node: int, distance: float) -> tuple[int, float]:
+    """The y at which `travel` is `distance`, and the node below it. The search goes up from `node`."""
+    while node < _NODES - 2 and travel[node + 1] < distance:
+        node += 1
+    return node, y[node] + (y[node + 1] - y[node]) * (distance - travel[node]) / (
+        travel[node + 1] - travel[node]
+    )
 
 
 @kernel
-def _steps(curves: Array, widths: Array, squared_scales: Array) -> Array:
+def _steps(curves: Array, squared_scales: Array) -> Array:
     """[steps, nodes, 4]: a, b, c and the root of the local variance, for a step y + a + bz + cz².
 
-    That has the weak order 2. Derivatives of the local variance come from three points where the path
-    may be at mid-step, so a rough smile does no harm, and `a` makes the price an exact martingale.
+    That has the weak order 2, and `a` makes the price an exact martingale. b and c come from how far two
+    shocks carry a path at the local vol all the way, so a spike in it takes a path across and no further.
     """
-    tables, deviations = np.empty((len(curves), _NODES, 4), np.float32), np.empty(_NODES)
+    tables, deviations, travel = (
+        np.empty((len(curves), _NODES, 4), np.float32),
+        np.empty(_NODES),
+        np.zeros(_NODES),
+    )
     for step in range(len(curves)):
-        own, width = curves[step], widths[step]
+        own, y = curves[step], curves[step, 0]
         first, middle, last = squared_scales[step]
         for node in range(_NODES):
-            y, w, slope = own[0, node], middle * own[3, node], middle * own[4, node]
-            g = (1 - y * slope / (2 * w)) ** 2 - slope**2 * (1 / w + 0.25) / 4 + middle * own[5, node] / 2
-            least = _LEAST_FORWARD_SHARE * last * (own[2, node] - own[1, node])
-            gained = max(last * own[2, node] - first * own[1, node], least)
+            w, slope = middle * own[3, node], middle * own[4, node]
+            g = (
+                (1 - y[node] * slope / (2 * w)) ** 2
+                - slope**2 * (1 / w + 0.25) / 4
+                + middle * own[5, node] / 2
+            )
+            least = _LEAST_FORWARD_SHARE * last * (own[2, _NODES // 2] - own[1, _NODES // 2])
+            gained = max(last * own[2, node] - first * own[1, node], least, _SMALLEST_VARIANCE)
             deviations[node] = math.sqrt(min(gained / max(g, _LEAST_DENSITY), _MOST_STEP_VARIANCE))
+            tables[step, node, 3] = deviations[node]
+        for node in range(_NODES - 2, -1, -1):
+            deviations[node] = min(
+                deviations[node], deviations[node + 1] + _STEEPEST * (y[node + 1] - y[node])
+            )
+        for node in range(1, _NODES):
+            gap, before = y[node] - y[node - 1], deviations[node - 1]
+            deviations[node] = min(deviations[node], before + _STEEPEST * gap)
+            travel[node] = travel[node - 1] + gap * (0.5 / deviations[node] + 0.5 / before)
+        below = above = 0
         for node in range(_NODES):
-            here = deviations[node]
-            centre, apart = own[0, node] - here**2 / 4, math.sqrt(1.5) * here + 1e-300
-            below, above = _read(deviations, centre - apart, width), _read(deviations, centre + apart, width)
-            mean = (below + 4 * _read(deviations, centre, width) + above) / 6
-            c = mean * min(max((above - below) / (4 * apart), -_MOST_BEND), _MOST_BEND)
-            b = mean * (1 - c)
+            below, low = _reached(y, travel, below, travel[node] - _SHOCK)
+            above, high = _reached(y, travel, above, travel[node] + _SHOCK)
+            b, c = (high - low) / (2 * _SHOCK), (high + low - 2 * y[node]) / (2 * _SHOCK**2)
+            c = min(max(c, -_MOST_BEND * b), _MOST_BEND * b)
+            b = b * (1 - 1.5 * c) - c * c / b
             a = math.log(1 - 2 * c) / 2 - b * b / (2 - 4 * c)
-            tables[step, node, 0], tables[step, node, 1] = a, b
-            tables[step, node, 2], tables[step, node, 3] = c, here
+            tables[step, node, 0], tables[step, node, 1], tables[step, node, 2] = a, b, c
     return tables
 
 

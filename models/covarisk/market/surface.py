@@ -26,7 +26,7 @@ MONEYNESS_RANGE = 1e-3, 1e3
 VOL_RANGE = 1e-3, 2 * HIGHEST_VOL  # a short expiry's wings go far above any at-the-money vol
 _NEAR_THE_MONEY = 1.5  # some moneyness is within this ratio of 1, unless it was typed in another unit
 _USUAL_LIFE = 30 / DAYS_A_YEAR  # of the option whose vol is the asset's
-_MOST_KEPT = 1024  # smiles, and shocked surfaces
+_MOST_KEPT = 1024  # smiles
 
 
 class VolSurface(Frozen):
@@ -86,7 +86,7 @@ class VolSurface(Frozen):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
         copy.__dict__.pop("_smiles", None)
-        copy.__dict__.pop("_unscaled", None)
+        copy.__dict__.pop("_shock", None)
         return copy
 
     def check_on(self, as_of: dt.date, spot: float) -> None:
@@ -108,8 +108,9 @@ class VolSurface(Frozen):
 
     def smile(self, as_of: dt.date) -> Smile:
         """As seen from that close, which leaves out the expiries up to it."""
-        if (smile := self._smiles.get(as_of)) is None and self._unscaled:
-            smile = self._smiles[as_of] = self._unscaled[0].smile(as_of).scaled(self._unscaled[1])
+        if (smile := self._smiles.get(as_of)) is None and self._shock:
+            origin, ratio, power = self._shock
+            smile = self._smiles[as_of] = origin.smile(as_of).scaled(ratio).steeper(power)
         elif smile is None:
             grid = self._grid(as_of)
             smile, splines = _built(grid)
@@ -118,22 +119,16 @@ class VolSurface(Frozen):
         return smile
 
     def scaled(self, ratio: float) -> "VolSurface":
-        """Every vol times `ratio`, between the quotes too, as in a scenario. So nothing is fitted again."""
-        if ratio == 1:
-            return self
-        vols = np.clip(ratio * np.array(self.vols), *VOL_RANGE)
-        copy = self.model_copy(update={"vols": _rows(vols), "repair": True})
-        copy.__dict__["_unscaled"] = self, ratio
-        return copy
+        """Every vol times `ratio`."""
+        return self if ratio == 1 else _shocked(self, ratio, 1.0)
 
     def steeper(self, power: float) -> "VolSurface":
-        """Each vol becomes atm · (vol / atm)^power, repaired if need be. A power of 0 leaves no smile."""
-        if power != 1 and self._unscaled:  # so that the order of two shocks does not matter
-            return self._unscaled[0].steeper(power).scaled(self._unscaled[1])
-        return self if power == 1 else _steeper(self, power)
+        """Each vol becomes atm · (vol / atm)^power. A power of 0 leaves no smile."""
+        return self if power == 1 else _shocked(self, 1.0, power)
 
     @cached_property
-    def _unscaled(self) -> tuple["VolSurface", float] | None:
+    def _shock(self) -> tuple["VolSurface", float, float] | None:
+        """The surface that this is a shocked copy of, with the ratio and the power."""
         return None
 
     @cached_property
@@ -154,12 +149,14 @@ def _built(grid: Grid) -> tuple[Smile, Splines]:
     return Smile.of(grid.key, splines), splines
 
 
-@lru_cache(_MOST_KEPT)
-def _steeper(surface: VolSurface, power: float) -> VolSurface:
+def _shocked(surface: VolSurface, ratio: float, power: float) -> VolSurface:
+    """Its smile is the old one's, shocked as it stands: repairing the wings would move the rest too."""
     vols = np.array(surface.vols)
     level = _at_the_money(np.array(surface.moneyness), vols)[:, None]
-    vols = np.clip(level * (vols / level) ** power, *VOL_RANGE)
-    return surface.model_copy(update={"vols": _rows(vols), "repair": True})
+    vols = np.clip(ratio * level * (vols / level) ** power, *VOL_RANGE)
+    copy = surface.model_copy(update={"vols": _rows(vols), "repair": True})
+    copy.__dict__["_shock"] = surface, ratio, power
+    return copy
 
 
 def _at_the_money(moneyness: Array, vols: Array) -> Array:

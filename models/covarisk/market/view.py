@@ -43,7 +43,7 @@ class MarketView:
         """Today's, before any move of the vol. The skew's level must be a single number."""
         surface = self.market.asset(symbol).surface
         return (
-            surface.steeper(float(self.level(skew_of(symbol)))).smile(self.market.as_of) if surface else None
+            surface.smile(self.market.as_of).steeper(float(self.level(skew_of(symbol)))) if surface else None
         )
 
     def variances(self, symbol: str) -> Variances | None:

@@ -59,10 +59,14 @@ class Compiler:
         self._script, self._names, self._variables = script, names, variables
         self._known: dict[Instruction, int] = {}
         self._maybe_unset: set[Value] = {_UNSET}
+        self._read = set(variables)
         self._last_set: dict[str, ast.expr] = {}
         before: dict[str, Value] = {name: Input(False, place) for place, name in enumerate(self._variables)}
         self._scope = dict(before)
         self._block(script.statements(), ONE)
+        self.unread = [
+            f"{name} at {script.place(at)}" for name, at in self._last_set.items() if name not in self._read
+        ]
         after = {name: self._scope[name] for name in before if self._scope[name] != before[name]}
         for name, value in after.items():
             if value in before.values():  # which an earlier store may overwrite
@@ -117,6 +121,7 @@ class Compiler:
             case ast.Constant(int() | float() as number) if abs(number) < LARGEST:
                 return Constant(repr(float(number)))
             case ast.Name(name) if name in self._scope:
+                self._read.add(name)
                 if (value := self._scope[name]) in self._maybe_unset:
                     self._check(node, value, mask, f"{name} has not been set")
                 return value
@@ -166,13 +171,13 @@ class Compiler:
             case ast.Name("S") | ast.Subscript(ast.Name("S")):
                 return f"the prices are {listed((f'S[{name}]' for name in range(self._names)), 10)}"
             case ast.Call(ast.Name("pay" | "stop")) | ast.Name("pay" | "stop"):
-                return "write pay(x) or stop(), as a statement of its own"
+                return "write pay(x), with no comma in x, or stop(), as a statement of its own"
             case ast.Call(ast.Name(name)) | ast.Name(name) if name in RESERVED:
                 return f"write {name}(x)" if name in _OF_ONE else f"write {name}(x, y), or with more numbers"
             case ast.Call(ast.Name(name)):
                 return f"unknown name {name!r}: the functions are {', '.join(sorted(RESERVED - {'S'}))}"
             case ast.Name(name) | ast.Subscript(ast.Name(name)) if name not in self._scope:
-                return f"unknown name {name!r}: set it first, or put it in state to keep it between events"
+                return f"unknown name {name!r}: set it first, or put it in state; a price is S[0]"
             case ast.Constant(int() | float()):
                 return f"the number is past the limit of {LARGEST:g}"
         return "this is not a number"

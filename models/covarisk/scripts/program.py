@@ -20,6 +20,7 @@ class Program:
         compiled = [Compiler(script, names, variables) for script in scripts]
         self.names, self.variables = names, len(variables)
         self.unreached = [place for one in compiled for place in one.unreached]
+        self.unread = [place for one in compiled for place in one.unread]
         self.pays = any(step.op == Op.PAY for one in compiled for step in one.instructions)
         self._contests = contests_in([one.instructions for one in compiled])
         self._spare = max((len(contest.entries) for contest in self._contests), default=0)

@@ -18,6 +18,7 @@ from covarisk.market.closes import Closes
 from covarisk.market.market import Market
 from covarisk.positions.holding import Holding
 from covarisk.positions.ledger import Ledger
+from covarisk.positions.smile_misses import misses_in_scenarios
 from covarisk.surfaces.fitted import FittedHolding
 from covarisk.surfaces.joint import fingerprint
 from covarisk.surfaces.model import Model
@@ -206,4 +207,5 @@ def _warnings(model: Model, ledger: Ledger, new: Sequence[Holding], moved: Seque
             warnings.append(
                 f"{len(holdings)} contracts were refitted for this close, because {why}: {names}."
             )
+    warnings += misses_in_scenarios(ledger.live(), model.settings.horizon_days)
     return warnings + frozen_vol_warnings(ledger) + frozen_rate_warnings(ledger) + estimate_warnings(ledger)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from covarisk.claims.base import Leg, Valuation
 from covarisk.claims.script import Carry, ScriptClaim
@@ -20,7 +20,7 @@ from covarisk.core.errors import InputError, MissingCloseError, listed
 from covarisk.core.fields import Number, Symbol
 from covarisk.instruments.base import Position, State
 from covarisk.instruments.options.multi_name import MOST_NAMES, correlated_until
-from covarisk.instruments.options.timetable import MOST_EVENTS, Event, Timetable, timetable_of
+from covarisk.instruments.options.timetable import MOST_EVENTS, Event, Timetable, one_as_a_list, timetable_of
 from covarisk.instruments.views import ContractView, Past, Path, Watch
 from covarisk.market.view import MarketView
 from covarisk.scripts.compiler import RESERVED
@@ -38,15 +38,19 @@ class Scripted(Position):
 
     type: Literal["scripted"] = "scripted"
     underlyings: Annotated[
-        tuple[Symbol, ...], Field(min_length=1, max_length=MOST_NAMES, description="S[0], S[1] and so on")
+        tuple[Symbol, ...],
+        Field(min_length=1, max_length=MOST_NAMES, description="S[0], S[1] and so on"),
+        BeforeValidator(one_as_a_list),
     ]
     state: Annotated[dict[Symbol, Number], Field(max_length=MOST_VARIABLES)] = Field(
         default_factory=dict, description="Variables that last between events, as of booked"
     )
-    events: Annotated[tuple[Event, ...], Field(min_length=1, max_length=MOST_EVENTS)]
+    events: Annotated[tuple[Event, ...], Field(max_length=MOST_EVENTS)]
 
     @model_validator(mode="after")
     def _compiles(self) -> Self:
+        if not self.events:
+            raise ValueError("events is empty")
         if repeated := [symbol for symbol, count in Counter(self.underlyings).items() if count > 1]:
             raise ValueError(f"underlyings repeats {listed(repeated)}")
         for name in self.state:
@@ -138,6 +142,10 @@ class Scripted(Position):
         found = [
             f"Nothing after stop() runs, as at {place}" for place in self._timetable.program.unreached[:1]
         ]
+        if unread := self._timetable.program.unread:
+            found.append(
+                f"A name that is not in state is set and never read, so may be misspelt: {unread[0]}"
+            )
         if self._timetable.dates[0] <= past.booked:
             found.append(
                 "Events up to the close of booking are taken to be in the state already, with their cash "
@@ -158,11 +166,16 @@ class Scripted(Position):
         try:
             return self._run(state, path.start, path.end, path.price, "in a scenario")
         except InputError as error:
-            raise InputError(f"{self._owner}{error}") from None
+            raise InputError(f"{self._owner(path.start)}{error}") from None
 
-    @property
-    def _owner(self) -> str:
-        return f"{self.id or self.summary()}: "
+    def _owner(self, today: dt.date) -> str:
+        """A strike that was to be set on the day of booking is the usual cause of a division by zero."""
+        skipped = (
+            " (whose events up to its booking do not run)"
+            if self._timetable.dates[0] <= (self.booked or today)
+            else ""
+        )
+        return f"{self.id or self.summary()}{skipped}: "
 
     def valuation(self, state: State, at: ContractView) -> Valuation:
         last_day, timetable = self.last_day, self._timetable
@@ -176,7 +189,13 @@ class Scripted(Position):
         payouts = tuple(at.view.continuous_payout(symbol, last_day) for symbol in self.symbols)
         fractions, carry = at.fractions(dates, last_day), _carry(at, dates)
         claim = ScriptClaim(
-            (last_day - at.date).days, fractions, timetable.program, dates, steps, carry, self._owner
+            (last_day - at.date).days,
+            fractions,
+            timetable.program,
+            dates,
+            steps,
+            carry,
+            self._owner(at.view.market.as_of),
         )
         x = (*map(at.price, names), *variables)
         return Valuation(0.0, (Leg(claim, dynamics, conditions._replace(dividend=payouts), x, alive),))

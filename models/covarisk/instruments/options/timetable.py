@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from covarisk.core.arrays import Array
 from covarisk.core.dates import after, weekdays
@@ -29,6 +29,10 @@ class DateRange(Frozen):
     )
 
 
+def one_as_a_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | dt.date) else value
+
+
 def _dates_form(value: Any) -> str:
     return "range" if isinstance(value, dict | DateRange) else "list"
 
@@ -38,6 +42,7 @@ class Event(Frozen):
         Annotated[tuple[Day, ...], Field(max_length=MOST_DATES), Tag("list")]
         | Annotated[DateRange, Tag("range")],
         Discriminator(_dates_form),
+        BeforeValidator(one_as_a_list),
     ]
     script: Annotated[str, Field(json_schema_extra={"format": "script"})]
 
@@ -56,6 +61,13 @@ class Event(Frozen):
         length, step = (span.last - span.first).days, span.every_days
         if length > MOST_DATES * (step or 7 / 5):
             raise ValueError(f"dates has more than the limit of {MOST_DATES:,}")
+        if length < 0:
+            raise ValueError(f"the first date, {span.first}, is after the last, {span.last}")
+        if step and length % step:
+            raise ValueError(
+                f"steps of {step} days from {span.first} miss the last date: "
+                f"end at {after(span.last, -(length % step))}, or list the dates"
+            )
         if step is None:
             return weekdays(after(span.first, -1), span.last)
         return tuple(after(span.first, days) for days in range(0, length + 1, step))

@@ -20,6 +20,7 @@ class Smile:
     _knots: Array = field(repr=False, compare=False)
     _starts: Array = field(repr=False, compare=False)  # the splines at time 0 and at each expiry
     _rates: Array = field(repr=False, compare=False)  # and what a year adds to them from then on
+    _power: float = field(default=1.0, repr=False, compare=False)  # of w over its value at the money
 
     @classmethod
     def of(cls, key: str, splines: Splines, notes: tuple[str, ...] = ()) -> "Smile":
@@ -36,8 +37,21 @@ class Smile:
             self, key=f"{self.key}*{ratio!r}", _starts=square * self._starts, _rates=square * self._rates
         )
 
+    def steeper(self, power: float) -> "Smile":
+        return self if power == 1 else replace(self, key=f"{self.key}^{power!r}", _power=self._power * power)
+
     def variance(self, k: Values, life: float, order: int = 0) -> Values:
         """w = vol² · life, or its first or second derivative in k."""
+        if (power := self._power) == 1:
+            return self._spline(k, life, order)
+        level, w = self._spline(0.0, life, 0), self._spline(k, life, 0)
+        shocked = level * (w / level) ** power
+        if not order:
+            return shocked
+        bend = (order - 1) * (power - 1) * self._spline(k, life, 1) ** 2 / w
+        return shocked * power / w * (self._spline(k, life, order) + bend)
+
+    def _spline(self, k: Values, life: float, order: int) -> Values:
         period = bisect_left(self.lives, life)
         elapsed = float(life - self.lives[period - 1] if period else life)
         if isinstance(k, float | int):
