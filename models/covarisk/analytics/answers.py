@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import Field
 
 from covarisk.core.fields import Frozen, if_any
+from covarisk.core.notices import Noticed
 from covarisk.engine.run import StoppedBy
 
 LAW_ERROR = "Under filtered scenarios: the standard error of fitting the law to a finite history"
@@ -19,7 +20,7 @@ class InMoney(Frozen):
         return super().to_json() | {"currency": self.currency}
 
 
-class RunDetails(InMoney):
+class RunDetails(Noticed, InMoney):
     """What every answer says of the run behind it."""
 
     alpha: float
@@ -34,7 +35,6 @@ class RunDetails(InMoney):
     stopped_by: StoppedBy
     refitted: int
     extrapolated: int  # scenarios beyond some surface's edge
-    warnings: list[str]
 
 
 class Figure(Frozen):
@@ -62,8 +62,7 @@ class PositionPrice(Frozen):
     value: float
 
 
-class Prices(InMoney):
+class Prices(Noticed, InMoney):
     value: float
     standard_error: float
     positions: list[PositionPrice]
-    warnings: list[str]

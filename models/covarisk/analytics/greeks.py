@@ -12,6 +12,7 @@ from covarisk.analytics.revaluation import REPLICATES, Valuer, estimate, over_ho
 from covarisk.core.arrays import Array
 from covarisk.core.errors import listed
 from covarisk.core.fields import Frozen
+from covarisk.core.notices import Noticed
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.factors import Factor
@@ -43,11 +44,10 @@ class PositionGreeks(Greeks):
     summary: str
 
 
-class GreeksAnswer(Greeks, InMoney):
+class GreeksAnswer(Noticed, Greeks, InMoney):
     as_of: dt.date
     positions: list[PositionGreeks]
     seed: int
-    warnings: list[str]
 
 
 def greeks(

@@ -14,6 +14,7 @@ from covarisk.analytics.stress_moves import factors_of, from_history, from_rows,
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError
 from covarisk.core.fields import Day, Frozen, Number, Symbol, decimal_between
+from covarisk.core.notices import Noticed
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.factors import Factor
@@ -110,7 +111,7 @@ class CellLoss(Loss):
     vol_shock: float | None = None
 
 
-class StressAnswer(Loss, InMoney):
+class StressAnswer(Noticed, Loss, InMoney):
     """With a grid or uploaded rows, `loss`, `positions` and `factors` are those of the worst."""
 
     as_of: dt.date
@@ -122,7 +123,6 @@ class StressAnswer(Loss, InMoney):
     start: dt.date | None = None  # the closes that were really used
     end: dt.date | None = None
     seed: int
-    warnings: list[str]
 
 
 def stress(
