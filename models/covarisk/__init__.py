@@ -11,6 +11,7 @@ from covarisk.analytics.pricing import price
 from covarisk.analytics.stress import Stress, StressAnswer, stress
 from covarisk.analytics.what_if import WhatIf, WhatIfAnswer, what_if
 from covarisk.books.book import Book
+from covarisk.books.group_book import group
 from covarisk.core.errors import ArtifactError, CovariskError, DeadlineError, InputError, StateError
 from covarisk.engine.query import Query
 from covarisk.forecast.calibration import calibrate
@@ -31,6 +32,7 @@ from covarisk.readers.rates.fx import read_fx
 from covarisk.scenarios.uploaded import ScenarioSet
 from covarisk.surfaces.model import Model
 from covarisk.surfaces.settings import Cover, TrainSettings
+from covarisk.training.exposure import exposure
 from covarisk.training.prepare import prepare
 from covarisk.training.train import train
 
@@ -68,9 +70,11 @@ __all__ = [
     "calibrate",
     "contributions",
     "covar",
+    "exposure",
     "fit_chains",
     "fit_heston",
     "greeks",
+    "group",
     "matrix",
     "measures",
     "naive_covar",

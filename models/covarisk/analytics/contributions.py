@@ -150,17 +150,20 @@ class _Shares:
 
 
 def _positions(book: Book, shares: _Shares) -> list[PositionContribution]:
-    portfolio, rows = book.ledger.portfolio, []
-    contracts = {place: row for row, fitted in enumerate(book.fitted) for place in fitted.holding.places}
-    for place, (name, position) in enumerate(zip(portfolio.ids(), portfolio.positions, strict=True)):
-        value, error = (
-            shares.of([contracts[place]], np.array([position.units])) if place in contracts else (0, 0)
-        )
-        rows.append(
-            PositionContribution(
-                id=name, summary=position.summary(), contribution=value, standard_error=error
+    rows, first = [], 0
+    for path, leaf in book.leaves():
+        portfolio = leaf.ledger.portfolio
+        contracts = {place: row for row, one in enumerate(leaf.fitted, first) for place in one.holding.places}
+        first += len(leaf.fitted)
+        for place, (name, position) in enumerate(zip(portfolio.ids(), portfolio.positions, strict=True)):
+            value, error = (
+                shares.of([contracts[place]], np.array([position.units])) if place in contracts else (0, 0)
             )
-        )
+            rows.append(
+                PositionContribution(
+                    id=path + name, summary=position.summary(), contribution=value, standard_error=error
+                )
+            )
     return rows
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from covarisk.analytics.answers import CovarAnswer
 from covarisk.analytics.conditioning import deviation, relative_error
 from covarisk.analytics.model_error import Probe, Variance, interval
-from covarisk.books.book import Book
+from covarisk.books.book import Book, one_market
 from covarisk.core.errors import DeadlineError
 from covarisk.core.threads import serial_blas
 from covarisk.engine.chunks import Chunks, workers
@@ -20,7 +20,7 @@ from covarisk.engine.resampled import run_books, source_freedom
 from covarisk.engine.run import Outcome, require_enough
 from covarisk.engine.scenario_choice import ScenarioSource, scenarios_for
 from covarisk.engine.scenario_notes import scenario_warnings
-from covarisk.engine.shared import SharedScenarios, one_market
+from covarisk.engine.shared import SharedScenarios
 from covarisk.engine.steering import proposal_for
 from covarisk.estimators.batching import batch_shape, batching_quantile, concomitants
 from covarisk.estimators.proposal import Proposal
@@ -94,6 +94,7 @@ def run_details(
     query, distinct = clock.query, {id(book.ledger): book for book in books}.values()
     notes = [warning for book in distinct for warning in book.warnings]
     notes += [*scenario_warnings(shared, query, outcome), *warnings]
+    leaves = [leaf for book in distinct for _, leaf in book.leaves()]
     currencies = [book.ledger.currency for book in books]
     notes += currency_warnings(book.ledger.currency for book in books if book.ledger.holdings)
     if outcome.extrapolated > 1e-4 * outcome.scenarios:
@@ -117,7 +118,7 @@ def run_details(
         "seed": clock.seed,
         "elapsed_seconds": clock.elapsed,
         "stopped_by": outcome.stopped_by,
-        "refitted": sum(book.refitted for book in distinct),
+        "refitted": sum({id(leaf.ledger): leaf.refitted for leaf in leaves}.values()),
         "extrapolated": outcome.extrapolated,
         "warnings": list(dict.fromkeys(notes)),
     }

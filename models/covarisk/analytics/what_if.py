@@ -7,12 +7,12 @@ from pydantic import Field
 from covarisk.analytics.answers import CovarAnswer
 from covarisk.analytics.covar import covar_of_pairs
 from covarisk.analytics.stress_moves import factors_of, from_shocks
-from covarisk.books.book import Book
+from covarisk.books.book import Book, closes_of, one_market
+from covarisk.books.group_book import group
 from covarisk.core.fields import Frozen
 from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
 from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon
-from covarisk.engine.shared import one_market
 from covarisk.instruments.portfolio import AnyPosition, Bookings, Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.factors import Levels
@@ -20,6 +20,7 @@ from covarisk.market.market import Market
 from covarisk.market.shifts import Shocks, levels_after, shifted
 from covarisk.positions.ledger import Ledger
 from covarisk.training.prepare import book_of
+from covarisk.training.untrained import untrained
 
 _Trades = Annotated[tuple[AnyPosition, ...], Field(max_length=10_000)]
 
@@ -56,11 +57,11 @@ def what_if(
     market = portfolio.ledger.market
     felt = [*factors_of(given.ledger), *factors_of(portfolio.ledger)]
     for book, trades in (given, change.given_trades), (portfolio, change.trades):
-        felt += factors_of(Ledger(market, Portfolio.parse({"positions": trades}), _closes(book, closes)))
+        felt += factors_of(Ledger(market, Portfolio.parse({"positions": trades}), closes_of(book, closes)))
     shift, warnings = from_shocks(market, change, list(dict.fromkeys(felt)))
     market, levels = shifted(market, shift), levels_after(market, shift)
     changed = [
-        _changed(book, market, levels, trades, _closes(book, closes), clock.deadline)
+        _changed(book, market, levels, trades, closes, clock.deadline)
         for book, trades in ((given, change.given_trades), (portfolio, change.trades))
     ]
     before, after = covar_of_pairs([given, portfolio, *changed], clock, source)
@@ -72,11 +73,27 @@ def what_if(
     )
 
 
-def _closes(book: Book, of_trades: Closes | None) -> Closes:
-    return of_trades.over(book.ledger.closes) if of_trades else book.ledger.closes
-
-
 def _changed(
+    book: Book, market: Market, levels: Levels, trades: _Trades, closes: Closes | None, deadline: float
+) -> Book:
+    """A group's trades go into a member of their own."""
+    taker = book
+    if book.members and trades:
+        taker = untrained(
+            book.ledger.market,
+            Portfolio(positions=()),
+            closes=closes_of(book),
+            horizon_days=book.horizon_days,
+        )
+        book = group({"trades": taker, "held": book})  # first, so that no lasting book keeps this group
+    return book.remade(
+        lambda leaf: _changed_leaf(
+            leaf, market, levels, trades if leaf is taker else (), closes_of(leaf, closes), deadline
+        )
+    )
+
+
+def _changed_leaf(
     book: Book, market: Market, levels: Levels, trades: _Trades, closes: Closes, deadline: float
 ) -> Book:
     ledger = book.ledger
@@ -91,6 +108,6 @@ def _changed(
                 holdings[place].view(market.as_of, levels).vol()
             )  # it moves with the market's
         positions.append(position.model_copy(update=update))
-    portfolio = ledger.portfolio.with_positions([*positions, *trades])
+    portfolio = Portfolio.parse(ledger.portfolio.model_copy(update={"positions": (*positions, *trades)}))
     origin = book.model.origin._replace(bookings=Bookings(()))  # the new trades inherit no booking date
     return book_of(book.model, Ledger(market, portfolio, closes, origin, ledger.market), deadline)

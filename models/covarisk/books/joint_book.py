@@ -15,7 +15,9 @@ class JointBook(Book):
     by_contract = False
 
     def __init__(self, ledger: Ledger, horizon_days: int, joint: JointSurface) -> None:
-        super().__init__(ledger, horizon_days, joint.value, joint.misfit)
+        super().__init__(
+            ledger, horizon_days, ledger.due + joint.value, joint.misfit, ledger.needs(horizon_days)
+        )
         self.joint = joint
         self.warnings += joint.surface.smoother.warnings(len(joint.features))
 

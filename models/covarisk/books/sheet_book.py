@@ -52,7 +52,8 @@ class SheetBook(Book):
             keep_time()
             if not (holding := fitted.holding).units:
                 continue
-            rates = {} if holding.position.has_cash_flows else rate_shares(holding, end)
+            is_on_prices = holding.position.symbols and not holding.position.has_cash_flows
+            rates = rate_shares(holding, end) if is_on_prices else {}
             is_straight = is_straight_in_rates(holding, end, rates)
             if is_straight and holding.plain and not fitted.is_learnt:
                 plain.append(holding)
@@ -80,7 +81,8 @@ class SheetBook(Book):
             for strip in strips_of(moved, end):
                 builder(strip.currency, rate).add_strip(strip)
         self._tables = {key: PackedTables(builder.finished()) for key, builder in builders.items()}
-        super().__init__(ledger, horizon_days, value + self._step_bias(), self._total_misfit())
+        value = ledger.due + (value + self._step_bias())
+        super().__init__(ledger, horizon_days, value, self._total_misfit(), ledger.needs(horizon_days))
 
     def take_misfits(self, misfits: Mapping[str, Misfit]) -> None:
         """What validation has found, by contract."""

@@ -4,14 +4,14 @@ import datetime as dt
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from covarisk.books.book import Book
+from covarisk.books.book import Book, one_horizon, one_market
 from covarisk.core.errors import InputError
 from covarisk.core.seeds import stream
 from covarisk.engine.aiming import aimed
 from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
 from covarisk.engine.run import require_enough
-from covarisk.engine.shared import SharedScenarios, one_market
+from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.batching import fewest_for
 from covarisk.estimators.sample import scenarios_needed
 from covarisk.forecast.historical import days_of_drivers
@@ -41,6 +41,7 @@ def horizon_of(query: Query, market: Market, trained_days: int) -> Horizon:
 def at_asked_horizon(books: Sequence[Book], clock: Clock) -> Sequence[Book]:
     query = clock.query
     if not (query.horizon_days or query.trading_days):
+        one_horizon(books)
         return books
     days = horizon_of(query, books[0].ledger.market, 0).calendar_days
     moved = {id(book): at_horizon(book, days, clock.deadline) for book in dict.fromkeys(books)}

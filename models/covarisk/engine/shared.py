@@ -9,16 +9,16 @@ from typing import Self
 
 import numpy as np
 
-from covarisk.books.book import Book
+from covarisk.books.book import Book, one_horizon
 from covarisk.books.terms import Term
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, StateError
 from covarisk.core.generator import ChunkRandom
 from covarisk.engine.tie_breaks import TieBreak, tie_breaks
-from covarisk.market.assets import Events
 from covarisk.market.factors import Factor
 from covarisk.market.market import Market
 from covarisk.positions.currencies import one_currency
+from covarisk.positions.implied_events import largest_events
 from covarisk.scenarios.block import Scenarios
 from covarisk.scenarios.index import ScenarioIndex
 from covarisk.scenarios.models import ScenarioModel
@@ -35,12 +35,7 @@ class SharedScenarios:
     """Books may be marked at shocked copies of one market; they then share the shocks."""
 
     def __init__(self, books: Sequence[Book], model: ScenarioModel) -> None:
-        first = books[0]
-        if len(horizons := sorted({book.horizon_days for book in books})) > 1:
-            raise StateError(
-                f"the models have different horizons ({' and '.join(map(str, horizons))} days); "
-                "ask for horizon_days or trading_days, or train them with the same horizon_days"
-            )
+        horizon_days = one_horizon(books)
         try:
             one_currency((book.ledger.currency for book in books), "books")
         except InputError as error:
@@ -48,7 +43,7 @@ class SharedScenarios:
         self.books, self.model = books, model
         needs = reduce(operator.or_, (book.needs for book in books))
         # An event that one book's marks imply moves the price for all.
-        events = dict(sorted((pair for book in books for pair in book.ledger.events.items()), key=_size))
+        events = largest_events(book.ledger.events for book in books)
         self._markets: list[int] = []  # each book's index among the simulators
         marked_at: list[Market] = []
         for market in (book.ledger.market for book in books):
@@ -57,7 +52,7 @@ class SharedScenarios:
             self._markets.append(marked_at.index(market))
         self._distinct_markets = [market.with_events(events) for market in marked_at]
         self.markets = [self._distinct_markets[index] for index in self._markets]
-        self.index = ScenarioIndex(needs, self.markets[0], first.horizon_days, model.has_days)
+        self.index = ScenarioIndex(needs, self.markets[0], horizon_days, model.has_days)
         self._simulators = [Simulator(market, self.index, model) for market in self._distinct_markets]
         self._terms = [self._term(book) for book in books]
         self._quanta = 2.0 ** np.array([[math.frexp(book.notional)[1] - _BITS_KEPT] for book in books])
@@ -143,18 +138,3 @@ class SharedScenarios:
 
     def is_riskless(self, book: int, losses: Array) -> bool:
         return all(row != book for row, _ in self.tie_breaks) and self.books[book].is_riskless(losses)
-
-
-def _size(pair: tuple[str, Events]) -> float:
-    return sum(pair[1].values())
-
-
-def one_market(books: Sequence[Book]) -> None:
-    """Raises unless all books were prepared at the same market."""
-    first = books[0].ledger.market
-    for market in (book.ledger.market for book in books):
-        if market is not first and market != first:
-            raise StateError(
-                f"the books were prepared at different markets (of {first.as_of} and {market.as_of}). "
-                "A stored model keeps only its own names of a large market, so give prepare the market"
-            )

@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,12 @@ def implied_events(market: Market, portfolio: Portfolio) -> dict[str, Events]:
         if event := _first_event(market.as_of, quotes, market.underlyings[symbol].scenario_vol):
             found[symbol] = event
     return found
+
+
+def largest_events(by_book: Iterable[Mapping[str, Events]]) -> dict[str, Events]:
+    """For each symbol, the largest that any book's options imply."""
+    pairs = (pair for events in by_book for pair in events.items())
+    return dict(sorted(pairs, key=lambda pair: sum(pair[1].values())))
 
 
 def _first_event(today: dt.date, quotes: list[_Quote], scenario_vol: float) -> Events:

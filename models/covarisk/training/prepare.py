@@ -116,16 +116,23 @@ def book_of(model: Model, ledger: Ledger, deadline: float, refit: bool = True) -
 
 def at_horizon(book: Book, days: int, deadline: float) -> Book:
     """Formulas serve any horizon. Sheets are fitted and validated afresh, and all is kept with the book."""
+    return book.remade(lambda leaf: _leaf_at_horizon(leaf, days, deadline))
+
+
+def model_at_horizon(model: Model, days: int) -> Model:
+    """A copy with no trained sheets, unless it is for that horizon already."""
+    if days == (trained_days := model.settings.horizon_days):
+        return model
+    settings = model.settings.model_copy(update={"horizon_days": days})
+    return replace(model, settings=settings, contracts={}, joint=None, marked=[], trained_days=trained_days)
+
+
+def _leaf_at_horizon(book: Book, days: int, deadline: float) -> Book:
     if days == book.horizon_days:
         return book
     if known := book.memo.get(key := (at_horizon, days)):
         return cast(Book, known).reused()
-    model = book.model
-    settings = model.settings.model_copy(update={"horizon_days": days})
-    other = replace(
-        model, settings=settings, contracts={}, joint=None, marked=[], trained_days=book.horizon_days
-    )
-    moved = book_of(other, book.ledger, deadline)
+    moved = book_of(model_at_horizon(book.model, days), book.ledger, deadline)
     if (
         len(kept := [key for key in list(book.memo) if isinstance(key, tuple) and key[0] is at_horizon])
         >= _MOST_HORIZONS
@@ -137,6 +144,10 @@ def at_horizon(book: Book, days: int, deadline: float) -> Book:
 
 def at_higher_vols(book: Book, factor: float, deadline: float) -> Book:
     """The book with its single-name options priced at `factor` times their vols, in the same scenarios."""
+    return book.remade(lambda leaf: _leaf_at_higher_vols(leaf, factor, deadline))
+
+
+def _leaf_at_higher_vols(book: Book, factor: float, deadline: float) -> Book:
     kept, raised = [], []
     for fitted in book.fitted:
         holding = fitted.holding
@@ -185,8 +196,9 @@ def _refit(model: Model, holdings: Sequence[Holding], deadline: float) -> tuple[
 
 
 def _warnings(model: Model, ledger: Ledger, new: Sequence[Holding], moved: Sequence[Holding]) -> list[str]:
-    warnings = []
-    if model.trained_days and (refits := [*new, *moved]):
+    warnings, is_trained = [], bool(model.timings)
+    why_new = "they are new since training" if is_trained else "their book has no trained model"
+    if is_trained and model.trained_days and (refits := [*new, *moved]):
         warnings.append(
             f"{len(refits)} contracts were refitted for this horizon, as the model was trained for "
             f"{model.trained_days} days: {listed((holding.label for holding in refits), 20)}."
@@ -195,7 +207,7 @@ def _warnings(model: Model, ledger: Ledger, new: Sequence[Holding], moved: Seque
     if not model.report.passed:
         warnings.append(f"The model failed validation. {model.report.reason}")
     for holdings, why in (
-        (new, _JOINT_ONLY if model.joint else "they are new since training"),
+        (new, _JOINT_ONLY if model.joint else why_new),
         ([one for one in moved if one.is_fitted_for_one_close], _ONE_CLOSE),
         (
             [one for one in moved if not one.is_fitted_for_one_close],
