@@ -80,6 +80,7 @@ def is_bond_by_ticker(one: TableRow) -> bool:
 def refuse_unmodelled(one: TableRow) -> None:
     """A cell may say so in words, or a column such as `Next Call Date` by being filled."""
     labels = {place for meaning in ("account", "id") for place in one.block.all_columns.get(meaning, ())}
+    labels.update(one.block.owners.values())
     for place, cell in enumerate(one.row.cells):
         if place in labels or is_blank(cell) or words(cell) in _DENIALS:
             continue

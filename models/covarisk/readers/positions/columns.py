@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from covarisk.instruments.base import Position
+from covarisk.readers.tables.desks import owner_columns
 from covarisk.readers.tables.headings import all_columns_of, meanings, words
 from covarisk.readers.tables.spelling import in_percent, is_blank
 from covarisk.readers.tables.table import Row, Table
@@ -65,6 +66,7 @@ _MEANINGS = meanings(
     }
 )
 _FIELDS_BY_KIND = {"expiry": ("expiry", "maturity"), "mark": ("price",), "face": ("notional",)}
+NAMING = frozenset({"symbol", "underlying", "type", "description", "code"})
 OF_BALANCES = frozenset({"endingcash", "currencysummary", "fxcurrency"})
 _OF_TRADES = frozenset(
     {"transactiontype", "transcode", "tprice", "ibcommission", "feescomm", "rundate", "poseffect", "exectime"}
@@ -114,8 +116,20 @@ class Block:
 
     @property
     def has_positions(self) -> bool:
-        naming = {"symbol", "underlying", "type", "description", "code"}
-        return self.size_column >= 0 and not naming.isdisjoint(self.columns)
+        return self.size_column >= 0 and not NAMING.isdisjoint(self.columns)
+
+    @cached_property
+    def owners(self) -> dict[str, int]:
+        """The columns that may name a row's desk."""
+        return owner_columns(self.header.cells)
+
+    def desk(self, row: Row) -> str:
+        """As the row itself names it."""
+        return next(filter(None, map(row.at, self.owners.values())), "").casefold()
+
+    def is_desk_total(self, row: Row) -> bool:
+        """As a pivot table writes it: `Equity Derivatives Total`, with no security."""
+        return self.desk(row).endswith(" total") and not any(self.cell(row, name) for name in NAMING)
 
     @property
     def size_column(self) -> int:
@@ -198,8 +212,9 @@ class Block:
     def is_scaled(self, meaning: str) -> bool:
         return bool(_SCALED.search(self.heading(meaning)))
 
-    def unused(self) -> list[str]:
-        used = {*self.columns.values(), *self.fields, *self.side_columns}
+    def unused(self, owner: str | None = None) -> list[str]:
+        """`owner` is the meaning of the column by which the file is split, if it is."""
+        used = {*self.columns.values(), *self.fields, *self.side_columns, self.owners.get(owner or "")}
         return [name for place, name in enumerate(self.header.cells) if name and place not in used]
 
     def fault(self) -> str | None:

@@ -2,15 +2,35 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from covarisk.core.dates import days_in
+from covarisk.core.errors import InputError
+from covarisk.core.fields import Day, Frozen
 from covarisk.instruments.base import Position
-from covarisk.instruments.portfolio import Portfolio
+from covarisk.instruments.portfolio import AnyPosition, Portfolio
 from covarisk.market.calendars import Calendar
 from covarisk.market.factors import FX
 from covarisk.market.market import Market
 from covarisk.readers.tables.outcomes import RowReport
 from covarisk.readers.tables.symbols import future_code
+
+
+class _Stored(Frozen):
+    """A `PositionFile` as JSON. Mappings are lists of pairs, whose order a database keeps."""
+
+    portfolio: Portfolio
+    marks: list[tuple[int, float]]
+    as_of: Day | None = None
+    currency: str | None = None
+    rows: list[RowReport]
+    notes: list[str]
+    rates: list[tuple[tuple[str, str | None], float]]
+    home_cash: tuple[AnyPosition, ...]
+    strikes_in: str | None = None
+    in_hundredths: list[int]
+    desks: list[tuple[str, dict[str, Any]]]
+    desk_fault: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,36 @@ class PositionFile:
     in_hundredths: frozenset[int] = (
         frozenset()
     )  # the places of positions whose prices are in pence or the like
+    desks: dict[str, "PositionFile"] = field(default_factory=dict, repr=False)  # see `by_desk`
+    desk_fault: str | None = None  # why it cannot be split, which is no fault in one book
+
+    def by_desk(self) -> dict[str, "PositionFile"]:
+        """Each desk's rows as they were read, so split first and fit each part. Empty if none is named."""
+        if self.desk_fault:
+            raise InputError(self.desk_fault)
+        return dict(self.desks)
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data that `parse` reads back, without the reports of the rows that were read."""
+        changes = {
+            "marks": list(self.marks.items()),
+            "rows": [row for row in self.rows if row.status != "read"],
+            "rates": list(self.rates.items()),
+            "in_hundredths": sorted(self.in_hundredths),
+            "desks": [(name, part.to_json()) for name, part in self.desks.items()],
+        }
+        return _Stored.parse(vars(self) | changes).to_json()
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        stored = _Stored.parse(data)
+        changes: dict[str, Any] = {
+            "marks": dict(stored.marks),
+            "rates": dict(stored.rates),
+            "in_hundredths": frozenset(stored.in_hundredths),
+            "desks": {name: cls.parse(part) for name, part in stored.desks},
+        }
+        return cls(**dict(stored) | changes)
 
     def is_of_close(self, market: Market) -> bool:
         """Whether its marks are that close's. A file saved on Saturday holds Friday's."""

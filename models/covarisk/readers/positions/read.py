@@ -8,11 +8,14 @@ from covarisk.readers.positions.flex import flex_table, is_xml, open_positions, 
 from covarisk.readers.positions.ofx import is_ofx, ofx_table
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.scan import PositionScan
+from covarisk.readers.positions.sniff import is_positions
 from covarisk.readers.positions.thinkorswim import ungrouped
 from covarisk.readers.tables.json_files import is_json, json_portfolio
 from covarisk.readers.tables.outcomes import RowReport, settled
 from covarisk.readers.tables.source import File, ReadOptions, Source, opened, option
 from covarisk.readers.tables.table import tables
+
+__all__ = ["is_positions", "read_positions", "scan_positions"]
 
 
 def read_positions(file: File, **options: Any) -> PositionFile:
@@ -23,7 +26,8 @@ def read_positions(file: File, **options: Any) -> PositionFile:
     """
     chosen = ReadOptions.parse(options)
     position_file = scan_positions(file, chosen)
-    position_file.notes.extend(settled(position_file.rows, chosen))
+    for each in position_file, *position_file.desks.values():
+        each.notes.extend(settled(each.rows, chosen))
     return position_file
 
 
@@ -70,6 +74,6 @@ def _from_tables(source: Source, options: ReadOptions) -> PositionFile:
     position_file = PositionScan(table, options).position_file(
         above, list(map(ungrouped, with_balances(parts))), period
     )
-    if is_section:
-        position_file.notes.append(f"{source.name}: only the statement's open positions and cash are read.")
+    for each in (position_file, *position_file.desks.values()) if is_section else ():
+        each.notes.append(f"{source.name}: only the statement's open positions and cash are read.")
     return position_file

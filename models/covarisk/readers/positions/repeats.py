@@ -24,11 +24,17 @@ def lots(rows: list[TableRow]) -> set[TableRow]:
     def key(one: TableRow) -> tuple[str, str, str]:
         return one["account"], one["date"], one.symbol
 
-    summaries = {key(one) for one in rows if words(one["level"]) != "lot"}
+    def is_summed(lot: TableRow) -> bool:
+        return any(_share_a_desk(lot, summary) for summary in summaries.get(key(lot), ()))
+
+    summaries = defaultdict(list)
+    for one in rows:
+        if words(one["level"]) != "lot":
+            summaries[key(one)].append(one)
     found = {
         one
         for one in rows
-        if words(one["level"]) == "lot" and (key(one) in summaries or (summaries and not one.symbol))
+        if words(one["level"]) == "lot" and (is_summed(one) or (summaries and not one.symbol))
     }
     for place, summary in enumerate(rows):
         if summary.symbol and summary not in found:
@@ -42,11 +48,17 @@ def lots(rows: list[TableRow]) -> set[TableRow]:
     return found
 
 
+def _share_a_desk(one: TableRow, other: TableRow) -> bool:
+    return len({one.block.desk(one.row), other.block.desk(other.row)} - {""}) < 2
+
+
 def _is_dated_part(one: TableRow, summary: TableRow) -> bool:
     """It names nothing new, and has a date where the summary has none."""
     if one.block is not summary.block or (one.kind and "symbol" not in one.block.columns):
         return False
     if one.symbol not in ("", summary.symbol) and not date_readings(one.symbol):
+        return False
+    if not _share_a_desk(one, summary):
         return False
     if any(one[term] not in ("", summary[term]) and not date_readings(one[term]) for term in _OF_A_CONTRACT):
         return False

@@ -51,7 +51,7 @@ class TableRow(RowCells):
             return None
         if self.symbol != "SUM" and any(map(_TOTAL.fullmatch, [*self._labels, self["type"].lower()])):
             return "totals"  # SUM is a ticker
-        if self._adds_up():
+        if self._adds_up() or self.block.is_desk_total(self.row):
             return "totals"
         return None if self.is_cash or self._looks_held() else "text"
 

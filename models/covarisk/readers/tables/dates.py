@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 
 USUAL_EPOCH = dt.date(1899, 12, 30)  # of serial dates; workbooks from older Macs count from 1904
+DATE_IN_TEXT = re.compile(
+    r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[./]\d\d?[./](?:\d{4}|\d\d)|[A-Za-z]{3,9}[ -]\d\d?(?:, |-)\d{4}"
+)
 
 _TIME = re.compile(r"[T ;,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AP]M)? ?(Z|[-+]\d\d(:?\d\d)?|[A-Z]{2,4})?$", re.I)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[日.]?|(\d{4})(\d\d)(\d\d)(?:;\d{6})?")
