@@ -38,6 +38,7 @@ CATALOGUE: tuple[tuple[str, Severity, str], ...] = (
     ("split_taken_as_stated", "warning", "Taken as already stated after today's split: "),
     ("booked_later", "warning", "Booked after this close, and taken as stated at it"),
     ("closes_missing", "warning", "Hits and extremes are taken from the terms on days with no stored close"),
+    ("closes_missing", "warning", "The loss leaves out hits and extremes on days with no close: "),
     ("closes_unsure", "warning", "Hits, extremes or fixings rest on closes that may be adjusted"),
     ("holiday_fixing", "info", "A fixing or observation on a day when the exchange was shut"),
     ("currency_assumed", "warning", "A book that names no currency is taken to be in "),
