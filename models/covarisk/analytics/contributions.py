@@ -4,29 +4,36 @@ import copy
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from pydantic import Field
 
 from covarisk.analytics.answers import CovarAnswer
 from covarisk.analytics.attribution import attributed
+from covarisk.analytics.book_measures import member_shares
 from covarisk.analytics.covar import covar_of_pairs
+from covarisk.analytics.members import MEMBERS, MemberShares
 from covarisk.analytics.neighbourhood import OUT_OF_TIME, Neighbourhood
 from covarisk.books.book import Book
 from covarisk.core.abandonment import is_overdue
 from covarisk.core.arrays import Array
 from covarisk.core.errors import DeadlineError
-from covarisk.core.fields import Frozen
+from covarisk.core.fields import Frozen, if_any
 from covarisk.core.threads import serial_blas
 from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
+from covarisk.engine.run import require_enough
 from covarisk.engine.scenario_choice import ScenarioSource, shared_scenarios
 from covarisk.estimators.local_means import Mean
 from covarisk.market.factors import Factor, price_of, vol_of
 from covarisk.market.market import Market
 
 _TOTAL_SHARE = 0.3  # of the time; the rest draws as many scenarios again, and values each contract
+_TOTAL_SHARE_OF_A_GROUP = 0.2  # its members' shares of VaR draw as many once more
+_MOST_FOR_MEMBERS = (
+    2**18
+)  # scenarios, unless the levels need more: shares are then known to about 0.2% of VaR
 _SECONDS_A_CONTRACT = 3e-4
 _EXACT = 1e-9  # of a contract's mean, as its error: where all are exact, they share what rounding leaves
 _ATOM = (
@@ -43,6 +50,13 @@ class Contribution(Frozen):
 
 class PositionContribution(Contribution):
     summary: str
+
+
+class MemberContribution(Contribution):
+    var: float | None = if_any("Its share of the group's own VaR at beta")
+    var_standard_error: float | None = if_any()
+    es: float | None = if_any("Its share of the group's own expected shortfall")
+    es_standard_error: float | None = if_any()
 
 
 class UnderlyingContribution(Contribution):
@@ -67,6 +81,7 @@ class ContributionsAnswer(CovarAnswer):
     factors: list[FactorContribution] = Field(
         default_factory=list, description="The classes fx, rates and credit, by factor"
     )
+    members: list[MemberContribution] | None = if_any(MEMBERS)
 
 
 def contributions(
@@ -77,7 +92,7 @@ def contributions(
     source: ScenarioSource = None,
     started: float | None = None,
 ) -> ContributionsAnswer:
-    """Positions, underlyings and classes each add up to `covar`.
+    """Positions, underlyings, classes and a group's members each add up to `covar`.
 
     A position's contribution is also the derivative of `covar` in its size.
     A contract on several underlyings is shared equally among them. `tolerance` applies to `covar`.
@@ -87,10 +102,14 @@ def contributions(
         shared, first = shared_scenarios([given, portfolio], clock, source), copy.copy(clock)
         given, portfolio = shared.books
         valuing = _SECONDS_A_CONTRACT * len(portfolio.fitted) * clock.slowdown()
-        first.deadline = time.monotonic() + _TOTAL_SHARE * (clock.deadline - time.monotonic() - valuing)
+        share = _TOTAL_SHARE_OF_A_GROUP if portfolio.members else _TOTAL_SHARE
+        first.deadline = time.monotonic() + share * (clock.deadline - time.monotonic() - valuing)
         if clock.query.scenarios:  # a fixed count either fits or does not
             first.deadline += (clock.deadline - first.deadline) / 4
         answer = covar_of_pairs(shared.books, first, source)[0]
+        # A finite source needs twice the scenarios that the levels do.
+        count = min(answer.scenarios, max(_MOST_FOR_MEMBERS, 2 * require_enough(clock.query)))
+        of_members, notes = member_shares(shared, clock, count)
         shared.condition_on([given], [clock.query.alpha], first.deadline)
         near = Neighbourhood(shared, clock, answer)
 
@@ -103,10 +122,15 @@ def contributions(
         shares = _Shares(losses, units, near, answer, keep_time)
         positions, underlyings = _positions(portfolio, shares), _underlyings(portfolio, near, shares)
         classes, factors = _causes(portfolio, near, answer, keep_time)
-    warnings = answer.warnings + [_ATOM] * (near.is_atom and bool(positions))
+    warnings = answer.warnings + [_ATOM] * (near.is_atom and bool(positions)) + notes
     details = dict(answer) | {"elapsed_seconds": clock.elapsed, "warnings": warnings}
     return ContributionsAnswer(
-        **details, positions=positions, underlyings=underlyings, classes=classes, factors=factors
+        **details,
+        positions=positions,
+        underlyings=underlyings,
+        classes=classes,
+        factors=factors,
+        members=_members(portfolio, shares, of_members) or None,
     )
 
 
@@ -164,6 +188,19 @@ def _positions(book: Book, shares: _Shares) -> list[PositionContribution]:
                     id=path + name, summary=position.summary(), contribution=value, standard_error=error
                 )
             )
+    return rows
+
+
+def _members(book: Book, shares: _Shares, of_var: Sequence[MemberShares]) -> list[MemberContribution]:
+    rows, first, by_name = [], 0, {row.id: row for row in of_var}
+    for name, member in book.members.items():
+        units = np.array([fitted.holding.units for fitted in member.fitted])
+        value, error = shares.of(list(range(first, first + len(units))), units)
+        first, figures = first + len(units), {}
+        if own := by_name.get(name):
+            figures = {"var": own.var.value, "var_standard_error": own.var.standard_error}
+            figures |= {"es": own.es.value, "es_standard_error": own.es.standard_error}
+        rows.append(MemberContribution(id=name, contribution=value, standard_error=error, **figures))
     return rows
 
 

@@ -18,11 +18,13 @@ from covarisk.analytics.conditioning import (
     settled_losses,
 )
 from covarisk.analytics.covar import run_details
+from covarisk.analytics.members import MEMBERS, Members, MemberShares
 from covarisk.analytics.model_error import Probe, Variance, interval
 from covarisk.analytics.plot import LossPlot, conditional_law, loss_plot, plain_losses
 from covarisk.books.book import Book
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError
+from covarisk.core.fields import if_any
 from covarisk.core.threads import serial_blas
 from covarisk.engine.chunks import Chunks
 from covarisk.engine.clock import Clock
@@ -53,6 +55,7 @@ class MeasuresAnswer(RunDetails):
     interval: tuple[float, float]  # of covar: 95%, covering its sampling and model errors
     model_error: float  # of covar
     plot: LossPlot | None = None
+    members: list[MemberShares] | None = if_any(MEMBERS)
 
 
 @overload
@@ -95,13 +98,15 @@ def measures(
 
 
 def _measures(shared: SharedScenarios, clock: Clock, plot: bool) -> MeasuresAnswer:
-    query, statistic = clock.query, MeasuresStatistic(shared, clock.query, plot)
+    query = clock.query
     shared.condition_on(shared.books[:1], [query.alpha, MEDIAN], clock.deadline)
+    members = Members(shared, query)
+    statistic = MeasuresStatistic(shared, query, plot, members)
     proposal = learn(shared, clock.seed, 0, statistic.interest, (1, query.beta))
     clock.keep_time()
     probe = Probe(shared, Chunks(shared, proposal, clock.seed))
     points = plain_losses(shared, clock.seed) if plot else None
-    outcome = run_books(shared, proposal, statistic, clock, spare=0.008)
+    outcome = run_books(members.shared, proposal, statistic, clock, spare=0.008)
     if statistic.imprecision(outcome.readings, outcome.scenarios) == math.inf:
         raise clock.refuse(2 * outcome.scenarios)
 
@@ -120,7 +125,8 @@ def _measures(shared: SharedScenarios, clock: Clock, plot: bool) -> MeasuresAnsw
         interval=interval(covar.value, [Variance(covar.variance, freedom), surfaces]),
         model_error=math.sqrt(surfaces.value),
         plot=None if points is None else loss_plot(points, readings.facts["conditional_law"]),
-        **run_details(shared, outcome, clock, _warnings(readings)),
+        members=members.rows(readings, outcome.scenarios),
+        **run_details(shared, outcome, clock, _warnings(readings) + members.warnings),
     )
 
 
@@ -138,10 +144,11 @@ def _warnings(readings: Readings) -> list[str]:
 class MeasuresStatistic:
     """Book 0 is the given one."""
 
-    cost = 4.0
-
-    def __init__(self, shared: SharedScenarios, query: Query, plot: bool = False) -> None:
+    def __init__(
+        self, shared: SharedScenarios, query: Query, plot: bool = False, members: Members | None = None
+    ) -> None:
         self._shared, self._query, self._plot = shared, query, plot
+        self._members, self.cost = members, 4.0 + (members.cost if members else 0)
 
     def interest(self, pilot: Sample) -> Array:
         """The windows, A's tail, the worst of B within it, and B's own tail."""
@@ -159,11 +166,15 @@ class MeasuresStatistic:
         return interest
 
     def measure(self, sample: Sample) -> Readings:
-        (a, b), weights, beta = settled_losses(self._shared, sample), sample.weights, self._query.beta
+        a, b = settled_losses(self._shared, sample.of_first(2))
+        weights, beta = sample.weights, self._query.beta
         given, portfolio = Conditioning(a, weights, self._query), Ranked(b, weights, beta)
         tail, noise = Tail(given.at_var, given.windows[0] if given.windows else None), self._shared.noise(0)
         covar_tail, coes = tail.quantile_and_shortfall(b, beta)
-        return given.readings(b, noise) | Readings.of(
+        readings = given.readings(b, noise)
+        if self._members:
+            readings |= self._members.measure(portfolio, sample)
+        return readings | Readings.of(
             {
                 "var": portfolio.quantile(),
                 "es": shortfall(portfolio),

@@ -22,13 +22,19 @@ _NEGLIGIBLE = 0.17  # drawing error over total error: beyond this, more scenario
 
 
 def run_books(
-    shared: SharedScenarios, proposal: Sampler, statistic: Statistic, clock: Clock, spare: float = 0.0
+    shared: SharedScenarios,
+    proposal: Sampler,
+    statistic: Statistic,
+    clock: Clock,
+    spare: float = 0.0,
+    *,
+    law_error: bool = True,
 ) -> Outcome:
     """`run`, for any scenario model."""
     if isinstance(shared.model, UploadedRows):
         return run_rows(shared, shared.model, statistic, clock, spare)
     if not isinstance(shared.model, Bootstrap):
-        under_other_laws = law_runs(shared, proposal, statistic, clock)
+        under_other_laws = law_runs(shared, proposal, statistic, clock) if law_error else None
         return replace(run(shared, proposal, statistic, clock, spare), law_runs=under_other_laws)
     query, needed = clock.query, max(2 * require_enough(clock.query), _FEWEST)
     if query.scenarios and query.scenarios < needed:

@@ -59,6 +59,20 @@ class SharedScenarios:
         self.dimensions, self.chunk_size = self._simulators[0].dimensions, self._simulators[0].chunk_size
         self.move_count, self.candidate_cost = self._simulators[0].move_count, self._simulators[0].moves_cost
         self.tie_breaks: list[tuple[int, TieBreak]] = []  # with the book of each
+        self._extras: Sequence[Term] = ()
+        self._extras_add_up = False  # to the last book's loss
+
+    def with_extras(self, terms: Sequence[Term]) -> Self:
+        """The same, with these terms' losses in the last book's scenarios as further rows."""
+        other = copy.copy(self)
+        other._extras = terms
+        return other
+
+    def with_members(self) -> Self:
+        """The same, with a further row for each member of the last book."""
+        other = self.with_extras([*map(self._term, self.books[-1].members.values())])
+        other._extras_add_up = self.books[-1].is_sum_of_members
+        return other
 
     def under(self, model: ScenarioModel) -> Self:
         """The same, under a model of the same kind and sizes."""
@@ -120,13 +134,19 @@ class SharedScenarios:
         return self.losses_in(self.scenarios(latent, random))
 
     def losses_in(self, scenarios: Sequence[Scenarios]) -> tuple[Array, Array]:
-        """Losses [books, n], and which scenarios were extrapolated."""
+        """Losses [books and extras, n], and which scenarios were extrapolated."""
         beyond = np.zeros(len(scenarios[0]), bool)
-        summed = [term.losses(drawn, beyond) for term, drawn in zip(self._terms, scenarios, strict=True)]
+        extras = [term.losses(scenarios[-1], beyond) for term in self._extras]
+        summed = [
+            term.losses(drawn, beyond) for term, drawn in zip(self._terms[:-1], scenarios, strict=False)
+        ]
+        summed.append(
+            np.sum(extras, 0) if self._extras_add_up else self._terms[-1].losses(scenarios[-1], beyond)
+        )
         losses = np.round(np.array(summed) / self._quanta) * self._quanta
         for row, tie_break in self.tie_breaks:
             tie_break.apply(losses[row], scenarios[row])
-        return losses, beyond
+        return np.vstack([losses, *extras]) if extras else losses, beyond
 
     def departures(self, book: int, scenarios: Scenarios) -> Array:
         """Each replicate's loss less the fit's, by driver: [replicates, drivers, n]."""

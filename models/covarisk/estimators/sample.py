@@ -48,6 +48,9 @@ class Sample:
     def __getitem__(self, part: slice) -> "Sample":
         return Sample(self.losses[:, part], self.weights[part])
 
+    def of_first(self, books: int) -> "Sample":
+        return Sample(self.losses[:books], self.weights)
+
     @classmethod
     def joined(cls, parts: "list[Sample]") -> "Sample":
         if len(parts) == 1:
