@@ -95,9 +95,15 @@ def test_brokers_accounts_are_desks():
     ]
 
 
-def test_a_workbook_may_number_its_desks():
+def test_pending_activity_is_no_account():
+    parts = split("Account Number,Symbol,Quantity,Current Value\nX1,KO,1,$60.00\nPending Activity,,,-$35.00")
+    assert {name: len(part.rows) for name, part in parts.items()} == {"X1": 2}
+
+
+def test_desks_may_be_numbers():
     book = workbook(Sheet=[["Book", "Symbol", "Qty"], [101, "KO", 1], [102, "PG", 2]])
     assert list(read_positions(book).by_desk()) == ["101", "102"]
+    assert list(split("Book,Symbol,Qty\n101.0,KO,1\n102.0,PG,2")) == ["101", "102"]
 
 
 FIRM = """

@@ -19,7 +19,7 @@ LAYOUTS = {
     "long, with titles and totals": f"Profit and loss\nRun on:,2027-01-15\n\nCOB,Desk,Profit/(Loss)\n{LONG}"
     ",Total,860.5\nUnaudited",
     "a total with no label": f"date,book,amount\n{LONG},,860.5",
-    "losses": "Date,Portfolio,Loss\n2027-01-13,Rates,-1200.5\n2027-01-14,RATES,300\n"
+    "losses": "Date,Portfolio,Loss\n2027-01-13,Rates,-1200.5\n2027-01-14,RATES.,300\n"
     "2027-01-13,EUR Credit,40\n2027-01-14,EUR Credit,0",
     "among other measures": "Date,Desk,P&L (MTD),YTD P&L,P&L %,VaR,Realised P&L,Daily P&L,Prior day P&L\n"
     + "".join(
@@ -149,3 +149,5 @@ def test_what_is_unclear_is_refused_with_its_cause(text, cause):
 def test_a_book_that_the_file_lacks_is_named():
     with pytest.raises(InputError, match="no row has a day's P&L of Macro, only of Rates, EUR Credit"):
         read(LAYOUTS["wide"], portfolio="Macro")
+    with pytest.raises(InputError, match="no row has a day's P&L of Macro, only of Rates"):
+        read("Date,Rates,Macro\n2027-01-13,5,", portfolio="Macro")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import LARGEST_AMOUNT
-from covarisk.readers.pnl_headings import currencies_in, is_cumulative
+from covarisk.readers.pnl_headings import currencies_in, daily_heading, is_cumulative
 from covarisk.readers.pnl_layouts import Figures, Layout, adds_up, layouts
 from covarisk.readers.tables.dates import date_readings
 from covarisk.readers.tables.desks import DeskNames
@@ -132,8 +132,10 @@ class _Scan:
         self._currencies.update(*(currencies_in(header.at(column.place)) for column in columns))
         if layout.owners:
             return columns
-        if self._wanted and len({column.book for column in columns}) == 1:
-            if (book := columns[0].book) and self._spelt(book) != self._wanted:
+        books = {self._spelt(heading.book) for heading in map(daily_heading, header.cells) if heading}
+        # Where the wanted book's own column is empty, no other stands in for it.
+        if self._wanted and len(columns) == 1 and not (columns[0].book and self._wanted in books):
+            if book := columns[0].book:
                 self._notes.append(
                     f"{source.name}: the column {book} is taken as the P&L of {self._portfolio}."
                 )

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from covarisk.core.errors import listed
 from covarisk.readers.positions.columns import Block
-from covarisk.readers.tables.desks import OWNERS, DeskNames
+from covarisk.readers.tables.desks import DESK_CODE, OWNERS, DeskNames
+from covarisk.readers.tables.headings import words
 from covarisk.readers.tables.spelling import is_blank, is_error, is_number
 from covarisk.readers.tables.table import Row
 
@@ -55,7 +56,7 @@ class Desks:
             for row in block.rows
             if (id(row) in self._holding or len(row.filled) == 1) and (cell := _cell(block, row, owner))
         ]
-        amounts = sum(is_number(cell) and not cell.isdigit() for cell in cells)
+        amounts = sum(is_number(cell) and not DESK_CODE.fullmatch(cell) for cell in cells)
         return bool(cells) and 2 * amounts <= len(cells) and self._heads_rows(owner)
 
     def _heads_rows(self, owner: str) -> bool:
@@ -74,6 +75,8 @@ class Desks:
         for block in self._parts:
             for row in block.rows:
                 name = _cell(block, row, self.owner)
+                if words(name) == "pendingactivity":  # which Fidelity writes in place of the account
+                    name = group.name
                 is_held = id(row) in self._holding and len(row.filled) > 1
                 heading = "" if is_held else _titled(row) or (name if len(row.filled) == 1 else "")
                 if heading or (name and is_held) or block.is_desk_total(row):

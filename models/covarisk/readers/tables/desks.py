@@ -15,6 +15,7 @@ _MEANINGS = meanings(_OWNERS)
 _OF_AMOUNTS = re.compile(r"[%$€£¥]|\([A-Z]{3}\)")  # `Portfolio %` is a weight, and `Book (USD)` a value
 
 OWNERS = tuple(_OWNERS)
+DESK_CODE = re.compile(r"(\d+)(\.0)?")  # pandas writes 101.0 in a column that has blanks
 
 
 def owner_columns(header: list[str]) -> dict[str, int]:
@@ -24,11 +25,11 @@ def owner_columns(header: list[str]) -> dict[str, int]:
 
 
 class DeskNames:
-    """One spelling for each desk, which is the first that was seen: `RATES` and `Rates` are the same."""
+    """One spelling for each desk, which is the first that was seen: `RATES` and `Rates.` are the same."""
 
     def __init__(self) -> None:
         self._first: dict[str, str] = {}
 
     def __call__(self, written: str) -> str:
-        name = " ".join(written.split())
-        return self._first.setdefault(name.casefold(), name)
+        name = code[1] if (code := DESK_CODE.fullmatch(written)) else " ".join(written.split())
+        return self._first.setdefault(name.casefold().rstrip("."), name)
