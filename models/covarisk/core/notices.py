@@ -115,6 +115,8 @@ CATALOGUE: tuple[tuple[str, Severity, str], ...] = (
     # Estimates
     ("budget_short", "warning", "The budget allowed only "),
     ("law_error_unmeasured", "info", "law_error is not measured"),
+    ("law_error_unmeasured", "info", "Standard errors leave out that the filtered law is fitted"),
+    ("figure_missing", "warning", "Members' shares of var and es are left out"),
     ("thin_tail", "warning", "The tail holds only "),
     ("poorly_determined", "warning", "The given book's loss hardly changes near its VaR"),
     ("poorly_determined", "warning", "The loss of {} hardly changes near its "),
@@ -125,6 +127,15 @@ CATALOGUE: tuple[tuple[str, Severity, str], ...] = (
     ("flat_loss", "info", "Where the given book's loss is flat to rounding"),
     ("batching_bias", "warning", "Batching is biased by the noise"),
     ("alpha_unused", "info", "With no given book alpha is not used"),
+    # Explanations and hedges
+    ("scenario_model_changed", "warning", "The earlier close has {word} scenarios and the later "),
+    ("parts_approximated", "info", "The books are too large to try all "),
+    ("factors_unmatched", "info", "Only one of the two closes has these"),
+    ("terms_unmatched", "info", "The terms of these hold at only one of the two closes"),
+    ("hedges_costless", "info", "Hedges are traded at the model's prices"),
+    ("hedge_unbounded", "warning", "CoVaR goes on falling with the size of "),
+    ("hedge_raises_var", "warning", "These raise the portfolio's plain VaR"),
+    ("hedges_in_sample", "info", "Sizes are chosen on the same rows that measure them"),
     # Stress tests
     ("no_shock", "warning", "No shock was given, so nothing moves."),
     ("idle_shock", "warning", "No position depends on "),
