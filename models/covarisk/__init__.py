@@ -4,7 +4,9 @@ from covarisk.analytics.answers import CovarAnswer, Prices
 from covarisk.analytics.book_measures import BookMeasuresAnswer
 from covarisk.analytics.contributions import ContributionsAnswer, contributions
 from covarisk.analytics.covar import covar
+from covarisk.analytics.explain.answer import ExplainAnswer, explain
 from covarisk.analytics.greeks import GreeksAnswer, greeks
+from covarisk.analytics.hedges import HedgesAnswer, hedges
 from covarisk.analytics.matrix import MatrixAnswer, matrix
 from covarisk.analytics.measures import MeasuresAnswer, measures
 from covarisk.analytics.pricing import price
@@ -48,7 +50,9 @@ __all__ = [
     "CovariskError",
     "Cover",
     "DeadlineError",
+    "ExplainAnswer",
     "GreeksAnswer",
+    "HedgesAnswer",
     "HestonFit",
     "InputError",
     "Market",
@@ -70,11 +74,13 @@ __all__ = [
     "calibrate",
     "contributions",
     "covar",
+    "explain",
     "exposure",
     "fit_chains",
     "fit_heston",
     "greeks",
     "group",
+    "hedges",
     "matrix",
     "measures",
     "naive_covar",

@@ -71,7 +71,7 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource =
             outcome = run_books(
                 shared,
                 proposal,
-                _PairStatistic(shared, query, proposal.worth),
+                PairStatistic(shared, query, proposal.worth),
                 clock,
                 spare=0.002 * len(books),
             )
@@ -124,7 +124,7 @@ def run_details(
     }
 
 
-class _PairStatistic:
+class PairStatistic:
     def __init__(self, shared: SharedScenarios, query: Query, worth: float) -> None:
         self._shared, self._query, self._worth, self.cost = shared, query, worth, len(shared.books) / 2
 
@@ -150,12 +150,12 @@ class _PairStatistic:
 
     def imprecision(self, readings: Readings, count: int) -> float:
         return max(
-            relative_error(_covar(readings[pair], count * self._worth, self._query), scale)
+            relative_error(covar_of(readings[pair], count * self._worth, self._query), scale)
             for pair, scale in enumerate(readings.facts["deviation"])
         )
 
 
-def _covar(pair: Readings, count: float, query: Query) -> Quantile:
+def covar_of(pair: Readings, count: float, query: Query) -> Quantile:
     if "covar" in pair.figures:  # batching has no windows to choose from
         return pair.figure("covar")
     return chosen(pair.figures["ladder"], count * (1 - query.alpha))
@@ -194,12 +194,27 @@ def _batched(shared: SharedScenarios, clock: Clock) -> Outcome:
     return Outcome(Readings.stacked(readings), chunks.count, chunks.extrapolated, "scenarios")
 
 
+def conditioning_warnings(shared: SharedScenarios, given: int, readings: Readings) -> list[str]:
+    """From the readings of one pair, whose given book has this row."""
+    warnings = []
+    if readings.fact("flat_doubt") and not shared.tie_break_at(given, readings.figure("given_var").value):
+        warnings.append("The given book's loss hardly changes near its VaR, so covar is poorly determined.")
+    if readings.fact("riskless") == 1:
+        warnings.append("The given book has no risk, so covar is the portfolio's own VaR.")
+    elif readings.fact("atom"):
+        warnings.append(
+            "The given book loses its VaR, to within rounding, in a whole range of scenarios; "
+            "covar is taken over all of them."
+        )
+    return warnings
+
+
 def _answer(
     shared: SharedScenarios, probe: Probe, pair: int, outcome: Outcome, clock: Clock, worth: float
 ) -> CovarAnswer:
     query, readings = clock.query, outcome.readings[pair]
     (value, variance), given_var = (
-        _covar(readings, outcome.scenarios * worth, query),
+        covar_of(readings, outcome.scenarios * worth, query),
         readings.figure("given_var"),
     )
     if not math.isfinite(value + variance):
@@ -210,16 +225,7 @@ def _answer(
     )
     flat_doubt = readings.fact("flat_doubt")
     surfaces = probe.model_variance(2 * pair, 2 * pair + 1, given_var.value, value, flat_doubt)
-    warnings = []
-    if flat_doubt and not shared.tie_break_at(2 * pair, given_var.value):
-        warnings.append("The given book's loss hardly changes near its VaR, so covar is poorly determined.")
-    if readings.fact("riskless") == 1:
-        warnings.append("The given book has no risk, so covar is the portfolio's own VaR.")
-    elif readings.fact("atom"):
-        warnings.append(
-            "The given book loses its VaR, to within rounding, in a whole range of scenarios; "
-            "covar is taken over all of them."
-        )
+    warnings = conditioning_warnings(shared, 2 * pair, readings)
     if query.estimator == "batching":
         warnings.append(
             "Batching is biased by the noise in each batch's VaR, often by several percent. "
@@ -230,7 +236,7 @@ def _answer(
         interval=interval(value, [sampling, surfaces]),
         standard_error=math.sqrt(variance),
         model_error=math.sqrt(surfaces.value),
-        law_error=law_error(outcome.law_runs, lambda each, count: _covar(each[pair], count, query)),
+        law_error=law_error(outcome.law_runs, lambda each, count: covar_of(each[pair], count, query)),
         given_var=given_var.value,
         given_var_standard_error=math.sqrt(given_var.variance),
         **run_details(shared, outcome, clock, warnings, slice(2 * pair, 2 * pair + 2)),

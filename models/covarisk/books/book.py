@@ -30,7 +30,7 @@ _HEDGED_DEVIATION, _HEDGED_RANGE = 1.5e-6, 3e-5
 
 
 class Book(ABC):
-    """Made by `covarisk.prepare`. `value`, `refitted`, `warnings` and `nbytes` are its public face."""
+    """Made by `prepare`, `group` or `exposure`. Public: value, refitted, warnings, nbytes and members."""
 
     model: Model
     by_contract = True  # whether it knows each holding's loss, and not only the total

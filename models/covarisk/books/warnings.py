@@ -106,10 +106,13 @@ def proxy_warnings(ledger: Ledger, reasons: Mapping[Factor, str]) -> list[str]:
 
 
 def implied_move_warnings(book: Book, market: Market, scenario_vols: Mapping[Factor, float]) -> list[str]:
-    if _implied_vols not in book.memo:
-        book.memo[_implied_vols] = _implied_vols(book.ledger)
-    found = []
-    for symbol, options in book.memo[_implied_vols].items():
+    found, by_symbol = [], defaultdict[str, list[tuple[float, Holding]]](list)
+    for _, leaf in book.leaves():
+        if _implied_vols not in leaf.memo:
+            leaf.memo[_implied_vols] = _implied_vols(leaf.ledger)
+        for symbol, options in leaf.memo[_implied_vols].items():
+            by_symbol[symbol] += options
+    for symbol, options in by_symbol.items():
         scenario_vol = scenario_vols[price_of(symbol)]
         if (asset := market.asset(symbol)).events:
             options = [(_apart_from_events(asset, holding, vol), holding) for vol, holding in options]

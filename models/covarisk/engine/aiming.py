@@ -18,18 +18,26 @@ _RIDGE = 0.01  # of a move's variance
 def aimed(shared: SharedScenarios) -> SharedScenarios:
     """At its first two books. The order is kept with them."""
     model, books = shared.model, shared.books
-    if not isinstance(model, FilteredModel) or len(books) > _MOST_BOOKS or shared.move_count > _MOST_MOVES:
+    if not isinstance(model, FilteredModel) or len(books) > _MOST_BOOKS:
         return shared
     key = aimed, model, *(weakref.ref(book.ledger) for book in books[1:])
     if (keyed := books[0].memo.get(key)) is None:
-        latent, sample = pilot(shared, Proposal(), _PILOT_SEED, _PILOT)
-        columns = model.columns(shared.index)
-        exposures = [
-            Exposure(np.bincount(columns, weights, len(model.law.factors)), explained)
-            for weights, explained in _fits(shared.moves(latent)[: len(columns)], sample.losses[:2])
-        ]
+        if not (exposures := exposures_of(shared)):
+            return shared
         keyed = books[0].memo.setdefault(key, model.keyed(exposures))
     return shared.under(keyed)
+
+
+def exposures_of(shared: SharedScenarios) -> list[Exposure]:
+    """Of its first two books; none unless its scenarios are filtered and can be aimed."""
+    if not isinstance(model := shared.model, FilteredModel) or shared.move_count > _MOST_MOVES:
+        return []
+    latent, sample = pilot(shared, Proposal(), _PILOT_SEED, _PILOT)
+    columns = model.columns(shared.index)
+    return [
+        Exposure(np.bincount(columns, weights, len(model.law.factors)), explained)
+        for weights, explained in _fits(shared.moves(latent)[: len(columns)], sample.losses[:2])
+    ]
 
 
 def _fits(moves: Array, losses: Array) -> list[Exposure]:

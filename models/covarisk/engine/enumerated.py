@@ -6,6 +6,7 @@ A pass values each row once. Where the rows leave something open, every pass dra
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -57,6 +58,12 @@ def run_rows(
     return Outcome(
         readings, len(passes) * upload.rows, extrapolated, "budget" if stopped_early else "scenarios"
     )
+
+
+def scenarios_held(shared: SharedScenarios) -> int:
+    """At once, by a run on uploaded rows with no count of its own."""
+    rows = cast(UploadedRows, shared.model).rows
+    return rows * (_passes_wanted(rows, None) if shared.index.has_more_than_ends else 1)
 
 
 def _passes_wanted(rows: int, scenarios: int | None) -> int:

@@ -63,6 +63,7 @@ class Outcome:
     extrapolated: int
     stopped_by: StoppedBy
     law_runs: LawRuns | None = None
+    seeks_law_error: bool = True
 
 
 def run(

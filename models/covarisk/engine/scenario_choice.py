@@ -21,7 +21,7 @@ from covarisk.forecast.replay import replayed
 from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
 from covarisk.scenarios.horizon import Horizon
-from covarisk.scenarios.index import drivers_of, shocked_vols_of
+from covarisk.scenarios.index import Needs, drivers_of, shocked_vols_of
 from covarisk.scenarios.models import Gaussian, ScenarioModel, StudentT
 from covarisk.scenarios.uploaded import ScenarioSet
 from covarisk.training.prepare import at_horizon
@@ -50,12 +50,16 @@ def at_asked_horizon(books: Sequence[Book], clock: Clock) -> Sequence[Book]:
 
 def shared_scenarios(books: Sequence[Book], clock: Clock, source: ScenarioSource) -> SharedScenarios:
     """For the answers that go beyond `covar`, once the query is known to suit them."""
+    check_question(books, clock)
+    return scenarios_for(books, clock, source)
+
+
+def check_question(books: Sequence[Book], clock: Clock) -> None:
     if clock.query.estimator != "auto":
         raise InputError(f"estimator: {clock.query.estimator} gives covar alone; use auto")
     one_market(books)
     require_enough(clock.query)
     clock.keep_time()
-    return scenarios_for(books, clock, source)
 
 
 def scenarios_for(books: Sequence[Book], clock: Clock, source: ScenarioSource) -> SharedScenarios:
@@ -66,12 +70,15 @@ def scenarios_for(books: Sequence[Book], clock: Clock, source: ScenarioSource) -
 
 
 def scenario_model(books: Sequence[Book], clock: Clock, source: ScenarioSource) -> ScenarioModel:
-    query, market = clock.query, books[0].ledger.market
-    name, horizon = query.scenario_model, horizon_of(query, market, books[0].horizon_days)
-    stretch, needs = (
-        horizon.stretch if query.trading_days else 1.0,
-        {need for book in books for need in book.needs},
-    )
+    market, needs = books[0].ledger.market, {need for book in books for need in book.needs}
+    return model_for(market, needs, horizon_of(clock.query, market, books[0].horizon_days), clock, source)
+
+
+def model_for(
+    market: Market, needs: Needs, horizon: Horizon, clock: Clock, source: ScenarioSource
+) -> ScenarioModel:
+    query = clock.query
+    name, stretch = query.scenario_model, horizon.stretch if query.trading_days else 1.0
     _check_source(name, source)
     if name == "student_t":
         return StudentT(query.dof, stretch)

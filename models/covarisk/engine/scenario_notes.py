@@ -55,7 +55,12 @@ def _filtered(model: FilteredModel, outcome: Outcome) -> list[str]:
             f"The filtered law rests on only {model.rows} past days, so its tails are rough: see law_error. "
             "Ten years are best."
         )
-    if not outcome.law_runs:
+    if not outcome.seeks_law_error:
+        warnings.append(
+            "Standard errors leave out that the filtered law is fitted to a finite history, which is usually "
+            "several percent of each CoVaR: see law_error in its own answer."
+        )
+    elif not outcome.law_runs:
         warnings.append(
             "law_error is not measured, for want of time or at these levels. It is usually several percent, "
             "far more than the standard error."

@@ -20,7 +20,7 @@ from covarisk.market.market import Market
 from covarisk.positions.currencies import one_currency
 from covarisk.positions.implied_events import largest_events
 from covarisk.scenarios.block import Scenarios
-from covarisk.scenarios.index import ScenarioIndex
+from covarisk.scenarios.index import Needs, ScenarioIndex
 from covarisk.scenarios.models import ScenarioModel
 from covarisk.scenarios.simulator import Simulator
 from covarisk.scenarios.uploaded import UploadedRows
@@ -34,22 +34,29 @@ _BITS_KEPT = 36
 class SharedScenarios:
     """Books may be marked at shocked copies of one market; they then share the shocks."""
 
-    def __init__(self, books: Sequence[Book], model: ScenarioModel) -> None:
+    def __init__(
+        self,
+        books: Sequence[Book],
+        model: ScenarioModel,
+        market: Market | None = None,
+        also: Needs = frozenset(),
+    ) -> None:
+        """`market` is simulated in place of the books' own, and the scenarios `also` hold these rows."""
         horizon_days = one_horizon(books)
         try:
             one_currency((book.ledger.currency for book in books), "books")
         except InputError as error:
             raise StateError(str(error)) from None
         self.books, self.model = books, model
-        needs = reduce(operator.or_, (book.needs for book in books))
+        needs = reduce(operator.or_, (book.needs for book in books), also)
         # An event that one book's marks imply moves the price for all.
         events = largest_events(book.ledger.events for book in books)
         self._markets: list[int] = []  # each book's index among the simulators
         marked_at: list[Market] = []
-        for market in (book.ledger.market for book in books):
-            if market not in marked_at:
-                marked_at.append(market)
-            self._markets.append(marked_at.index(market))
+        for own in (market or book.ledger.market for book in books):
+            if own not in marked_at:
+                marked_at.append(own)
+            self._markets.append(marked_at.index(own))
         self._distinct_markets = [market.with_events(events) for market in marked_at]
         self.markets = [self._distinct_markets[index] for index in self._markets]
         self.index = ScenarioIndex(needs, self.markets[0], horizon_days, model.has_days)

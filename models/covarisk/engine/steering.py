@@ -3,6 +3,7 @@
 import threading
 import time
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from covarisk.engine.clock import Clock
@@ -15,6 +16,10 @@ from covarisk.scenarios.models import Gaussian, StudentT
 
 _PILOT_SEED = 0  # any proposal gives an unbiased answer, so it need not follow the request's seed
 _MOST_KEPT = 256
+_ALIKE = (
+    0.9,
+    0.5,
+)  # cosines between first and second axes: one proposal then serves about as well as the other
 
 
 @dataclass
@@ -45,8 +50,30 @@ def proposal_for(shared: SharedScenarios, clock: Clock) -> Sampler:
     return kept.proposal
 
 
+def common_proposals(pairs: Sequence[SharedScenarios], clock: Clock) -> list[Proposal]:
+    """For several pairs of books. Those that are alike take the same one, so that their errors cancel."""
+    taken: list[Proposal] = []
+    for shared in pairs:
+        clock.keep_time()
+        own = _unscreened(shared, clock.query.alpha, clock.query.beta)
+        taken.append(next((other for other in taken if _serves(other, own)), own))
+    return taken
+
+
+def _serves(proposal: Proposal, wanted: Proposal) -> bool:
+    """A lean that is not wanted costs a little, and one in the wrong direction much."""
+    return bool(proposal.axes and wanted.axes) and all(
+        len(ours.direction) == len(theirs.direction) and ours.direction @ theirs.direction >= least
+        for ours, theirs, least in zip(proposal.axes, wanted.axes, _ALIKE, strict=False)
+    )
+
+
+def _unscreened(shared: SharedScenarios, alpha: float, beta: float) -> Proposal:
+    return learn(shared, _PILOT_SEED, 0, lambda pilot: near_quantile(pilot, 0, alpha), (1, beta))
+
+
 def _learnt(shared: SharedScenarios, alpha: float, beta: float) -> Sampler:
-    proposal = learn(shared, _PILOT_SEED, 0, lambda pilot: near_quantile(pilot, 0, alpha), (1, beta))
+    proposal = _unscreened(shared, alpha, beta)
     if len(shared.books) > 2 or shared.tie_breaks:  # a sketch is of one pair, and cannot see below rounding
         return proposal
     return screened(shared, proposal, _PILOT_SEED, alpha, beta)

@@ -108,6 +108,13 @@ class FilteredModel(ScenarioModel):
             keyed._outline = _outline(law, owns)
         return keyed
 
+    def moving_together_as(self, other: "FilteredModel") -> "FilteredModel":
+        """Each factor keeps its own deviation, on the past days and loadings of a law of the same factors."""
+        law = other.law._replace(recursions=self.law.recursions)
+        ratios = self._deviations / FilteredModel(law, self._market, self.horizon)._deviations
+        law = law._replace(own=law.own * ratios, common=law.common * ratios)
+        return FilteredModel(law, self._market, self.horizon, self.notes)
+
     def resampled(self, rows: Array) -> Self:
         """The law that these past days would have given."""
         resampled, (residuals, recursions) = copy.copy(self), self._table

@@ -71,7 +71,9 @@ def _marked_in_training(
     return book if is_same else None
 
 
-def book_of(model: Model, ledger: Ledger, deadline: float, refit: bool = True) -> Book:
+def book_of(
+    model: Model, ledger: Ledger, deadline: float, refit: bool = True, *, validate: bool = True
+) -> Book:
     def keep_time() -> None:
         if time.monotonic() > deadline:
             raise DeadlineError("the budget ran out while the book was being marked; raise budget_seconds")
@@ -107,7 +109,7 @@ def book_of(model: Model, ledger: Ledger, deadline: float, refit: bool = True) -
     with serial_blas():
         refitted, count = _refit(model, new + moved, deadline)
         book = SheetBook(ledger, horizon_days, fitted + refitted, keep_time)
-        if refitted:
+        if refitted and validate:
             validate_refits(model, book, refitted, keep_time)
     book.model, book.refitted = model, count
     book.warnings += _warnings(model, ledger, new, moved)

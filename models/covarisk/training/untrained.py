@@ -34,10 +34,12 @@ def untrained(
     deadline: float | None = None,
 ) -> Book:
     """`deadline` is a `time.monotonic()` instant, as for `prepare`."""
-    return book_of(empty_model(market, horizon_days), Ledger(market, portfolio, closes), deadline or math.inf)
+    return book_of(
+        _empty_model(market, horizon_days), Ledger(market, portfolio, closes), deadline or math.inf
+    )
 
 
-def empty_model(market: Market, horizon_days: int) -> Model:
+def _empty_model(market: Market, horizon_days: int) -> Model:
     """It knows no contract, and keeps the sheets that are fitted for it."""
     settings = TrainSettings.parse({"horizon_days": horizon_days, "cover": THIS_CLOSE, "seed": _SEED})
     return Model(market, Portfolio(positions=()), settings, {}, _NOTHING_TO_CHECK, [], {})

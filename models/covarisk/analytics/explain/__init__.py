@@ -1,0 +1,1 @@
+"""Why CoVaR moved between two closes."""
