@@ -19,7 +19,7 @@ from covarisk.analytics.warm_up import warm_up
 from covarisk_service.actions.callers import operator
 from covarisk_service.actions.context import open_service
 from covarisk_service.actions.inputs.histories import add_history
-from covarisk_service.actions.inputs.markets import put_market
+from covarisk_service.actions.inputs.market_arrival import put_market
 from covarisk_service.cli.client import Client
 from covarisk_service.cli.scratch_server import scratch_server
 from covarisk_service.settings import Settings

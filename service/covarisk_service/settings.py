@@ -25,6 +25,10 @@ class Settings(BaseSettings):
 
     schedule: str | None = None
     schedule_zone: ZoneInfo = ZoneInfo("UTC")
+    close_folder: Path | None = None
+    close_schedule: str | None = None
+    close_due: str | None = None
+    close_budget_seconds: float = Field(900, gt=0, le=86_400)
 
     lease_seconds: float = Field(15, gt=0)
     max_attempts: int = Field(5, ge=1)
@@ -41,19 +45,22 @@ class Settings(BaseSettings):
     @classmethod
     def from_environment(cls) -> Self:
         try:
-            return cls()
+            settings = cls()
         except ValidationError as error:
             named = [
                 {**problem, "loc": [f"COVARISK_{problem['loc'][0]}".upper()]} for problem in error.errors()
             ]
             raise InputError(describe(named)) from None
+        if settings.close_schedule and not settings.close_folder:
+            raise InputError("COVARISK_CLOSE_SCHEDULE needs COVARISK_CLOSE_FOLDER")
+        return settings
 
     @field_validator("home")
     @classmethod
     def _absolute(cls, home: Path) -> Path:
         return home.expanduser().absolute()
 
-    @field_validator("schedule")
+    @field_validator("schedule", "close_schedule", "close_due")
     @classmethod
     def _cron(cls, schedule: str | None) -> str | None:
         if schedule is not None:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
+from scipy.stats import norm
 
 from covarisk import InputError, Query, matrix, prepare
 from tests.analytics.pairs import HORIZON, assert_honest, ready
@@ -27,6 +28,15 @@ def test_single_stocks_match_the_formula_with_honest_errors():
         gaps = np.array([getattr(answer, values) for answer in answers]) - truth
         assert_honest(gaps.ravel(), np.ravel([getattr(answer, errors) for answer in answers]))
     assert answers[0].var == pytest.approx([stock_loss(vol, z_beta) for vol in vols.values()], rel=0.04)
+
+
+def test_each_books_shortfall_matches_the_lognormal_formula():
+    answer = matrix({"x": ready(stock()), "y": ready(stock("Y"))}, Query(scenarios=200_000, seed=1))
+    market = ready(stock()).ledger.market
+    for symbol, es, error in zip("XY", answer.es, answer.es_standard_error, strict=True):
+        asset, life = market.asset(symbol), answer.horizon_days / 365
+        in_tail = np.exp(asset.drift * life) * norm.cdf(norm.ppf(0.05) - asset.vol * life**0.5) / 0.05
+        assert es == pytest.approx(asset.spot * (1 - in_tail), abs=4 * error)
 
 
 def test_dealers_match_their_reference(trained):

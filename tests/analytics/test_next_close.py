@@ -190,3 +190,36 @@ def test_a_refit_follows_a_forward_that_is_many_spreads_away():
     position = option("barrier", strike=120, barrier=140, barrier_type="up-and-out", expiry="2031-01-04")
     ready = prepare(model_of(), market, book(position))
     assert ready.value == pytest.approx(price(market, book(position)).value, rel=2e-3)
+
+
+def test_a_resized_note_with_its_old_levels_is_still_in_the_old_shares():
+    note = {"type": "autocallable", "initial_levels": {"X": 100}, "quantity": 10_000}
+    note |= {"observations": ["2027-04-05", "2027-07-05"], "coupon": 0.02, "coupon_level": 0.8}
+    note |= {"knock_in_level": 0.7}
+    split, splits = close(5, spot=25).model_copy(update={"splits": {"X": 4}}), {"X": {close(5).as_of: 4}}
+    resized = book(note | {"quantity": 10_001}).stamped(split.as_of, book(note).stamped(MONDAY.as_of), splits)
+    priced = price(split, resized, seed=1)
+    assert priced.value == pytest.approx(1.0001 * price(close(5), book(note), seed=1).value, rel=1e-6)
+    assert "Resized since a split" in priced.warnings[0]
+
+
+def test_a_hit_goes_with_its_contract_to_a_new_id_or_another_book():
+    closes, today = Closes().with_markets([close(5, spot=94)]), close(6)
+    held = book(KNOCK_IN | {"id": "old"}).stamped(MONDAY.as_of)
+    again = book(KNOCK_IN | {"id": "new"})
+    for moved in (
+        again.stamped(today.as_of, held),
+        again.stamped(today.as_of, elsewhere=lambda: held.positions),
+    ):
+        priced = price(today, moved, closes=closes)
+        assert priced.value == pytest.approx(price(today, book(option(option="put"))).value)
+        assert "another id or in another book" in priced.warnings[0]
+
+
+def test_a_second_floating_lookback_is_a_new_trade():
+    first, second = (option("lookback", strike=None, id=name) for name in "ab")
+    both = book(first, second).stamped(close(6).as_of, book(first).stamped(MONDAY.as_of))
+    assert [one.booked.day for one in both.positions] == [4, 6]
+    assert (
+        book(second).stamped(close(6).as_of, book(first).stamped(MONDAY.as_of)).positions[0].booked.day == 4
+    )

@@ -12,7 +12,7 @@ from covarisk_service.settings import Settings
 from tests.dashboard.tab import Tab
 from tests.production.fixtures import require
 from tests.service import books
-from tests.service.harness import api_thread
+from tests.service.harness import api_thread, roughen_reports
 
 _PATIENCE_MS = 120_000
 _FLAGS = [
@@ -37,9 +37,7 @@ def browser():
 @pytest.fixture
 def empty_desk(tmp_path, monkeypatch):
     """No worker runs: a test finishes jobs itself, so that it sees each state."""
-    monkeypatch.setattr(
-        "covarisk_service.actions.closes.report.TOLERANCE", 0.01
-    )  # pages show any precision alike
+    roughen_reports(monkeypatch)  # pages show any precision alike
     for name in list(os.environ):
         if name.startswith("COVARISK_"):
             monkeypatch.delenv(name)

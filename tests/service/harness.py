@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import httpx
 import uvicorn
 
+from covarisk_service.actions.closes.report import Reporter
 from covarisk_service.actions.training.attempts import claim_job
 from covarisk_service.api.app import create_app
 from covarisk_service.api.server import bind
@@ -49,6 +50,16 @@ def finish_next_job(service):
     """What a worker does with one job, but here and now."""
     attempt = claim_job(service, "test")
     return attempt.publish(train_in_process(attempt.inputs()))
+
+
+def roughen_reports(monkeypatch):
+    """For tests of what a report holds, and not of its precision."""
+    make = Reporter.__init__
+
+    def roughly(reporter, service, caller, request, *others, **options):
+        make(reporter, service, caller, request.model_copy(update={"tolerance": 0.01}), *others, **options)
+
+    monkeypatch.setattr(Reporter, "__init__", roughly)
 
 
 class Desk:

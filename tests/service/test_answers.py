@@ -8,8 +8,8 @@ from statistics import NormalDist
 import pytest
 
 from covarisk import DeadlineError, prepare
-from covarisk_service.actions.answers.books import resolve
 from covarisk_service.actions.answers.preload import Preloader
+from covarisk_service.actions.answers.resolving import resolve
 from tests.service.books import BOOK_B, PAIR, TODAY, TOMORROW, book, market, option, stock
 from tests.service.harness import ok, refused, wait_until
 
@@ -186,7 +186,7 @@ def test_a_short_budget_is_refused_at_once_in_a_crowd_and_a_long_one_is_not(
         release.wait(60)
         return resolve(*inputs)
 
-    monkeypatch.setattr("covarisk_service.actions.answers.asking.resolve", stall)
+    monkeypatch.setattr("covarisk_service.actions.answers.questions.resolve", stall)
     with ThreadPoolExecutor(10) as pool:
         patient = [pool.submit(desk.covar, **FIXED) for _ in range(10)]
         wait_until(lambda: len(stalled) == 10)

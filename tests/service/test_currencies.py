@@ -7,7 +7,7 @@ import pytest
 
 from tests.cases import read
 from tests.service.books import PAIR, TODAY, book, market, stock
-from tests.service.harness import ok, refused
+from tests.service.harness import ok, refused, roughen_reports
 
 QUICK = {"scenarios": 4096, "seed": 1}
 VAR_LIMIT = {"measure": "var", "portfolio": "b", "amount": 1}
@@ -15,7 +15,7 @@ VAR_LIMIT = {"measure": "var", "portfolio": "b", "amount": 1}
 
 @pytest.fixture(autouse=True)
 def quick_reports(monkeypatch):
-    monkeypatch.setattr("covarisk_service.actions.closes.report.TOLERANCE", 0.01)
+    roughen_reports(monkeypatch)
 
 
 def rows_of(desk, path, **params):

@@ -54,7 +54,7 @@ def test_metrics_count_requests_jobs_and_model_age(trained_desk):
 
 
 def test_logs_are_json_with_the_request_id_and_no_secret(empty_desk, caplog, monkeypatch):
-    def fail(_):
+    def fail(_, **_options):
         raise RuntimeError(f"postgresql://risk:hunter2@db/risk with cvr_{'x' * 43} and s3-secret-key")
 
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "s3-secret-key")

@@ -12,13 +12,13 @@ from covarisk_service.actions.admin.tokens import NewToken, create_token
 from covarisk_service.actions.callers import LOCAL
 from tests.service.books import PAIR, TODAY, TOMORROW, book, market, stock
 from tests.service.commands import run_command
-from tests.service.harness import ok, refused
+from tests.service.harness import ok, refused, roughen_reports
 
 
 @pytest.fixture
 def rough_reports(monkeypatch):
     """For tests of which runs a report uses, and not of their precision."""
-    monkeypatch.setattr("covarisk_service.actions.closes.report.TOLERANCE", 0.01)
+    roughen_reports(monkeypatch)
 
 
 def report(desk, **wanted):
@@ -111,7 +111,7 @@ def test_an_earlier_close_keeps_the_positions_that_stood_then(trained_desk, roug
     assert by_name(report(desk)["books"])["b"]["value"] == pytest.approx(50)
     assert "2027-01-01" in refused(desk.http.get("/report?as_of=2027-01-01"), 404)
     desk.put_market(market("2027-01-01"))
-    assert "today's positions" in report(desk, as_of="2027-01-01")["warnings"][0]
+    assert "today's positions" in " ".join(report(desk, as_of="2027-01-01")["warnings"])
 
 
 def test_history_has_the_last_figure_of_the_same_question_at_each_close(trained_desk):

@@ -29,6 +29,7 @@ from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import learn
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import BLOCK, Estimates, Sample, scenarios_needed
+from covarisk.estimators.tails import shortfall
 from covarisk.estimators.window import Ranked
 
 MOST_BOOKS = 100
@@ -50,6 +51,8 @@ class MatrixAnswer(RunDetails):
     delta_standard_error: Grid
     var: list[float] = Field(description="Each book's own VaR at beta")
     var_standard_error: list[float]
+    es: list[float] | None = if_any("Each book's own expected shortfall at beta")
+    es_standard_error: list[float] | None = if_any()
     law_error: Grid | None = if_any(f"Of covar. {LAW_ERROR}")
     var_law_error: list[float] | None = if_any()
 
@@ -96,6 +99,8 @@ def matrix(
         delta_standard_error=np.sqrt(delta.variances).tolist(),
         var=var.values.tolist(),
         var_standard_error=np.sqrt(var.variances).tolist(),
+        es=readings.figures["es"].values.tolist(),
+        es_standard_error=np.sqrt(readings.figures["es"].variances).tolist(),
         **run_details(shared, outcome, clock, warnings),
     )
 
@@ -133,7 +138,9 @@ class _MatrixStatistic:
             given_losses = losses[book]
             given = Conditioning(given_losses, weights, query, median_count)
             at_beta = given.at_var if query.alpha == query.beta else Ranked(given_losses, weights, query.beta)
-            quantiles = Readings.of({"median": given.at_median.quantile(), "var": at_beta.quantile()})
+            quantiles = Readings.of(
+                {"median": given.at_median.quantile(), "var": at_beta.quantile(), "es": shortfall(at_beta)}
+            )
             return given.readings(losses, self._shared.noise(book)) | quantiles
 
         return Readings.stacked(on_all_cores(row, range(self._size)))

@@ -124,6 +124,7 @@ def calibration(
     ]
     history = renamed(history, terms)
     _check_named(history, terms)
+    terms = _under_both_names(terms)
     base = base_of(history, terms, notes)
     past = _live_factors(history, day, base, notes)
     past, proxied = _mended(_still_listed(past, day, held, notes), day, terms, notes)
@@ -178,6 +179,23 @@ def _check_named(history: PriceHistory, terms: CalibrationTerms) -> None:
         }
         if unknown := sorted(named - set(history.symbols_of("closes"))):
             raise InputError(f"{name} names {listed(unknown)}, for which there is no price history")
+
+
+def _under_both_names(terms: CalibrationTerms) -> CalibrationTerms:
+    """A renamed underlying is in the market twice, and what is said of one name holds for the other."""
+    names, shared = terms.latest_names(), dict[str, Any]()
+    if not names:
+        return terms
+    for field in "dividends", "splits", "events", "currencies":
+        latest: dict[str, Any] = {}
+        for symbol, value in (getattr(terms, field) or {}).items():
+            name = names.get(symbol, symbol)
+            latest[name] = latest.get(name, {}) | value if isinstance(value, dict) else value
+        if latest:
+            shared[field] = latest | {old: latest[new] for old, new in names.items() if new in latest}
+    if futures := {names.get(symbol, symbol) for symbol in terms.futures or ()}:
+        shared["futures"] = tuple(sorted(futures | {old for old, new in names.items() if new in futures}))
+    return terms.model_copy(update=shared)
 
 
 def _live_factors(history: PriceHistory, day: dt.date, base: str | None, notes: list[str]) -> PriceHistory:
@@ -251,6 +269,8 @@ def _provenance(
         **{name: getattr(terms, name) for name in Corrections.model_fields},
         vols={factor.id: market.scenario_vol(factor) for factor in factors},
         proxied=proxied or None,
+        rate=market.rate if terms.rate is None else None,
+        vol_laws={symbol: market.asset(symbol).vol_law for symbol in market.spots()},
     )
 
 

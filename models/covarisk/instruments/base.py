@@ -45,6 +45,7 @@ class Position(Frozen):
     is_vanilla: ClassVar[bool] = False  # one implied vol says all about its price, and a price gives one vol
     has_cash_flows: ClassVar[bool] = False  # it is a `FlowPosition`
     takes_own_vol: ClassVar[bool] = False
+    has_past: ClassVar[bool] = False  # the closes since it was booked change its value, as by a hit
 
     type: str
     quantity: Number
@@ -78,6 +79,11 @@ class Position(Frozen):
     def quoted_strike(self) -> float | None:
         """Where a surface gives its one implied vol, or None for the money."""
         return None
+
+    @property
+    def has_price_terms(self) -> bool:
+        """Whether a split changes its contract, as it does a strike."""
+        return self.has_claims
 
     @property
     def last_day(self) -> dt.date:

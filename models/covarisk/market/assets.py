@@ -26,6 +26,7 @@ from covarisk.market.surface import VolSurface
 
 MOST_DIVIDENDS = 400  # monthly ones for over thirty years
 MOST_EVENTS = 400
+VOL_LAW = "vol_of_vol", "spot_vol_correlation", "vol_decay"
 
 _Variance = Annotated[Number, Field(ge=0, le=25)]
 Events: TypeAlias = dict[dt.date, float]  # the deviation of that day's log move
@@ -84,9 +85,18 @@ class Asset(Frozen):
         """The implied volatility, or the root of today's Heston variance."""
         return math.sqrt(self.heston.v0) if self.heston else self.vol or 0.0
 
+    def usual_vol(self, as_of: dt.date) -> float:
+        """The implied volatility that options' own vols move with from close to close."""
+        return self.surface.usual_vol(as_of) if self.surface else self.pricing_vol
+
     @property
     def scenario_vol(self) -> float:
         return self.pricing_vol if self.real_vol is None else self.real_vol
+
+    @property
+    def vol_law(self) -> tuple[float, float, float]:
+        """How its implied vols move: the fields of `VOL_LAW`."""
+        return self.vol_of_vol, self.spot_vol_correlation, self.vol_decay or 0.0
 
     @property
     def has_vol_risk(self) -> bool:

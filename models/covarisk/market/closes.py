@@ -66,6 +66,16 @@ class Closes(Frozen):
         )
         return self.model_copy(update={"prices": prices, "splits": splits})
 
+    def renamed(self, renames: Mapping[str, str]) -> Self:
+        """Each new symbol also has its old one's past, up to its own first close."""
+        prices, splits = dict(self.prices), dict(self.splits)
+        for old, new in renames.items():
+            first = min(self.prices.get(new, ()), default=dt.date.max)
+            for table in prices, splits:
+                if before := {day: value for day, value in table.get(old, {}).items() if day < first}:
+                    table[new] = before | table.get(new, {})
+        return self.model_copy(update={"prices": prices, "splits": splits})
+
     def without_splits(self, unwanted: Callable[[str, dt.date], bool]) -> Self:
         """As if those, by symbol and date, had not been: earlier closes are in the new shares."""
         prices, splits, ignored = dict(self.prices), dict(self.splits), {}

@@ -3,9 +3,18 @@
 import datetime as dt
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
-from covarisk.core.fields import Frozen
+from covarisk import InputError
+from covarisk.core.fields import Frozen, describe
 
 
 def _addressable(name: str) -> str:
@@ -17,7 +26,17 @@ def _addressable(name: str) -> str:
 
 
 Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_addressable)]
+_NAME = TypeAdapter(Name)
+HELD = "The positions that were held at that close, even where the current ones are undated"
 Ordinal = Annotated[int, Field(ge=1, le=2**31 - 1)]
+
+
+def checked_name(text: str) -> str:
+    """For a name that comes from a file."""
+    try:
+        return _NAME.validate_python(text)
+    except ValidationError as error:
+        raise InputError(describe(error.errors())) from None
 
 
 class Page(Frozen):
@@ -41,3 +60,7 @@ class View(BaseModel):
 class Authored(View):
     created_at: dt.datetime
     created_by: str
+
+
+class Done(View):
+    notes: list[str] = Field(default_factory=list, description="What else it changed, and what is left to do")

@@ -18,6 +18,14 @@ CSV_OPENAPI = {
 }
 
 
+class TabledResponse(Response):
+    """JSON, perhaps with the CSV that was stored beside it."""
+
+    def __init__(self, text: str, csv: str | None = None, headers: dict[str, str] | None = None) -> None:
+        super().__init__(text, media_type="application/json", headers=headers)
+        self.csv = csv
+
+
 async def in_wanted_format(
     request: Request, path: str, reply: Callable[[Scope], Awaitable[Response]]
 ) -> Response:
@@ -32,9 +40,12 @@ async def in_wanted_format(
     if wanted == "json":
         return await reply(scope)
     scope["headers"] = [header for header in scope["headers"] if header[0] != b"if-none-match"]
-    body = bytes((await reply(scope)).body)
-    text = await run_in_threadpool(lambda: csv_text(TABLES[path](json.loads(body))))
-    attachment = f'attachment; filename="{path.split("/")[1]}.csv"'
-    return Response(
-        text, media_type="text/csv", headers={"Content-Disposition": attachment, "Cache-Control": "no-store"}
-    )
+    response = await reply(scope)
+    text = response.csv if isinstance(response, TabledResponse) else None
+    text = text or await run_in_threadpool(lambda: csv_text(TABLES[path](json.loads(bytes(response.body)))))
+    headers = {name: value for name, value in response.headers.items() if name.startswith("covarisk-")}
+    headers |= {
+        "Content-Disposition": f'attachment; filename="{path.split("/")[1]}.csv"',
+        "Cache-Control": "no-store",
+    }
+    return Response(text, media_type="text/csv", headers=headers)

@@ -5,20 +5,15 @@ from itertools import zip_longest
 from operator import itemgetter
 from typing import Any, get_args
 
-from covarisk import Query
 from covarisk.implied.report import report_table
 from covarisk.market.factors import Factor
-from covarisk_service.actions.answers.limits import Measure
+from covarisk_service.actions.closes.sheet_rows import report_rows
+from covarisk_service.actions.limits.terms import Measure
 
 Reply = dict[str, Any]
 Rows = list[dict[str, Any]]
 
-_STANDARD = Query()
 _RUN = ("as_of", "alpha", "beta", "horizon_days", "scenario_model", "run_id", "warnings")
-_REPORT = (
-    *("measure", "portfolio", "given", "value", "standard_error", "limit", "amount", "used", "breached"),
-    *("alpha", "beta", "horizon_days", "scenario_model", "revision", "version", "run_id", "note", "currency"),
-)
 
 
 def _currency(reply: Reply) -> Reply:
@@ -53,7 +48,12 @@ def _measures(reply: Reply) -> Rows:
     names = [
         name for name in ("given_var", *get_args(Measure), "stressed_var", "stressed_es") if reply.get(name)
     ]
-    return _of_run(reply, [{"measure": name} | reply[name] for name in names])
+    shares = [
+        {"measure": f"{name}_share"} | member[name] | {"member": member["id"]}
+        for member in reply.get("members") or ()
+        for name in ("var", "es")
+    ]
+    return _of_run(reply, [*({"measure": name} | reply[name] for name in names), *shares])
 
 
 def _matrix(reply: Reply) -> Rows:
@@ -69,7 +69,13 @@ def _matrix(reply: Reply) -> Rows:
 
 
 def _contributions(reply: Reply) -> Rows:
-    lists = {"position": "positions", "underlying": "underlyings", "class": "classes", "factor": "factors"}
+    lists = {
+        "position": "positions",
+        "underlying": "underlyings",
+        "class": "classes",
+        "factor": "factors",
+        "member": "members",
+    }
     if {row["id"] for row in reply.get("classes", ())} <= {"equity", "volatility", "time"}:
         del lists["class"]  # programs that read an equity book's table expect two kinds of row
     parts = [{"by": by} | row for by, name in lists.items() for row in reply.get(name, ())]
@@ -142,32 +148,9 @@ def _runs(reply: Reply) -> Rows:
     ]
 
 
-def report_rows(report: Reply) -> Rows:
-    """One row a figure. A figure that is missing has the reason as its note."""
-    rows = []
-    for book in report["books"]:
-        own = {name: book[name] for name in ("portfolio", "revision", "version", "horizon_days", "currency")}
-        rows.append(own | {"measure": "value", "value": book["value"], "note": book["problem"]})
-        if book["run_id"]:
-            run = {
-                "beta": _STANDARD.beta,
-                "scenario_model": book.get("scenario_model"),
-                "run_id": book["run_id"],
-            }
-            rows.append(own | run | _figure("var", book["portfolio"], book["var"], book["standard_error"]))
-    for matrix in report["matrices"]:
-        run = {
-            name: matrix[name] for name in ("beta", "horizon_days", "scenario_model", "run_id")
-        } | _currency(matrix)
-        for name, *figure in zip(*itemgetter("portfolios", "var", "var_standard_error")(matrix), strict=True):
-            rows.append(run | _figure("var", name, *figure))
-        for cell in _matrix(matrix):
-            pair = run | {"given": cell["given"], "alpha": cell["alpha"]}
-            for measure, error in ("covar", "standard_error"), ("delta_covar", "delta_standard_error"):
-                rows.append(pair | _figure(measure, cell["portfolio"], cell[measure], cell[error]))
-    rows += [limit | {"limit": limit["id"]} for limit in report["limits"]]
-    rows += [{"measure": "warning", "note": warning} for warning in report["warnings"]]
-    return [{"as_of": report["as_of"]} | {name: row.get(name) for name in _REPORT} for row in rows]
+def _track_record(reply: Reply) -> Rows:
+    lights = {f"{name}_light": reply[name]["traffic_light"] for name in ("frozen", "actual")}
+    return _of_direct_run(reply, [day | lights for day in reply["days"]])
 
 
 def _market(market: Reply) -> Rows:
@@ -182,22 +165,33 @@ def _market(market: Reply) -> Rows:
     ]
 
 
-def _figure(measure: str, portfolio: str, value: float, error: float) -> Reply:
-    return {"measure": measure, "portfolio": portfolio, "value": value, "standard_error": error}
-
-
 ASKED_BY_POST = {"/stress", "/chains/upload"}
 # By the path of a GET route, or of one of those.
 TABLES: dict[str, Callable[[Reply], Rows]] = {
     **{f"/{kind}": rows for kind, rows in _ANSWERS.items()},
     **{
         f"/{name}": itemgetter(name)
-        for name in ("changes", "jobs", "limits", "markets", "models", "portfolios")
+        for name in (
+            "alerts",
+            "changes",
+            "closes",
+            "groups",
+            "webhooks",
+            "jobs",
+            "limits",
+            "markets",
+            "models",
+            "portfolios",
+        )
     },
     "/chains/upload": lambda reply: report_table(reply["chains"]),
     "/markets/{as_of}": _market,
     "/portfolios/{id}": itemgetter("positions"),
     "/portfolios/{id}/values": lambda reply: [row | _currency(reply) for row in reply["positions"]],
+    "/closes/{as_of}": itemgetter("closes"),
+    "/groups/{id}": lambda reply: [reply],
+    "/portfolios/{id}/revisions": itemgetter("portfolios"),
+    "/track-record": _track_record,
     "/history": itemgetter("history"),
     "/report": report_rows,
     "/prices": itemgetter("symbols"),

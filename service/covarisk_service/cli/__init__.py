@@ -6,6 +6,7 @@ import typer
 
 from covarisk_service.cli import (
     backtest,
+    close,
     demo,
     price,
     read,
@@ -37,6 +38,7 @@ app.command(cls=SeveralFiles)(backtest.backtest)
 app.command()(reproduce.reproduce)
 app.command()(serve.serve)
 app.command()(worker.worker)
+app.command()(close.close)
 app.command()(upkeep.migrate)
 app.command()(upkeep.backup)
 app.command()(upkeep.restore)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from covarisk_service.cli.client import Client
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+AsCsv = Annotated[bool, Option("--csv", help="Print CSV.")]
 DryRun = Annotated[bool, Option("--dry-run", help="Store nothing; show what would be stored.")]
 Seed = Annotated[int | None, Option(help="Makes the result repeatable.")]
 Pricing = Annotated[str | None, Option(help="auto (default), or simulate: no formula for an option's price.")]

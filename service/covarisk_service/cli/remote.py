@@ -6,7 +6,7 @@ from urllib.parse import quote
 from typer import Argument, Option, Typer
 
 from covarisk_service.cli import file_options as flag
-from covarisk_service.cli import remote_stress, upload
+from covarisk_service.cli import remote_closes, remote_stress, upload
 from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import AsJson, AsOf, DryRun, Fields, Seed, Server, given_flags, set_fields
 from covarisk_service.cli.output import (
@@ -19,13 +19,13 @@ from covarisk_service.cli.output import (
     print_warnings,
     progress_bar,
 )
-from covarisk_service.cli.report import print_report, report_warnings
 
 app = Typer(help="Work with a running server. A token is taken from COVARISK_TOKEN.", no_args_is_help=True)
 app.add_typer(upload.app, name="upload")
 app.add_typer(remote_stress.stored_tests, name="stress-tests")
 app.command()(remote_stress.stress)
 app.command()(remote_stress.greeks)
+app.command()(remote_closes.report)
 
 
 @app.command(cls=flag.SeveralFiles)
@@ -177,36 +177,6 @@ def measures(
     headings = "Measure", f"Value{in_currency(answer)}", "Standard error", "Law error"
     print_table(headings[: max(map(len, rows))], rows, text_columns=1)
     print_facts({"Scenario model": answer["scenario_model"], "Run": answer["run_id"]})
-
-
-@app.command()
-@with_flag_groups
-def report(
-    server: Server,
-    as_of: AsOf = None,
-    as_json: AsJson = False,
-    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
-    budget_seconds: Annotated[float | None, Option(help="For each run; 20 by default.")] = None,
-    scenario_model: str | None = None,
-    horizon_days: int | None = None,
-    trading_days: int | None = None,
-    fresh: Annotated[bool, Option("--fresh", help="Simulate again, and reuse no stored run.")] = False,
-) -> None:
-    """The 4:15 report: values, VaR, the CoVaR matrix and the limits at a close."""
-    from covarisk.core.csv_text import csv_text
-    from covarisk_service.api.csv_tables import report_rows
-
-    wanted = given_flags(as_of=as_of, budget_seconds=budget_seconds, fresh=fresh)
-    wanted |= given_flags(scenario_model=scenario_model, horizon_days=horizon_days, trading_days=trading_days)
-    with server.connect() as client:
-        reply = client.call("GET", "/report", params=wanted)
-    print_warnings(report_warnings(reply))
-    if as_json:
-        print_json(reply)
-    elif as_csv:
-        print(csv_text(report_rows(reply)), end="")
-    else:
-        print_report(reply)
 
 
 @app.command()

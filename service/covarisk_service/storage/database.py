@@ -4,6 +4,7 @@ Statements have no RETURNING, which SQLite lacked until 3.35 (RHEL 9 has 3.34). 
 PostgreSQL session, since behind PgBouncer the next transaction may get another.
 """
 
+import datetime as dt
 import os
 import sqlite3
 import threading
@@ -20,6 +21,7 @@ from covarisk import InputError
 from covarisk_service.errors import UnavailableError
 from covarisk_service.logs import redact
 from covarisk_service.settings import Settings
+from covarisk_service.storage.clock import Now
 from covarisk_service.storage.tables import snapshots
 
 SQLITE_FILE = "covarisk.db"
@@ -60,6 +62,10 @@ class Database:
             connection.exec_driver_sql("BEGIN IMMEDIATE" if self._embedded else _CUT_OFF_IF_FROZEN)
             yield connection
             connection.commit()
+
+    def now(self) -> dt.datetime:
+        with self.read() as connection:
+            return dt.datetime.fromtimestamp(connection.execute(select(Now())).scalar_one(), dt.UTC)
 
     def check(self) -> None:
         """Raises `UnavailableError` unless a write can be committed, as every answer needs one."""

@@ -30,20 +30,20 @@ def has_work(connection: Connection) -> bool:
     return connection.scalar(_DUE) is not None
 
 
-def claim(connection: Connection, *, worker: str, lease_seconds: float, max_attempts: int) -> Row[Any] | None:
+def give_up(connection: Connection, max_attempts: int) -> list[Row[Any]]:
+    """Fail the jobs whose last allowed worker has gone silent, and give them."""
+    lapsed = jobs.c.status == "running", jobs.c.due_at <= Now(), jobs.c.failures + 1 >= max_attempts
+    found = connection.scalars(select(jobs.c.id).where(*lapsed).with_for_update(skip_locked=True)).all()
+    if not found:
+        return []
+    error = f"gave up after {max_attempts} attempts: the last worker stopped answering"
+    ended = {"status": "failed", "failures": jobs.c.failures + 1, "finished_at": Now(), "error": error}
+    connection.execute(update(jobs).where(jobs.c.id.in_(found)).values(ended))
+    return list(connection.execute(select(jobs).where(jobs.c.id.in_(found))))
+
+
+def claim(connection: Connection, *, worker: str, lease_seconds: float) -> Row[Any] | None:
     """Take the oldest job that is queued, or whose worker has gone silent."""
-    lapsed = (jobs.c.status == "running") & (jobs.c.due_at <= Now())
-    spent = select(jobs.c.id).where(lapsed, jobs.c.failures + 1 >= max_attempts)
-    connection.execute(
-        update(jobs)
-        .where(jobs.c.id.in_(spent.with_for_update(skip_locked=True)))
-        .values(
-            status="failed",
-            failures=jobs.c.failures + 1,
-            finished_at=Now(),
-            error=f"gave up after {max_attempts} attempts: the last worker stopped answering",
-        )
-    )
     oldest = connection.scalar(_DUE.order_by(jobs.c.created_at).with_for_update(skip_locked=True))
     if oldest is None:
         return None

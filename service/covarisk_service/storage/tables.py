@@ -70,6 +70,10 @@ market_entries = Table(
     required("revision", Integer),
     required("pruned", Boolean, default=False),
     Column("correlation", Text, ForeignKey("correlations.digest")),
+    required("withdrawn", Boolean, default=False),
+    required("is_calibrated", Boolean, default=False),
+    Column("correction", Text),  # of a close that it was calibrated from
+    Column("vols", JSON(none_as_null=True)),  # usual implied vols by symbol, which outlive pruning
     ForeignKeyConstraint(["as_of", "revision"], ["markets.as_of", "markets.revision"]),
     UniqueConstraint("as_of", "revision"),
 )
@@ -87,6 +91,8 @@ portfolios = Table(
     required("last_version", Integer, default=0),  # outlives pruning, so no number is used twice
     Column("live_version", Integer),
     required("pinned", Boolean, default=False),
+    required("withdrawn", Boolean, default=False),
+    Column("renamed_to", Text),
 )
 
 portfolio_revisions = Table(
@@ -100,6 +106,27 @@ portfolio_revisions = Table(
     required("stamped", Text),  # with each position's booking date
 )
 
+# Where each revision lies in time. Apart from its bodies, for the same reason as `market_entries`.
+book_entries = Table(
+    "book_entries",
+    metadata,
+    required("portfolio", Text, primary_key=True),
+    required("revision", Integer, primary_key=True),
+    Column("held_from", Date),  # null if it was stored undated before any market
+    required("is_dated", Boolean),  # else `held_from` is the latest close when it was stored
+    Column("stated_on", Date),  # the close of its terms and own vols
+    Column("file_digest", Text),
+    required("left_out", JSON),  # rows of its file
+    Column("file", LargeBinary),  # as it was read, before any market
+    ForeignKeyConstraint(
+        ["portfolio", "revision"], ["portfolio_revisions.portfolio", "portfolio_revisions.revision"]
+    ),
+)
+
+groups = Table(
+    "groups", metadata, required("id", Text, primary_key=True), required("members", JSON), *authorship()
+)
+
 price_uploads = Table(
     "price_uploads",
     metadata,
@@ -110,6 +137,14 @@ price_uploads = Table(
     required("symbols", JSON),
     # safetensors: days (ordinals), adjusted and plain [days, symbols], and perhaps currencies (JSON)
     required("body", LargeBinary),
+)
+
+withdrawn_prices = Table(
+    "withdrawn_prices",
+    metadata,
+    required("kind", Text, primary_key=True),
+    required("symbol", Text, primary_key=True),
+    required("revision", Integer),  # the last that has it
 )
 
 # Inputs that have no revision of their own, kept by content for jobs and replays.
@@ -138,6 +173,8 @@ jobs = Table(
     *authorship(),
     Column("started_at", Double),
     Column("finished_at", Double),
+    required("promote", Boolean, default=True),
+    Column("warnings", JSON(none_as_null=True)),
     UniqueConstraint("created_by", "idempotency_key"),
     Index(None, "status", "due_at"),
     Index(None, "created_at"),
@@ -183,6 +220,8 @@ runs = Table(
     *authorship(),
     required("question", JSON),
     required("answer", JSON),
+    required("is_of_close", Boolean, default=True),  # on the positions that were held at its close
+    Column("more_inputs", JSON(none_as_null=True)),  # groups' members, and an earlier close
     Index(None, "created_at"),
 )
 
@@ -190,9 +229,9 @@ run_books = Table(
     "run_books",
     metadata,
     required("run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
-    required("place", Integer, primary_key=True),  # of a pair: 0 is the portfolio, 1 the given book
+    required("place", Integer, primary_key=True),  # in the question; then come the members of its groups
     required("portfolio", Text),
-    required("revision", Integer),
+    required("revision", Integer),  # 0 for a group or an exposure
     Column("version", Integer),  # null where no model was used
     ForeignKeyConstraint(["portfolio", "version"], ["versions.portfolio", "versions.version"]),
     Index(None, "portfolio", "version"),
@@ -219,7 +258,7 @@ limits = Table(
     metadata,
     required("id", Text, primary_key=True),
     required("measure", Text),
-    required("portfolio", Text, ForeignKey("portfolios.id")),
+    required("portfolio", Text),
     Column("given", Text),
     required("amount", Double),
     required("alpha", Double),
@@ -227,12 +266,98 @@ limits = Table(
     Column("scenario_model", Text),
     Column("horizon_days", Integer),
     *authorship(),
-    Column("value", Double),  # this and the rest are of the latest use, whose run may have been pruned
+    Column("value", Double),  # this and the next three are its verdict, whose run may have been pruned
     Column("standard_error", Double),
     Column("as_of", Date),
     Column("run_id", Text),
     Column("currency", Text),  # of the amount
+    Column("trading_days", Integer),
+    Column("scenario_set", Text),
+    Column("sealed_inputs", Text),  # a digest, if the verdict is a sealed close's
 )
+
+# A sealed close, and each restatement of it. No row is ever changed or deleted.
+statements = Table(
+    "statements",
+    metadata,
+    required("as_of", Date, primary_key=True),
+    required("restatement", Integer, primary_key=True),  # 0 is the sheet that was sealed first
+    required("market_revision", Integer),
+    Column("reason", Text),
+    required("breaches", Integer),
+    Column("files_digest", Text),  # of the folder that `covarisk close` read
+    *authorship(),
+    required("settings", JSON),
+    required("sheet", LargeBinary),  # JSON, compressed
+    required("csv", LargeBinary),  # compressed
+    ForeignKeyConstraint(["as_of", "market_revision"], ["markets.as_of", "markets.revision"]),
+)
+
+statement_runs = Table(
+    "statement_runs",
+    metadata,
+    required("as_of", Date, primary_key=True),
+    required("restatement", Integer, primary_key=True),
+    required("place", Integer, primary_key=True),  # matrices come first
+    required("run_id", Text, ForeignKey("runs.id"), index=True),
+    ForeignKeyConstraint(["as_of", "restatement"], ["statements.as_of", "statements.restatement"]),
+)
+
+# The VaRs of the first statements, and what was then lost.
+forecasts = Table(
+    "forecasts",
+    metadata,
+    required("portfolio", Text, primary_key=True),
+    required("horizon", Text, primary_key=True),  # next_day or sheet
+    required("as_of", Date, primary_key=True),
+    required("horizon_end", Date),
+    required("level", Double),
+    required("var", Double),
+    required("run_id", Text, ForeignKey("runs.id")),
+    required("books", JSON),  # revisions by book: a group has several
+    Column("loss", Double),
+    Column("loss_market", Integer),  # the serial of the market that gave it
+)
+
+actual_pnl = Table(
+    "actual_pnl",
+    metadata,
+    required("portfolio", Text, primary_key=True),
+    required("day", Date, primary_key=True),
+    required("pnl", Double),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    required("id", Text, primary_key=True),
+    required("url", Text),
+    required("secret", Text),
+    required("events", JSON),
+    *authorship(),
+)
+
+alerts = Table(
+    "alerts",
+    metadata,
+    required("id", Text, primary_key=True),  # a digest of its cause, so that one cause gives one alert
+    required("event", Text),
+    required("created_at", Double, default=Now()),
+    required("body", Text),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    required("alert", Text, ForeignKey("alerts.id"), primary_key=True),
+    required("webhook", Text, ForeignKey("webhooks.id", ondelete="CASCADE"), primary_key=True),
+    required("attempts", Integer, default=0),
+    Column("due_at", Double, default=Now(), index=True),  # null once it has arrived
+    Column("error", Text),
+)
+
+# Work that one process at a time may do, until the lease ends.
+duties = Table("duties", metadata, required("name", Text, primary_key=True), required("held_until", Double))
 
 tokens = Table(
     "tokens",

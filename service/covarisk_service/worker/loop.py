@@ -12,8 +12,8 @@ from typing import TypeVar
 from covarisk import CovariskError
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.training.attempts import Attempt, claim_job
-from covarisk_service.actions.training.schedule import run_schedule
 from covarisk_service.errors import UnavailableError
+from covarisk_service.worker.duties import start_duties
 from covarisk_service.worker.trainer import Trainer
 from covarisk_service.worker.training import Failure
 
@@ -22,7 +22,6 @@ _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.025
 _BEAT_SECONDS = 0.25
 _RETRY_SECONDS = 1.0
-_SCHEDULE_SECONDS = 5.0
 
 
 class _Heartbeat(threading.Thread):
@@ -64,7 +63,7 @@ class Worker:
     def run(self) -> None:
         with closing(Trainer(self._service.settings)) as trainer:
             _log.info("worker %s started", self._name)
-            threading.Thread(target=self._keep_schedule, daemon=True).start()
+            start_duties(self._service, lambda: self._stop_by is not None)
             while self._stop_by is None:
                 try:
                     if attempt := claim_job(self._service, self._name):
@@ -74,16 +73,6 @@ class Worker:
                 except UnavailableError as error:
                     _log.warning("%s", error)
                     time.sleep(_RETRY_SECONDS)
-
-    def _keep_schedule(self) -> None:
-        while self._stop_by is None:
-            try:
-                run_schedule(self._service)
-            except CovariskError as error:
-                _log.warning("the schedule must wait: %s", error)
-            except Exception:
-                _log.exception("the schedule failed")
-            time.sleep(_SCHEDULE_SECONDS)
 
     def _work(self, attempt: Attempt, trainer: Trainer) -> None:
         fields = {

@@ -41,7 +41,7 @@ class Autocallable(Position):
     """Levels are shares of the initial levels, and are held against the name that has done worst."""
 
     living_fields = frozenset({"alive_after", "missed_coupons"})
-    has_claims = has_multi_name_claims = follows_local_vol = True
+    has_claims = has_multi_name_claims = follows_local_vol = has_past = True
 
     type: Literal["autocallable"] = "autocallable"
     initial_levels: Annotated[

@@ -23,7 +23,7 @@ class Barrier(SingleNameOption):
     """A knock-out pays its rebate at the hit; a knock-in pays it at expiry if it was never hit."""
 
     living_fields = SingleNameOption.living_fields | {"knocked"}
-    follows_local_vol = True
+    follows_local_vol = has_past = True
 
     type: Literal["barrier"] = "barrier"
     strike: Positive

@@ -19,11 +19,15 @@ class Lookback(SingleNameOption):
     """With a strike, an option on the extreme. Without, the right to buy at the low or sell at the high."""
 
     living_fields = SingleNameOption.living_fields | {"extreme"}
-    follows_local_vol = True
+    follows_local_vol = has_past = True
 
     type: Literal["lookback"] = "lookback"
     strike: Positive | None = None
     extreme: Positive | None = Field(None, description="The minimum or maximum so far; the spot if left out")
+
+    @property
+    def has_price_terms(self) -> bool:
+        return self.strike is not None
 
     @property
     def _side(self) -> float:

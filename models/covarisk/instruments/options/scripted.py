@@ -34,7 +34,7 @@ _TRIAL_PATHS, _TRIAL_VOL = 64, 0.3  # enough to find the size of most payoffs
 class Scripted(Position):
     """On each date of an event, its script reads the closes, and may pay, stop or change the state."""
 
-    has_claims = has_multi_name_claims = follows_local_vol = True
+    has_claims = has_multi_name_claims = follows_local_vol = has_past = True
 
     type: Literal["scripted"] = "scripted"
     underlyings: Annotated[

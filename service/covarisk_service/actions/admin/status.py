@@ -24,6 +24,8 @@ def read_status(service: Service) -> Status:
             {"queued": 0, "running": 0} | {row[0]: row[1] for row in connection.execute(counts)},
             {
                 row[0]: row[1]
-                for row in connection.execute(ages.where(versions.c.version == portfolios.c.live_version))
+                for row in connection.execute(
+                    ages.where(versions.c.version == portfolios.c.live_version, ~portfolios.c.withdrawn)
+                )
             },
         )

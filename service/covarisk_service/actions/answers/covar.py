@@ -5,9 +5,10 @@ from typing import Any
 
 from covarisk import CovarAnswer, WhatIf, covar, what_if
 from covarisk.analytics.what_if import WhatIfAnswer
+from covarisk.core.notices import Noticed
 from covarisk.engine.run import StoppedBy
-from covarisk_service.actions.answers.limits import Reading
 from covarisk_service.actions.answers.questions import PairQuestion, PairRun, Sitting
+from covarisk_service.actions.limits.terms import Reading
 
 
 class CovarQuestion(PairQuestion):
@@ -46,10 +47,9 @@ class WhatIfQuestion(WhatIf, PairQuestion):
         return False
 
 
-class WhatIfRun(WhatIfAnswer, PairRun):
+class WhatIfRun(Noticed, WhatIfAnswer, PairRun):
     currency: str | None = None
     scenarios: int
     seed: int
     stopped_by: StoppedBy
     elapsed_seconds: float
-    warnings: list[str]

@@ -20,12 +20,13 @@ from covarisk import (
 from covarisk.core.fields import Day, Frozen, Number, Seed
 from covarisk.positions.ledger import Ledger
 from covarisk.surfaces.settings import Pricing
-from covarisk_service.actions.answers.books import Resolved
+from covarisk.training.exposure import exposure_portfolio
+from covarisk_service.actions.answers.resolving import BookChoice, BookRef, Resolved, resolve
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.fields import Name, Ordinal
+from covarisk_service.actions.fields import HELD, Name, Ordinal
 from covarisk_service.actions.inputs.histories import history_revision, stored_history
+from covarisk_service.actions.inputs.holdings import held_at
 from covarisk_service.actions.inputs.markets import load_market
-from covarisk_service.actions.inputs.portfolios import load_portfolio
 from covarisk_service.actions.inputs.scenario_sets import latest_revision, load_scenario_set
 from covarisk_service.actions.inputs.stress_tests import get_stress_test
 from covarisk_service.errors import NotFoundError
@@ -38,12 +39,19 @@ class DirectQuestion(Frozen):
 
     portfolio: Name
     as_of: Day | None = Field(None, description="The latest market if left out")
+    held: bool = Field(False, description=HELD)
     pricing: Pricing = "auto"
     inner_paths: Annotated[int, Field(ge=1, le=_MOST_INNER_PATHS)] | None = Field(
         None, description="For each contract that has no formula"
     )
     seed: Seed = 0
     budget_seconds: Annotated[Number, Field(gt=0, le=900)] = 60.0
+
+    def choices(self) -> list[BookChoice]:
+        return [BookChoice(self.portfolio)]
+
+    def resolve(self, service: Service) -> Resolved:
+        return resolve(service, self.choices(), self.as_of, held=self.held, models={})
 
     def pinned(self, service: Service) -> Self:
         """With all that it takes from the store fixed, so that a replay finds the same."""
@@ -52,7 +60,7 @@ class DirectQuestion(Frozen):
     def compute(self, service: Service, resolved: Resolved, deadline: float) -> dict[str, Any]:
         """The answer as JSON data, for a question that has been pinned."""
         market = load_market(service, resolved.market)
-        portfolio = load_portfolio(service, self.portfolio, resolved.books[0].revision)
+        portfolio = positions_of(service, resolved, resolved.books[0])
         closes = resolved.known.of(service, portfolio.symbols)
         options = self.model_dump(include={"pricing", "inner_paths", "seed"})
         options |= {"closes": closes, "budget_seconds": deadline - time.monotonic()}
@@ -68,6 +76,16 @@ class DirectQuestion(Frozen):
 
     @abstractmethod
     def _answer(self, service: Service, market: Market, portfolio: Portfolio, **options: Any) -> Frozen: ...
+
+
+def positions_of(service: Service, resolved: Resolved, ref: BookRef) -> Portfolio:
+    """Of a book, a group or an exposure."""
+    market = load_market(service, resolved.market)
+    if ref.revision:
+        return held_at(service, ref.portfolio, ref.revision, market, resolved.known)
+    if (members := resolved.members.get(ref.portfolio)) is None:
+        return exposure_portfolio(market, ref.portfolio)
+    return Portfolio.merged({one.portfolio: positions_of(service, resolved, one) for one in members})
 
 
 class DirectRun(Frozen):

@@ -17,10 +17,10 @@ from covarisk import (
 )
 from covarisk.analytics.matrix import MOST_BOOKS
 from covarisk.core.errors import listed
-from covarisk_service.actions.answers.books import BookChoice
-from covarisk_service.actions.answers.limits import Measure, Reading
 from covarisk_service.actions.answers.questions import PairQuestion, PairRun, Question, Sitting, StoredAnswer
+from covarisk_service.actions.answers.resolving import BookChoice
 from covarisk_service.actions.fields import Name
+from covarisk_service.actions.limits.terms import Measure, Reading
 
 _figure = itemgetter("value", "standard_error")
 _NAMES = TypeAdapter(list[Name])
@@ -113,6 +113,8 @@ class MatrixQuestion(Question):
             own = answer["covar"][row][row], answer["standard_error"][row][row]
             yield Reading("var", name, None, self.alpha, self.alpha, *own)
             yield Reading("var", name, None, *levels, answer["var"][row], answer["var_standard_error"][row])
+            if answer.get("es"):  # runs of release 0.1.0 have none
+                yield Reading("es", name, None, *levels, answer["es"][row], answer["es_standard_error"][row])
             for measure, errors in ("covar", "standard_error"), ("delta_covar", "delta_standard_error"):
                 for given, value, error in zip(names, answer[measure][row], answer[errors][row], strict=True):
                     yield Reading(measure, name, given, *levels, value, error)

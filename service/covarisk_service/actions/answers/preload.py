@@ -12,20 +12,14 @@ from sqlalchemy import select
 
 from covarisk import CovariskError, StateError
 from covarisk.forecast.past import STOCKS, past_of
-from covarisk_service.actions.answers.books import (
-    BookChoice,
-    BookRef,
-    Resolved,
-    book_key,
-    prepared_book,
-    resolve,
-)
+from covarisk_service.actions.answers.books import book_key, prepared_book
+from covarisk_service.actions.answers.resolving import BookChoice, BookRef, Resolved, resolve
 from covarisk_service.actions.answers.scenario_sources import history_at
 from covarisk_service.actions.changes import latest_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.inputs.histories import HistoryKind, history_revision
 from covarisk_service.actions.inputs.markets import latest_market, load_market
-from covarisk_service.errors import UnavailableError
+from covarisk_service.errors import NotFoundError, UnavailableError
 from covarisk_service.storage.tables import portfolios, run_books, runs, versions
 
 _log = logging.getLogger(__name__)
@@ -118,7 +112,10 @@ class Preloader(threading.Thread):
                 time.sleep(_POLL_SECONDS)
             if room <= 0 or self.stopping.is_set():
                 return
-            resolved = resolve(self._service, [BookChoice(name)], None)
+            try:
+                resolved = resolve(self._service, [BookChoice(name)], None)
+            except (NotFoundError, StateError):  # it, or the last market, has been withdrawn
+                continue
             room -= load_ahead(self._service, resolved, resolved.books[0])
 
 
@@ -127,7 +124,9 @@ def _live_books(service: Service) -> list[str]:
     trained = select(versions.c.portfolio, versions.c.created_at).join_from(versions, portfolios)
     asked = select(run_books.c.portfolio, runs.c.created_at).join_from(runs, run_books)
     with service.database.read() as connection:
-        live = connection.execute(trained.where(versions.c.version == portfolios.c.live_version)).all()
+        live = connection.execute(
+            trained.where(versions.c.version == portfolios.c.live_version, ~portfolios.c.withdrawn)
+        ).all()
         recent = connection.execute(asked.order_by(runs.c.created_at.desc()).limit(100)).all()
     last_used = {
         row.portfolio: row.created_at for row in sorted([*live, *recent], key=lambda row: row.created_at)

@@ -11,10 +11,10 @@ from covarisk import Book, Query
 from covarisk.core.fields import Day, Frozen
 from covarisk.engine.query import READS_HISTORY
 from covarisk.engine.scenario_choice import ScenarioSource
-from covarisk_service.actions.answers.books import BookChoice, Resolved
-from covarisk_service.actions.answers.limits import LimitUse, Reading
+from covarisk_service.actions.answers.resolving import BookChoice, Resolved, resolve
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.fields import Name, Ordinal
+from covarisk_service.actions.fields import HELD, Name, Ordinal
+from covarisk_service.actions.limits.terms import LimitUse, Reading
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Sitting:
     query: Query  # seeded, and with the service's own overhead taken off the budget
     started: float  # the `time.monotonic()` instant from which that budget counts
     source: ScenarioSource
+    earlier_books: list[Book]  # at the close that the question compares with, if any
 
 
 class Question(Query):
@@ -36,6 +37,7 @@ class Question(Query):
     """
 
     as_of: Day | None = Field(None, description="The latest market if left out")
+    held: bool = Field(False, description=HELD)
     scenario_set: Name | None = Field(None, description="The stored set, for scenario_model=uploaded")
     scenario_revision: Ordinal | None = Field(
         None, description="Of that set, or of the price history; the latest if left out"
@@ -60,6 +62,9 @@ class Question(Query):
     @abstractmethod
     def choices(self) -> list[BookChoice]: ...
 
+    def resolve(self, service: Service) -> Resolved:
+        return resolve(service, self.choices(), self.as_of, held=self.held)
+
     @abstractmethod
     def compute(self, sitting: Sitting) -> dict[str, Any]:
         """The answer as JSON data. Given its `scenarios` and the same seed, it must come out the same."""
@@ -69,10 +74,8 @@ class Question(Query):
         """The answer's figures that limits may be set on."""
 
     def is_actual(self) -> bool:
-        """Whether the answer is about the books as they stand, and so counts as a limit's latest use."""
-        stressed = self.stress_start or self.stress_end or self.scenario_model == "replay"
-        is_usual = not (stressed or self.horizon_days or self.trading_days)
-        return is_usual and not any(choice.version for choice in self.choices())
+        """Whether the answer is about the books as they stand, so that it may decide a limit."""
+        return not any(choice.version for choice in self.choices())
 
 
 class PairQuestion(Question):

@@ -1,17 +1,25 @@
-"""A stored book's positions, valued at the latest market."""
+"""A stored book's or a group's positions, valued at the latest market."""
 
 import datetime as dt
 import time
 
 from pydantic import Field
 
-from covarisk import DeadlineError, InputError, StateError, price
+from covarisk import DeadlineError, InputError, Portfolio, StateError, price
+from covarisk.core.notices import Notice, notices_of
+from covarisk_service.actions.answers.direct import positions_of
+from covarisk_service.actions.answers.resolving import NOT_A_BOOK, BookChoice, resolve
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
-from covarisk_service.actions.inputs.known_closes import known_closes
-from covarisk_service.actions.inputs.markets import find_market, load_market
-from covarisk_service.actions.inputs.portfolios import find_portfolio, load_portfolio
+from covarisk_service.actions.inputs.groups import Tree
+from covarisk_service.actions.inputs.markets import load_market
+from covarisk_service.actions.inputs.portfolios import (
+    LeftOutRow,
+    find_portfolio,
+    left_out_rows,
+    load_portfolio,
+)
 
 VALUATION_SECONDS = 60.0
 _BYTES_PER_POSITION = 800
@@ -26,46 +34,53 @@ class ValuedPosition(View):
 
 
 class Valuation(View):
-    revision: int
+    revision: int = Field(description="0 for a group")
     as_of: dt.date | None = None
     currency: str | None = None
     value: float | None = None
     standard_error: float | None = None
     positions: list[ValuedPosition]
     warnings: list[str] = Field(description="With the reason, if there are no values")
+    notices: list[Notice] = Field(default_factory=list)
+    left_out: list[LeftOutRow] = Field(default_factory=list, description="Rows of its file")
 
 
 def value_book(service: Service, caller: Caller, name: str, started: float) -> Valuation:
     """Priced directly, so a book needs no model for this."""
-    caller.require("reader", name)
     with service.database.read() as connection:
-        revision = find_portfolio(connection, name).revision
+        (tree := Tree(connection)).require(connection, caller, "reader", name)
+        revision = find_portfolio(connection, name).revision if name in tree.books else NOT_A_BOOK
+        left_out = left_out_rows(connection, name, revision) if revision else []
     try:
-        return _priced(service, name, revision, started + 0.9 * VALUATION_SECONDS)
+        valuation = _priced(service, name, started + 0.9 * VALUATION_SECONDS)
     except (InputError, StateError, DeadlineError) as error:
-        portfolio = load_portfolio(service, name, revision)
+        portfolio = load_portfolio(service, name, revision) if revision else Portfolio(positions=())
         positions = [
             ValuedPosition(id=own, summary=position.summary(), quantity=position.quantity)
             for own, position in zip(portfolio.ids(), portfolio.positions, strict=True)
         ]
-        return Valuation(revision=revision, positions=positions, warnings=[f"There are no values: {error}"])
+        valuation = Valuation(
+            revision=revision, positions=positions, warnings=[f"There are no values: {error}"]
+        )
+    return valuation.model_copy(update={"left_out": left_out, "notices": notices_of(valuation.warnings)})
 
 
-def _priced(service: Service, name: str, revision: int, deadline: float) -> Valuation:
-    with service.database.read() as connection:
-        ref = find_market(connection, None)
-        known = known_closes(service, connection, ref.as_of)
+def _priced(service: Service, name: str, deadline: float) -> Valuation:
+    resolved = resolve(service, [BookChoice(name)], None, models={})
+    [ref], known = resolved.books, resolved.known
 
     def keep_time(_: float) -> None:
         if time.monotonic() > deadline:
             raise DeadlineError("pricing takes too long here; use `covarisk price`")
 
     def load() -> tuple[Valuation, int]:
-        market, portfolio = load_market(service, ref), load_portfolio(service, name, revision)
+        market, portfolio = load_market(service, resolved.market), positions_of(service, resolved, ref)
         prices = price(
             market, portfolio, seed=0, closes=known.of(service, portfolio.symbols), progress=keep_time
         )
-        valuation = Valuation.model_validate(dict(prices) | {"revision": revision, "as_of": ref.as_of})
+        valuation = Valuation.model_validate(dict(prices) | {"revision": ref.revision, "as_of": market.as_of})
         return valuation, _BYTES_PER_POSITION * (1 + len(prices.positions))
 
-    return service.cache.get(("valuation", name, revision, ref, known.snapshot.digest), load, deadline)
+    key = "valuation", ref, repr(resolved.members), resolved.market, known.snapshot.digest
+    valuation = service.cache.get(key, load, deadline)
+    return valuation.model_copy(update={"warnings": [*valuation.warnings, *resolved.warnings]})

@@ -1,1 +1,1 @@
-"""The state of the desk at one close."""
+"""A close: its report, the sealed record of it, and the figures of past ones."""

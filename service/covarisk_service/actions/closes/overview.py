@@ -2,13 +2,17 @@
 
 from pydantic import Field
 
-from covarisk_service.actions.answers.limits import Limit, LimitTerms, list_limits
 from covarisk_service.actions.callers import Caller
+from covarisk_service.actions.closes.statements import Statement, list_statements
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
+from covarisk_service.actions.inputs.groups import Group, list_groups
 from covarisk_service.actions.inputs.histories import history_revision
 from covarisk_service.actions.inputs.markets import MarketSummary, list_markets
 from covarisk_service.actions.inputs.portfolios import PortfolioSummary, list_portfolios
+from covarisk_service.actions.inputs.scenario_sets import list_scenario_sets
+from covarisk_service.actions.inputs.stress_tests import list_stress_tests
+from covarisk_service.actions.limits.register import list_limits
 from covarisk_service.actions.training.jobs import Job, current_jobs
 from covarisk_service.actions.training.versions import VersionSummary, leading_versions
 from covarisk_service.storage.artifacts import checksum
@@ -23,6 +27,8 @@ class BookState(PortfolioSummary):
 class Overview(View):
     market: MarketSummary | None = Field(description="The latest")
     books: list[BookState]
+    groups: list[Group]
+    sealed: Statement | None = Field(description="The latest statement of the latest close that is sealed")
     inputs: str = Field(description="A digest that changes when the report may")
 
 
@@ -40,21 +46,28 @@ def read_overview(service: Service, caller: Caller) -> Overview:
         )
         for book in list_portfolios(service, caller)
     ]
-    markets = list_markets(service)
+    markets, groups, sealed = (
+        list_markets(service),
+        list_groups(service, caller),
+        list_statements(service, caller),
+    )
     with service.database.read() as connection:
         inputs = (
             history_revision(connection),
             history_revision(connection, "implied_vols"),
             [(market.as_of, market.revision) for market in markets],
             [(book.id, book.revision, book.live_version) for book in books],
-            list(map(_as_reported, list_limits(service, caller))),
+            [(limit.id, limit.terms(), limit.breached) for limit in list_limits(service, caller)],
+            [(group.id, group.members) for group in groups],
+            list_stress_tests(service),
+            list_scenario_sets(service),
+            len(sealed),
         )
     digest = checksum(repr(inputs).encode())[:32]
-    return Overview(market=markets[0] if markets else None, books=books, inputs=digest)
-
-
-def _as_reported(limit: Limit) -> object:
-    """Without the latest use, which every answer may move, unless the report rests on it."""
-    if limit.scenario_model == "uploaded":
-        return limit
-    return limit.model_dump(include={"id", "breached", *LimitTerms.model_fields})
+    return Overview(
+        market=markets[0] if markets else None,
+        books=books,
+        groups=groups,
+        sealed=next(iter(sealed), None),
+        inputs=digest,
+    )

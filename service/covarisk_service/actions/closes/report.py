@@ -1,246 +1,257 @@
-"""The 4:15 report: each book's value and VaR, the matrix and the limits at one close."""
+"""Making the 4:15 report: each book's and group's value and risk, the matrix and the limits at one close."""
 
-import datetime as dt
+import math
 import time
 from collections import defaultdict
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
-from covarisk import CovariskError, DeadlineError, Query, StateError
+from covarisk import CovariskError
 from covarisk.analytics.matrix import MOST_BOOKS
 from covarisk.core.errors import listed
-from covarisk.core.fields import Day, Frozen, Number, if_any
-from covarisk.engine.query import MOST_TRADING_DAYS
+from covarisk.core.fields import Day, Number
 from covarisk.positions.currencies import USUAL_CURRENCY
-from covarisk_service.actions.answers.asking import answer_on
-from covarisk_service.actions.answers.books import BookRef, Resolved, prepared_book
+from covarisk_service.actions.answers.books import prepared_book
 from covarisk_service.actions.answers.explanations import MatrixQuestion, MatrixRun, MeasuresQuestion
-from covarisk_service.actions.answers.limits import Limit, Reading, currency_objection, list_limits, measured
-from covarisk_service.actions.answers.questions import Question
-from covarisk_service.actions.answers.run_search import stored_answer
-from covarisk_service.actions.answers.scenario_sources import pinned
 from covarisk_service.actions.callers import Caller
-from covarisk_service.actions.closes.standing import StandingBook, standing_books
+from covarisk_service.actions.closes.report_limits import measured_limits
+from covarisk_service.actions.closes.report_runs import ReportRuns
+from covarisk_service.actions.closes.report_stress import book_loss, report_tests, summed
+from covarisk_service.actions.closes.sheet import (
+    NEXT_DAY_LEVEL,
+    SOME_BOOKS,
+    Report,
+    ReportBook,
+    ReportGroup,
+    ReportSettings,
+)
+from covarisk_service.actions.closes.standing import standing_at
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.fields import View
-from covarisk_service.actions.inputs.known_closes import known_closes
-from covarisk_service.actions.inputs.markets import find_market, load_market
+from covarisk_service.actions.inputs.markets import load_market
+from covarisk_service.actions.limits.verdicts import Verdict
 
 REPORT_SECONDS = 900.0
-TOLERANCE = Query().tolerance
-_HORIZON = "horizon_days", "trading_days"
-_TOLERANCE_ALONE = 0.005  # for books whose matrix failed: a hundred runs must be quick on a busy machine
+_TOLERANCE_ALONE = 0.005  # at the finest, for one book's run: a hundred must be quick on a busy machine
+_Row = dict[str, Any]
 
 
-class ReportRequest(Frozen):
+class ReportRequest(ReportSettings):
     as_of: Day | None = Field(None, description="The latest market if left out")
     budget_seconds: Annotated[Number, Field(gt=0, le=600)] = Field(20.0, description="For each run")
-    scenario_model: Literal["auto", "gaussian", "student_t", "historical", "filtered"] = "auto"
-    horizon_days: Annotated[int, Field(ge=1, le=366)] | None = Field(
-        None, description="Else each model's own"
-    )
-    trading_days: Annotated[int, Field(ge=1, le=MOST_TRADING_DAYS)] | None = None
     fresh: bool = Field(False, description="Simulate again, even where a stored run has the same inputs")
 
 
-class ReportBook(View):
-    portfolio: str
-    revision: int
-    positions: int
-    version: int | None
-    horizon_days: int | None
-    currency: str | None = None
-    value: float | None = None
-    var: float | None = None
-    standard_error: float | None = None
-    law_error: float | None = if_any()
-    scenario_model: str | None = Field(None, description="Of its VaR")
-    run_id: str | None = Field(None, description="Of its own run, if its VaR is not from a matrix")
-    problem: str | None = Field(None, description="Why it has no figures")
-
-
-class ReportLimit(Limit):
-    """With its use in this report."""
-
-    note: str | None = None
-
-
-class Report(View):
-    as_of: dt.date
-    market_revision: int
-    currency: str | None = Field(description="Of every amount. If it has no name, each book may give its own")
-    books: list[ReportBook]
-    matrices: list[MatrixRun] = Field(description="One for each horizon and currency")
-    limits: list[ReportLimit] = Field(description="Today's limits, the most used first")
-    warnings: list[str]
-
-
-def make_report(service: Service, caller: Caller, request: ReportRequest, started: float) -> Report:
+class Reporter:
     """A book or a limit that cannot be measured says why, and the rest go on."""
-    return _Reporter(service, caller, request, started).report()
 
-
-def _how(run: dict[str, Any]) -> dict[str, Any]:
-    return {name: run[name] for name in ("scenario_model", "horizon_days")}
-
-
-class _Reporter:
-    def __init__(self, service: Service, caller: Caller, request: ReportRequest, started: float) -> None:
-        self._service, self._caller, self._request = service, caller, request
-        self._terms = request.model_dump(include={"scenario_model", *_HORIZON})
-        Query.parse(self._terms)  # raises if they do not agree
-        self._last_start = started + REPORT_SECONDS - request.budget_seconds - 5
-        with service.database.read() as connection:
-            self._market = find_market(connection, request.as_of)
-            self._known = known_closes(service, connection, self._market.as_of)
-            self._standing, self._warnings = standing_books(connection, caller, self._market.as_of)
-        self._ready: dict[str, StandingBook] = {}
-        self._currencies: dict[str, str | None] = {}  # of the books that are ready
-        self._readings: dict[object, tuple[Reading, str]] = {}  # with the run's id
+    def __init__(
+        self,
+        service: Service,
+        caller: Caller,
+        request: ReportRequest,
+        deadline: float,
+        *,
+        to_seal: bool = False,
+    ) -> None:
+        """A report `to_seal` also measures books that have no model, and forecasts the next day."""
+        self._service, self._request, self._to_seal = service, request, to_seal
+        self.standing = standing = standing_at(service, caller, request.as_of)
+        self.runs = ReportRuns(
+            service, caller, standing, fresh=request.fresh, budget=request.budget_seconds, deadline=deadline
+        )
+        self._terms = request.model_dump(include=ReportSettings.model_fields.keys() - {"stress"})
+        self._rows: dict[str, _Row] = {}  # by book or group
+        self.runs.notices.add([*standing.resolver.warnings, *[SOME_BOOKS] * (caller.books is not None)])
+        for name, notes in standing.resolver.notes.items():
+            self.runs.notices.add(notes, [name])
 
     def report(self) -> Report:
-        books = {book.portfolio: self._valued(book) for book in self._standing}
-        matrices = []
-        for names in self._matrix_groups():
-            try:
-                run = self._ask(MatrixQuestion.parse({"portfolios": ",".join(names)} | self._terms))
-            except CovariskError as error:
-                self._warnings.append(
-                    f"The CoVaR matrix of {listed(names)} is missing: {error}. "
-                    "Each VaR is from the book's own run."
+        """The figures that matter most come first, in case time runs out."""
+        service, standing, rows = self._service, self.standing, self._rows
+        rows |= {book["portfolio"]: self._valued(book) for book in standing.books}
+        rows |= {name: self._summed(name) for name, ref in standing.refs.items() if not ref.revision}
+        matrices = [run for names in self._matrix_groups() if (run := self._matrix(names))]
+        limits = measured_limits(service, standing, self.runs, rows, self._request.tolerance)
+        for row in rows.values():
+            if row.get("var") is None:
+                self.runs.notices.add(
+                    [f"There are no figures for {row['portfolio']}: {row['problem']}."], [row["portfolio"]]
                 )
-                for name in names:
-                    books[name] |= self._var_alone(name)
-                continue
-            matrices.append(MatrixRun.model_validate(run | {"limits": []}))
-            for name, var, standard_error in zip(names, run["var"], run["var_standard_error"], strict=True):
-                books[name] |= {"var": var, "standard_error": standard_error} | _how(run)
-            for name, of_law in zip(names, run.get("var_law_error") or (), strict=False):
-                books[name]["law_error"] = of_law
-        limits = list(map(self._limit, list_limits(self._service, self._caller)))
+            elif "members" in row:
+                self._add_shares(row)
+        for row in rows.values() if self._to_seal else ():
+            self._add_next_day(row)
+        tests = report_tests(service) if self._request.stress else {}
+        for row in rows.values():
+            if "members" in row:
+                by_test = zip(*(rows[name]["stress"] for name in row["books"]), strict=False)
+                row["stress"] = list(map(summed, by_test, tests.values()))
+            else:
+                wanted = tests.items() if row.get("value") is not None else ()
+                row["stress"] = [book_loss(service, self.runs, row["portfolio"], *test) for test in wanted]
+        notices = self.runs.notices.ranked()
         return Report(
-            as_of=self._market.as_of,
-            market_revision=self._market.revision,
+            as_of=standing.resolver.market.as_of,
+            market_revision=standing.resolver.market.revision,
             currency=self._currency(),
-            books=list(map(ReportBook.model_validate, books.values())),
+            settings=ReportSettings.parse(self._request.stated()),
+            books=[ReportBook.model_validate(row) for row in rows.values() if "members" not in row],
+            groups=[ReportGroup.model_validate(row) for row in rows.values() if "members" in row],
             matrices=matrices,
-            limits=sorted(limits, key=lambda limit: (limit.used is None, -(limit.used or 0))),
-            warnings=list(dict.fromkeys(self._warnings)),
+            limits=limits,
+            stress_tests=tests,
+            warnings=[notice.message for notice in notices],
+            notices=notices,
         )
 
-    def _valued(self, book: StandingBook) -> dict[str, Any]:
-        if book.version is None:
-            return book._asdict() | {"problem": "no model is live: train it"}
+    def verdicts(self, report: Report) -> list[Verdict]:
+        return [
+            Verdict(limit, self.runs.resolved(limit.books()).positions_digest(limit.books()))
+            for limit in report.limits
+            if limit.run_id
+        ]
+
+    def _valued(self, book: _Row) -> _Row:
+        if book["version"] is None and not self._to_seal:
+            return book | {"problem": "no model is live: train it"}
         try:
-            resolved, deadline = self._resolved([book]), self._start() + self._request.budget_seconds
+            resolved = self.runs.resolved([book["portfolio"]])
+            deadline = time.monotonic() + self.runs.seconds(math.inf if self._to_seal else None)
             prepared = prepared_book(self._service, resolved, resolved.books[0], deadline)
         except CovariskError as error:
-            return book._asdict() | {"problem": str(error)}
-        self._ready[book.portfolio], self._currencies[book.portfolio] = book, prepared.currency
-        return book._asdict() | {"value": prepared.value, "currency": prepared.currency}
+            return book | {"problem": str(error)}
+        self.runs.notices.add(prepared.warnings, [book["portfolio"]])
+        days = prepared.horizon_days
+        return book | {
+            "value": prepared.value,
+            "currency": prepared.currency,
+            "horizon_days": days,
+            "trained_days": [days],
+        }
 
-    def _var_alone(self, name: str) -> dict[str, Any]:
-        try:
-            run = self._ask(MeasuresQuestion.parse({"portfolio": name} | self._terms), _TOLERANCE_ALONE)
-        except CovariskError as error:
-            return {"problem": str(error)}
-        return {
-            "var": run["var"]["value"],
-            "standard_error": run["var"]["standard_error"],
-            "law_error": run["var"].get("law_error"),
-            "run_id": run["run_id"],
-        } | _how(run)
+    def _summed(self, name: str) -> _Row:
+        resolved = self.runs.resolved([name])
+        books = [self._rows[ref.portfolio] for ref in resolved.leaves()]
+        row: _Row = {
+            "portfolio": name,
+            "horizon_days": None,
+            "books": [book["portfolio"] for book in books],
+            "members": [{"id": ref.portfolio} for ref in resolved.members[name]],
+        }
+        if lacking := [book["portfolio"] for book in books if book.get("value") is None]:
+            return row | {"problem": f"it has none for {listed(lacking)}"}
+        if len(currencies := {book["currency"] for book in books} - {None}) > 1:
+            return row | {
+                "problem": f"its books are in {listed(sorted(currencies))}, and the market has no base"
+            }
+        trained = list(dict.fromkeys(book["trained_days"][0] for book in books))
+        row |= {"value": sum(book["value"] for book in books), "currency": next(iter(currencies), None)}
+        return row | {"trained_days": trained, "horizon_days": max(trained)}
+
+    def _horizon(self, names: list[str]) -> _Row:
+        """A group whose books were trained for several takes the longest."""
+        trained = {days for name in names for days in self._rows[name]["trained_days"]}
+        return {"horizon_days": max(trained)} if len(trained) > 1 and not self._is_horizon_set() else {}
+
+    def _is_horizon_set(self) -> bool:
+        return bool(self._request.horizon_days or self._request.trading_days)
 
     def _currency(self) -> str | None:
-        named = set(self._currencies.values()) - {None}
-        return named.pop() if len(named) == 1 else load_market(self._service, self._market).currency
+        named = {row.get("currency") for row in self._rows.values()} - {None}
+        return (
+            named.pop()
+            if len(named) == 1
+            else load_market(self._service, self.standing.resolver.market).currency
+        )
 
     def _matrix_groups(self) -> list[list[str]]:
         """Books that can share scenarios. Those in different currencies cannot, in a market with no rates."""
         alike, usual = defaultdict(list), self._currency() or USUAL_CURRENCY
-        for name, book in self._ready.items():
-            alike[
-                0 if self._is_horizon_set() else book.horizon_days or 0, self._currencies[name] or usual
-            ].append(name)
+        for name, row in self._rows.items():
+            if row.get("value") is not None:
+                alike[0 if self._is_horizon_set() else row["horizon_days"], row["currency"] or usual].append(
+                    name
+                )
         return [
             names[first : first + MOST_BOOKS]
             for _, names in sorted(alike.items())
             for first in range(0, len(names), MOST_BOOKS)
         ]
 
-    def _is_horizon_set(self) -> bool:
-        return any(self._terms[name] for name in _HORIZON)
-
-    def _limit(self, limit: Limit) -> ReportLimit:
-        as_of = self._market.as_of
-        if limit.scenario_model == "uploaded" and limit.as_of == as_of:  # only its askers know the set
-            return ReportLimit(**dict(limit), note="from the latest answer on uploaded scenarios")
+    def _matrix(self, names: list[str]) -> MatrixRun | None:
         try:
-            reading, run_id = self._reading(limit)
-        except CovariskError as error:
-            return ReportLimit(**dict(measured(limit, None, None, None)), note=str(error))
-        own, note = measured(limit, reading, as_of, run_id), None
-        if limit.breached and limit.as_of == as_of and not own.breached:
-            note = f"the latest answer, run {limit.run_id}, breached it at {limit.value:,.2f}"
-        return ReportLimit(**dict(own), note=note)
-
-    def _reading(self, limit: Limit) -> tuple[Reading, str]:
-        """From a run that the report has already, if one has the figure."""
-        model, given = limit.scenario_model or self._request.scenario_model, limit.given or limit.portfolio
-        if model == "uploaded":
-            raise StateError("no answer on uploaded scenarios was asked for at this close")
-        for name in limit.portfolio, given:
-            if name not in self._ready:
-                raise StateError(f"{name} has no figures")
-        if objection := currency_objection(limit.currency, self._currencies[limit.portfolio]):
-            raise StateError(objection)
-        # A limit holds at its own horizon, or else at the model's, whatever the report's is.
-        days = limit.horizon_days or self._ready[limit.portfolio].horizon_days
-        key = (
-            model,
-            days,
-            Reading(limit.measure, limit.portfolio, limit.given, limit.alpha, limit.beta).subject(),
-        )
-        if key not in self._readings:
-            trained = {self._ready[name].horizon_days for name in (limit.portfolio, given)}
-            levels = limit.model_dump(include={"portfolio", "alpha", "beta"})
-            self._ask(
-                MeasuresQuestion.parse(
-                    levels
-                    | {"given": given, "scenario_model": model}
-                    | ({} if trained == {days} else {"horizon_days": days})
-                )
+            run = self.runs.ask(
+                MatrixQuestion.parse({"portfolios": ",".join(names)} | self._terms | self._horizon(names))
             )
-        return self._readings[key]
+        except CovariskError as error:
+            warning = (
+                f"The CoVaR matrix of {listed(names)} is missing: {error}. "
+                "Each VaR is from the book's own run."
+            )
+            self.runs.notices.add([warning], names, joint=True)
+            for name in names:
+                self._rows[name] |= self._figures_alone(name)
+            return None
+        fields = {"var": "var", "standard_error": "var_standard_error", "law_error": "var_law_error"}
+        fields |= {"es": "es", "es_standard_error": "es_standard_error"}
+        for place, name in enumerate(names):
+            self._rows[name] |= {
+                own: run[field][place] for own, field in fields.items() if run.get(field)
+            } | _how(run)
+        return MatrixRun.model_validate(run)
 
-    def _ask(self, question: Question, tolerance: float | None = None) -> dict[str, Any]:
-        service, request = self._service, self._request
-        terms = {
-            "as_of": self._market.as_of,
-            "budget_seconds": request.budget_seconds,
-            "tolerance": tolerance or TOLERANCE,
+    def _alone(self, name: str, **changes: Any) -> _Row:
+        terms = (
+            self._terms
+            | self._horizon([name])
+            | {"tolerance": max(self._request.tolerance, _TOLERANCE_ALONE)}
+        )
+        terms |= changes
+        return self.runs.ask(MeasuresQuestion.parse(terms | {"portfolio": name, "alpha": terms["beta"]}))
+
+    def _figures_alone(self, name: str) -> _Row:
+        try:
+            run = self._alone(name)
+        except CovariskError as error:
+            return {"problem": str(error)}
+        return _how(run) | {
+            "var": run["var"]["value"],
+            "standard_error": run["var"]["standard_error"],
+            "law_error": run["var"].get("law_error"),
+            "es": run["es"]["value"],
+            "es_standard_error": run["es"]["standard_error"],
+            "run_id": run["run_id"],
         }
-        models = {question.scenario_model}
-        question = pinned(service, question.model_copy(update=terms), self._market)
-        resolved = self._resolved([self._ready[choice.portfolio] for choice in question.choices()])
-        run = None if request.fresh else stored_answer(service, question, resolved)
-        run = run or answer_on(service, self._caller, question, resolved, self._start())
-        for reading in question.readings(run):
-            for model in () if question.trading_days else models | {run["scenario_model"]}:
-                key = model, run["horizon_days"], reading.subject()
-                self._readings.setdefault(key, (reading, run["run_id"]))
-        # Its last warnings are its breaches, of limits that may have changed since.
-        breaches = sum(use["breached"] for use in run["limits"])
-        run = run | {"warnings": run["warnings"][: len(run["warnings"]) - breaches]}
-        self._warnings += run["warnings"]
-        return run
 
-    def _resolved(self, books: list[StandingBook]) -> Resolved:
-        refs = [BookRef(book.portfolio, book.revision, book.version or 0) for book in books]
-        return Resolved(self._market, self._known, refs)
+    def _add_shares(self, group: _Row) -> None:
+        """They come from another run than the group's own figures, and share the small gap by their sizes."""
+        try:
+            members = self._alone(name := group["portfolio"]).get("members") or []
+        except CovariskError as error:
+            self.runs.notices.add([f"The members' shares of {name} are missing: {error}."], [name])
+            return
+        shares = {member["id"]: {"id": member["id"]} for member in members}
+        for measure in "var", "es":
+            values = {member["id"]: member[measure]["value"] for member in members}
+            gap = (group[measure] - sum(values.values())) / (sum(map(abs, values.values())) or 1)
+            for member, value in values.items():
+                shares[member][measure] = value + gap * abs(value)
+        group["members"] = list(shares.values()) or group["members"]
 
-    def _start(self) -> float:
-        if (now := time.monotonic()) > self._last_start:
-            raise DeadlineError("the report ran out of time: ask again, as finished runs are kept")
-        return now
+    def _add_next_day(self, row: _Row) -> None:
+        if row.get("var") is None:
+            return
+        try:
+            run = self._alone(
+                name := row["portfolio"], beta=NEXT_DAY_LEVEL, trading_days=1, horizon_days=None
+            )
+        except CovariskError as error:
+            self.runs.notices.add([f"The track record gets no forecast for {name}: {error}."], [name])
+            return
+        figure = {"var": run["var"]["value"], "standard_error": run["var"]["standard_error"]}
+        row["next_day"] = figure | {"horizon_days": run["horizon_days"], "run_id": run["run_id"]}
+
+
+def _how(run: _Row) -> _Row:
+    return {name: run[name] for name in ("scenario_model", "horizon_days")}

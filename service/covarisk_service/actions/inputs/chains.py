@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from covarisk import Chain, HestonFit, Market, StateError, fit_chains, with_heston
+from covarisk import Chain, ChainFit, HestonFit, Market, StateError, fit_chains, with_heston
 from covarisk.core.errors import listed
 from covarisk.core.fields import Rate
 from covarisk.implied.chains import date_of
@@ -15,7 +15,8 @@ from covarisk.readers.chains.read import ChainOptions, scan_chains
 from covarisk.readers.tables.source import Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.markets import latest_market, load_market, put_market
+from covarisk_service.actions.inputs.market_arrival import put_market
+from covarisk_service.actions.inputs.markets import latest_market, load_market
 from covarisk_service.actions.inputs.uploads import MarketUpload, UploadOptions, account_of
 
 
@@ -40,17 +41,31 @@ def upload_chains(
     if account["blocked"]:
         return ChainUpload(**account, revision=None, market=None, chains=[], heston=[])
     stored = _market_for(service, scan.chains, date_of(scan.chains))
-    market, reports, notes = fit_chains(
+    market, reports, notes = with_chains(
         scan.chains, stored, rate=options.rate, implied_rates=options.implied_rates
     )
     market, fits = with_heston(market, [report.symbol for report in reports if options.heston])
+    is_calibrated = market.calibration is not None
+    kept = None if options.dry_run else put_market(service, caller, market, is_calibrated=is_calibrated)
+    notes += kept.warnings if kept else []
     return ChainUpload(
         **account | {"notes": [*account["notes"], *notes, *(fit.summary() for fit in fits)]},
-        revision=None if options.dry_run else put_market(service, caller, market).revision,
+        revision=kept.revision if kept else None,
         market=market.to_json(),
         chains=[report if options.quotes else report.without_quotes() for report in reports],
         heston=fits,
     )
+
+
+def with_chains(
+    chains: Sequence[Chain], market: Market | None, *, rate: float | None = None, implied_rates: bool
+) -> ChainFit:
+    """A rate that the options imply is an estimate too, which the next calibration must not keep."""
+    fit = fit_chains(chains, market, rate=rate, implied_rates=implied_rates)
+    if not (implied_rates and (record := fit.market.calibration)):
+        return fit
+    record = record.model_copy(update={"rate": fit.market.rate})
+    return fit._replace(market=fit.market.model_copy(update={"calibration": record}))
 
 
 def _market_for(service: Service, chains: list[Chain], as_of: dt.date | None) -> Market | None:

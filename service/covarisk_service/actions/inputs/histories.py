@@ -25,6 +25,7 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
+from covarisk_service.actions.inputs.corrections import corrections, flag_markets
 from covarisk_service.storage.database import lock
 from covarisk_service.storage.tables import price_uploads as uploads
 
@@ -72,7 +73,8 @@ def stored_history(
         layers: list[PriceHistory] = []
         for row in connection.execute(query.order_by(uploads.c.revision)):
             new = _unpacked(bytes(row.body), tuple(row.symbols))
-            layers = [*(_without(layer, new.symbols) if row.replaces else layer for layer in layers), new]
+            layers = [_without(layer, new.symbols) if row.replaces else layer for layer in layers]
+            layers += [new] if new.dates else []  # a withdrawal has none
         joined = PriceHistory.joined(layers)
         return joined, 2 * joined.plain.nbytes
 
@@ -99,16 +101,27 @@ def after_upload(stored: PriceHistory, new: PriceHistory, *, replace: bool) -> P
 
 def add_history(
     service: Service, caller: Caller, history: PriceHistory, kind: HistoryKind, *, replace: bool
-) -> int:
-    """Its closes win over stored ones of the same dates. `replace` also drops its symbols' other dates."""
+) -> tuple[int, list[str]]:
+    """Its closes win over stored ones of the same dates. `replace` also drops its symbols' other dates.
+
+    Gives the revision, and notes on the markets that rest on a close that it corrects.
+    """
     caller.require_all_books("trainer")
-    body = _packed(history)
+    with service.database.read() as connection:
+        corrected = corrections(stored_history(service, connection, kind=kind).history, history)
     with service.database.write() as connection:
-        lock(connection, "prices")
-        revision = history_revision(connection, kind) + 1
-        row = {"kind": kind, "revision": revision, "replaces": replace, "symbols": history.symbols}
-        connection.execute(insert(uploads), row | {"body": body, "created_by": caller.name})
+        revision = add_layer(connection, caller, history, kind, replace=replace)
         record_change(connection, caller.name, "put_prices", kind=kind, revision=revision)
+        return revision, flag_markets(connection, corrected)
+
+
+def add_layer(
+    connection: Connection, caller: Caller, history: PriceHistory, kind: HistoryKind, *, replace: bool
+) -> int:
+    lock(connection, "prices")
+    revision = history_revision(connection, kind) + 1
+    row = {"kind": kind, "revision": revision, "replaces": replace, "symbols": history.symbols}
+    connection.execute(insert(uploads), row | {"body": _packed(history), "created_by": caller.name})
     return revision
 
 

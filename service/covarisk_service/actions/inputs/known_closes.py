@@ -23,7 +23,14 @@ from covarisk.market.closes import Splits
 from covarisk.market.factors import FX
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.inputs.histories import history_revision, stored_history
-from covarisk_service.actions.inputs.markets import MarketRef, declared_splits, last_serial, load_market
+from covarisk_service.actions.inputs.markets import (
+    MarketRef,
+    close_for,
+    declared_splits,
+    last_serial,
+    load_market,
+    usual_vols,
+)
 from covarisk_service.storage.snapshots import Snapshot
 from covarisk_service.storage.tables import market_entries, markets
 
@@ -39,6 +46,7 @@ class _Sources(Frozen):
     end: dt.date  # the last declared split, if later: uploads may be adjusted for any
     last_serial: int  # of the markets up to `end`
     prices_revision: int
+    withdrawn: tuple[int, ...] = ()  # the serials of markets that were not seen
 
 
 class _Quotes(NamedTuple):
@@ -68,20 +76,41 @@ class KnownCloses:
 
         return service.cache.get(("closes", self.snapshot.digest, frozenset(symbols)), load)
 
+    def vols_for(self, service: Service, day: dt.date | None) -> tuple[dt.date, dict[str, float]] | None:
+        """The close that terms of `day` go with, and its usual vols; None unless it is an earlier one."""
+        if "last_serial" not in (data := self.snapshot.data()):
+            return None
+        sources = _Sources.parse(data)
+        with service.database.read() as connection:
+            seen = _markets_seen(connection, sources)
+            if not (close := close_for(list(seen), day)) or close >= sources.as_of:
+                return None
+            entry = select(market_entries.c.vols, market_entries.c.pruned).filter_by(**seen[close]._asdict())
+            vols, is_pruned = connection.execute(entry).one()
+        if vols is None:  # release 0.1.0 has them only in the market itself
+            vols = {} if is_pruned else usual_vols(load_market(service, seen[close]))
+        return close, vols
+
 
 def known_closes(service: Service, connection: Connection, as_of: dt.date) -> KnownCloses:
     """Every close that is known now, up to and including `as_of`."""
     serial, revision = last_serial(connection), history_revision(connection)
+    gone = select(market_entries.c.serial, market_entries.c.as_of).where(market_entries.c.withdrawn)
+    withdrawn = {row.serial: row.as_of for row in connection.execute(gone.order_by(market_entries.c.serial))}
 
     def load() -> tuple[KnownCloses, int]:
         end = max([as_of, *(day for by_day in declared_splits(connection).values() for day in by_day)])
         sources = _Sources(
-            as_of=as_of, end=end, last_serial=last_serial(connection, end), prices_revision=revision
+            as_of=as_of,
+            end=end,
+            last_serial=last_serial(connection, end),
+            prices_revision=revision,
+            withdrawn=tuple(serial for serial, day in withdrawn.items() if day <= end),
         )
         digest = _digest(sources, stored_history(service, connection, until=end, revision=revision).history)
         return KnownCloses(replace(Snapshot.of(sources.to_json()), digest=digest)), _SOURCES_BYTES
 
-    return service.cache.get(("closes", as_of, serial, revision), load)
+    return service.cache.get(("closes", as_of, serial, revision, *withdrawn), load)
 
 
 def recorded_closes(connection: Connection, digest: str) -> KnownCloses:
@@ -110,16 +139,19 @@ def _gathered(service: Service, sources: _Sources, symbols: set[str]) -> Closes:
     From the first market on, only markets declare splits: books are then stamped with booking dates, and one
     that was restated for a split that no market knew of would be adjusted for it again.
     """
-    as_of, entries = sources.as_of, market_entries.c
-    seen = select(entries.as_of, entries.revision).order_by(entries.as_of, entries.revision)
-    seen = seen.where(entries.serial <= sources.last_serial, entries.as_of <= sources.end)
+    as_of = sources.as_of
     spots: dict[str, dict[dt.date, float]] = {}
     declared: Splits = {}
     with service.database.read() as connection:
         history = stored_history(
             service, connection, until=sources.end, revision=sources.prices_revision
         ).history
-        current = {row.as_of: MarketRef(*row) for row in connection.execute(seen)}
+        current = _markets_seen(connection, sources)
+        record = load_market(service, current[as_of]).calibration if as_of in current else None
+        renames = {
+            old: new for old, new in (record.latest_names() if record else {}).items() if {old, new} & symbols
+        }
+        symbols = symbols | renames.keys()
         for day, ref in current.items():
             quotes = _quotes(service, connection, ref)
             for symbol in symbols & quotes.places.keys():
@@ -137,7 +169,18 @@ def _gathered(service: Service, sources: _Sources, symbols: set[str]) -> Closes:
     uploaded = uploaded.without_splits(
         lambda symbol, day: first < day <= as_of and day not in declared.get(symbol, ())
     )
-    return uploaded.with_declared(declared, spots).until(as_of)
+    return uploaded.with_declared(declared, spots).until(as_of).renamed(renames)
+
+
+def _markets_seen(connection: Connection, sources: _Sources) -> dict[dt.date, MarketRef]:
+    """Oldest first."""
+    entries = market_entries.c
+    seen = select(entries.as_of, entries.revision).order_by(entries.as_of, entries.revision)
+    seen = seen.where(entries.serial <= sources.last_serial, entries.as_of <= sources.end)
+    return {
+        row.as_of: MarketRef(*row)
+        for row in connection.execute(seen.where(entries.serial.not_in(sources.withdrawn)))
+    }
 
 
 def _quotes(service: Service, connection: Connection, ref: MarketRef) -> _Quotes:

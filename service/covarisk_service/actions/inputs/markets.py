@@ -2,6 +2,8 @@
 
 import datetime as dt
 import json
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +24,12 @@ from covarisk_service.storage.database import insert_if_absent, lock
 from covarisk_service.storage.packing import packed, unpacked
 from covarisk_service.storage.tables import correlations, market_entries, markets
 
+_IN_FORCE = select(market_entries.c.as_of, func.max(market_entries.c.revision))
 _IS_CURRENT = tuple_(markets.c.as_of, markets.c.revision).in_(
-    select(markets.c.as_of, func.max(markets.c.revision)).group_by(markets.c.as_of).correlate(None)
+    _IN_FORCE.where(~market_entries.c.withdrawn).group_by(market_entries.c.as_of).correlate(None)
 )
+LONGEST_GAP = 14  # days between closes: a longer one is more often a mistyped month or year than a holiday
+_LONGEST_WEEKEND = 4  # days for which a close's prices stand
 
 
 class MarketRef(NamedTuple):
@@ -41,7 +46,8 @@ class MarketSummary(Authored):
 _SUMMARY = [markets.c[name] for name in MarketSummary.model_fields]
 
 
-def put_market(service: Service, caller: Caller, market: Market) -> MarketSummary:
+def add_market(service: Service, caller: Caller, market: Market, *, is_calibrated: bool) -> MarketSummary:
+    """The row alone. `market_arrival.put_market` also does what follows from it."""
     caller.require_all_books("trainer")
     correlation = market.correlation
     name = "loadings" if correlation and correlation.loadings is not None else "matrix"
@@ -50,6 +56,7 @@ def put_market(service: Service, caller: Caller, market: Market) -> MarketSummar
     if numbers:
         stated["correlation"]["apart"] = name
     body, digest = encode_json(stated), numbers and checksum(numbers)
+    vols = usual_vols(market)
     with service.database.write() as connection:
         lock(connection, "markets")
         last = connection.scalar(select(func.max(markets.c.revision)).where(markets.c.as_of == market.as_of))
@@ -64,7 +71,8 @@ def put_market(service: Service, caller: Caller, market: Market) -> MarketSummar
         connection.execute(insert(markets), row)
         if numbers:
             insert_if_absent(connection, correlations, digest=digest, body=numbers)
-        entry = {"serial": last_serial(connection) + 1, "correlation": digest}
+        entry = {"serial": last_serial(connection) + 1, "correlation": digest, "vols": vols}
+        entry["is_calibrated"] = is_calibrated
         connection.execute(insert(market_entries), ref._asdict() | entry)
         stored = connection.execute(select(*_SUMMARY).filter_by(**ref._asdict())).one()
         record_change(connection, caller.name, "put_market", **ref._asdict())
@@ -72,14 +80,50 @@ def put_market(service: Service, caller: Caller, market: Market) -> MarketSummar
     return MarketSummary.model_validate(stored)
 
 
-def list_markets(service: Service) -> list[MarketSummary]:
-    """Each date's current revision, newest first."""
+def usual_vols(market: Market) -> dict[str, float]:
+    return {symbol: market.asset(symbol).usual_vol(market.as_of) for symbol in market.spots()}
+
+
+def list_markets(service: Service, *, withdrawn: bool = False) -> list[MarketSummary]:
+    """Each date's current revision, or else each revision that is withdrawn; newest first."""
+    wanted = market_entries.c.withdrawn if withdrawn else _IS_CURRENT
+    kept = select(*_SUMMARY).join_from(markets, market_entries).where(wanted, ~market_entries.c.pruned)
     with service.database.read() as connection:
-        kept = (
-            select(*_SUMMARY).join_from(markets, market_entries).where(_IS_CURRENT, ~market_entries.c.pruned)
-        )
-        rows = connection.execute(kept.order_by(markets.c.as_of.desc()))
+        rows = connection.execute(kept.order_by(markets.c.as_of.desc(), markets.c.revision.desc()))
         return [MarketSummary.model_validate(row) for row in rows]
+
+
+def market_days(connection: Connection) -> list[dt.date]:
+    """Of the closes, oldest first."""
+    days = select(market_entries.c.as_of).where(~market_entries.c.withdrawn).distinct()
+    return list(connection.scalars(days.order_by(market_entries.c.as_of)))
+
+
+def close_for(days: Sequence[dt.date], day: dt.date | None) -> dt.date | None:
+    """Among these closes, the one to value marks of `day` at: its own, or the next, or else the last."""
+    place = bisect_right(days, day) if day else 0
+    if day and place and (place == len(days) or (day - days[place - 1]).days <= _LONGEST_WEEKEND):
+        return days[place - 1]
+    return days[place] if days else None
+
+
+def market_warnings(connection: Connection, ref: MarketRef) -> list[str]:
+    """What the store knows against a market."""
+    entries = market_entries.c
+    before = connection.scalar(
+        select(func.max(entries.as_of)).where(entries.as_of < ref.as_of, ~entries.withdrawn)
+    )
+    correction = connection.scalar(select(entries.correction).filter_by(**ref._asdict()))
+    return [*jump_warnings(before, ref.as_of), *filter(None, [correction])]
+
+
+def jump_warnings(before: dt.date | None, day: dt.date | None) -> list[str]:
+    if not (before and day and (gap := (day - before).days) > LONGEST_GAP):
+        return []
+    return [
+        f"The market of {day} is a jump of {gap} days from the close of {before}. "
+        "If either date is a mistake, withdraw that market."
+    ]
 
 
 def market_text(service: Service, as_of: dt.date, revision: int | None = None) -> tuple[int, str]:
@@ -105,12 +149,11 @@ def require_kept(connection: Connection, ref: MarketRef) -> None:
 
 
 def latest_market(connection: Connection, as_of: dt.date | None = None) -> MarketRef | None:
-    query = select(markets.c.as_of, markets.c.revision)
+    entries = market_entries.c
+    query = select(entries.as_of, entries.revision).where(~entries.withdrawn)
     if as_of:
         query = query.filter_by(as_of=as_of)
-    row = connection.execute(
-        query.order_by(markets.c.as_of.desc(), markets.c.revision.desc()).limit(1)
-    ).first()
+    row = connection.execute(query.order_by(entries.as_of.desc(), entries.revision.desc()).limit(1)).first()
     return MarketRef(*row) if row else None
 
 
@@ -119,6 +162,8 @@ def find_market(connection: Connection, as_of: dt.date | None) -> MarketRef:
     if ref := latest_market(connection, as_of):
         require_kept(connection, ref)
         return ref
+    if as_of and connection.scalar(select(market_entries.c.serial).filter_by(as_of=as_of).limit(1)):
+        raise NotFoundError(f"the market of {as_of} is withdrawn; it can be restored")
     if as_of:
         raise NotFoundError(f"no market is stored for {as_of}")
     raise StateError("no market is stored yet: PUT one to /markets/{as_of}")

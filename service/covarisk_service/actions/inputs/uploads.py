@@ -1,4 +1,4 @@
-"""Portfolios, prices and markets from users' files. A dry run stores nothing, and lists what would block."""
+"""Prices and markets from users' files. A dry run stores nothing, and lists what would block."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,13 +7,8 @@ from typing import Any
 from pydantic import Field
 
 from covarisk import InputError, PriceHistory
-from covarisk.core.errors import listed
 from covarisk.core.fields import Currency, Day, Rate
 from covarisk.readers.markets.read import scan_market
-from covarisk.readers.positions.fitting import fitted, in_spelling_of
-from covarisk.readers.positions.marks import MarkCheck, beside_marks
-from covarisk.readers.positions.position_file import PositionFile
-from covarisk.readers.positions.read import scan_positions
 from covarisk.readers.prices.checks import doubts
 from covarisk.readers.prices.read import scan_prices
 from covarisk.readers.rates.curves import scan_curves
@@ -25,19 +20,13 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
 from covarisk_service.actions.inputs import histories
-from covarisk_service.actions.inputs.known_closes import known_closes
-from covarisk_service.actions.inputs.markets import latest_market, load_market, put_market
-from covarisk_service.actions.inputs.portfolios import put_portfolio
+from covarisk_service.actions.inputs.market_arrival import put_market
 
-_MOST_ROWS_LISTED = 10_000
+MOST_ROWS_LISTED = 10_000
 
 
 class UploadOptions(ReadOptions):
     dry_run: bool = Field(False, description="Store nothing; list the rows read, skipped and refused")
-
-
-class PortfolioOptions(UploadOptions):
-    marks: bool = Field(True, description="Give each marked option the vol that its mark implies")
 
 
 class PriceOptions(UploadOptions, RateOptions):
@@ -69,14 +58,9 @@ class Upload(View):
     skipped: int
     refused: int
     rows: list[UploadedRow] = Field(
-        description=f"Refused, then skipped, then read: {_MOST_ROWS_LISTED} at most"
+        description=f"Refused, then skipped, then read: {MOST_ROWS_LISTED} at most"
     )
     notes: list[str] = Field(description="What was assumed, and what deserves a look")
-
-
-class PortfolioUpload(Upload):
-    portfolio: dict[str, Any] = Field(description="As PUT /portfolios/{id} takes it")
-    marks: list[MarkCheck]
 
 
 class PriceUpload(Upload):
@@ -85,49 +69,6 @@ class PriceUpload(Upload):
 
 class MarketUpload(Upload):
     market: dict[str, Any] | None = Field(description="As PUT /markets/{as_of} takes it; null if blocked")
-
-
-def upload_portfolio(
-    service: Service, caller: Caller, name: str, file: Source, options: PortfolioOptions
-) -> PortfolioUpload:
-    caller.require("trainer", name)
-    position_file = scan_positions(file, options)
-    account = account_of(position_file.rows, options)
-    try:
-        position_file, marks = _at_latest_market(service, position_file, options)
-    except InputError as error:
-        if not options.dry_run:
-            raise file.error(str(error)) from None
-        account, marks = account | {"blocked": True, "notes": [f"BLOCKED: {error}.", *account["notes"]]}, []
-    stored = None if options.dry_run else put_portfolio(service, caller, name, position_file.portfolio)
-    return PortfolioUpload(
-        **account | {"notes": [*account["notes"], *position_file.notes]},
-        revision=stored.revision if stored else None,
-        portfolio=position_file.portfolio.to_json(),
-        marks=marks,
-    )
-
-
-def _at_latest_market(
-    service: Service, position_file: PositionFile, options: PortfolioOptions
-) -> tuple[PositionFile, list[MarkCheck]]:
-    with service.database.read() as connection:
-        ref = latest_market(connection)
-        known = known_closes(service, connection, ref.as_of) if ref else None
-    if not ref or not known:
-        if options.marks and position_file.marks:
-            position_file.notes.append(
-                "No market is stored, so the marks imply no vols: upload again after one is."
-            )
-        return position_file, []
-    market = load_market(service, ref)
-    closes = known.of(service, in_spelling_of(market, position_file).portfolio.symbols)
-    position_file = fitted(position_file, market, closes, marks=options.marks)
-    if absent := [symbol for symbol in position_file.portfolio.symbols if not market.has_asset(symbol)]:
-        position_file.notes.append(
-            f"The market of {market.as_of} lacks {listed(absent)}, which training needs."
-        )
-    return position_file, beside_marks(position_file, market)
 
 
 def upload_prices(
@@ -143,7 +84,10 @@ def upload_prices(
     notes = [*account["notes"], *scan.history.warnings, *_seams(service, scan.history, options)]
     revision = None
     if not options.dry_run:
-        revision = histories.add_history(service, caller, scan.history, kind, replace=options.replace)
+        revision, corrected = histories.add_history(
+            service, caller, scan.history, kind, replace=options.replace
+        )
+        notes += corrected
     return PriceUpload(
         **account | {"read": scan.rows_read, "notes": list(dict.fromkeys(notes))},
         revision=revision,
@@ -169,7 +113,7 @@ def upload_market(
     account = account_of(scan.rows, options)
     stored = put_market(service, caller, scan.market) if scan.market and not options.dry_run else None
     return MarketUpload(
-        **account | {"notes": [*account["notes"], *scan.notes]},
+        **account | {"notes": [*account["notes"], *scan.notes, *(stored.warnings if stored else ())]},
         revision=stored.revision if stored else None,
         market=scan.market.to_json() if scan.market else None,
     )
@@ -185,7 +129,7 @@ def account_of(rows: list[RowReport], options: UploadOptions) -> dict[str, Any]:
         notes, blocked = [], True
     order = ("refused", "skipped", "read")
     counts: Counter[str] = Counter(row.status for row in rows)
-    shown = sorted(rows, key=lambda row: order.index(row.status))[:_MOST_ROWS_LISTED]
+    shown = sorted(rows, key=lambda row: order.index(row.status))[:MOST_ROWS_LISTED]
     return {status: counts[status] for status in order} | {
         "blocked": blocked,
         "rows": [UploadedRow.model_validate(row) for row in shown],

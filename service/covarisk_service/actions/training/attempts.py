@@ -6,8 +6,10 @@ from typing import Any
 from sqlalchemy import Row, delete, insert, select, update
 
 from covarisk import Closes, Market, TrainSettings
+from covarisk_service.actions.alerts.raising import alert_of_training
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
+from covarisk_service.actions.inputs.holdings import held_at
 from covarisk_service.actions.inputs.known_closes import recorded_closes
 from covarisk_service.actions.inputs.markets import MarketRef, load_market
 from covarisk_service.actions.inputs.portfolios import find_portfolio, load_portfolio
@@ -49,15 +51,16 @@ class Attempt:
             # Positions that were stored before any market count as booked at the book's first training.
             trainings = select(jobs.c.as_of).filter_by(portfolio=job.portfolio).order_by(jobs.c.created_at)
             first_trained = min(connection.scalar(trainings.limit(1)) or job.as_of, job.as_of)
-        portfolio = load_portfolio(service, job.portfolio, job.portfolio_revision).stamped(first_trained)
+        symbols = load_portfolio(service, job.portfolio, job.portfolio_revision).symbols
         cut = expanded(body) if body else {}  # release 0.1.0 queued jobs with none
         if cut.get("market"):
             market = Market.parse(cut["market"])
         else:
-            market = load_market(service, MarketRef(job.as_of, job.market_revision)).cut_for(
-                portfolio.symbols
-            )
-        closes = Closes.parse(cut["closes"]) if cut else known.of(service, portfolio.symbols)
+            market = load_market(service, MarketRef(job.as_of, job.market_revision)).cut_for(symbols)
+        portfolio = held_at(service, job.portfolio, job.portfolio_revision, market, known).stamped(
+            first_trained
+        )
+        closes = Closes.parse(cut["closes"]) if cut else known.of(service, symbols)
         return TrainingInputs(market, portfolio, TrainSettings.parse(job.settings), closes)
 
     def renew(self, progress: float) -> bool:
@@ -75,7 +78,10 @@ class Attempt:
             self._update(status="queued", progress=0.0, failures=failures, error=reason, due_at=Now() + delay)
         else:
             reason = f"gave up after {failures} attempts: {reason}" if retry else reason
-            self._update(status="failed", failures=failures, error=reason, finished_at=Now())
+            ended = {"status": "failed", "failures": failures, "error": reason, "finished_at": Now()}
+            with self._service.database.write() as connection:
+                if queue.update_held(connection, self._lease, **ended):
+                    alert_of_training(connection, self.job.id, self.job.portfolio, reason)
 
     def publish(self, trained: Trained) -> int | None:
         """Store the files; then, in one transaction, add the version and end the job. Safe to repeat.
@@ -109,7 +115,7 @@ class Attempt:
             "created_by": job.created_by,
         }
         with self._service.database.write() as connection:
-            book = find_portfolio(connection, job.portfolio, for_update=True)
+            book = find_portfolio(connection, job.portfolio, for_update=True, or_withdrawn=True)
             version: int = book.last_version + 1
             ended = {"status": "succeeded", "progress": 1.0, "error": None, "finished_at": Now()}
             if not queue.update_held(connection, self._lease, version=version, **ended):
@@ -119,7 +125,11 @@ class Attempt:
                 return committed
             connection.execute(insert(versions), row | {"version": version})
             connection.execute(delete(job_inputs).filter_by(job_id=job.id))
-            live = version if passed and not book.pinned else book.live_version
+            if not passed:
+                alert_of_training(
+                    connection, job.id, job.portfolio, f"it did not pass validation. {row['reason']}"
+                )
+            live = version if passed and job.promote and not book.pinned else book.live_version
             connection.execute(
                 update(portfolios).filter_by(id=job.portfolio).values(last_version=version, live_version=live)
             )
@@ -139,10 +149,7 @@ def claim_job(service: Service, worker: str) -> Attempt | None:
             return None
     settings = service.settings
     with service.database.write() as connection:
-        job = queue.claim(
-            connection,
-            worker=worker,
-            lease_seconds=settings.lease_seconds,
-            max_attempts=settings.max_attempts,
-        )
+        for spent in queue.give_up(connection, settings.max_attempts):
+            alert_of_training(connection, spent.id, spent.portfolio, spent.error)
+        job = queue.claim(connection, worker=worker, lease_seconds=settings.lease_seconds)
     return Attempt(service, job) if job else None

@@ -2,9 +2,9 @@
 
 import datetime as dt
 import uuid
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from sqlalchemy import Connection, Row, func, insert, select, tuple_, update
 
 from covarisk import StateError, TrainSettings
@@ -15,16 +15,17 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Authored, Name, Page
+from covarisk_service.actions.inputs.holdings import held_at
 from covarisk_service.actions.inputs.known_closes import known_closes
-from covarisk_service.actions.inputs.markets import find_market, load_market, require_kept
-from covarisk_service.actions.inputs.portfolios import find_portfolio, load_portfolio
+from covarisk_service.actions.inputs.markets import find_market, latest_market, load_market, require_kept
+from covarisk_service.actions.inputs.portfolios import find_portfolio
 from covarisk_service.actions.training.inputs import drop_spent_inputs, packed_inputs
 from covarisk_service.errors import KeyReusedError, NotFoundError, QueueFullError
 from covarisk_service.storage.artifacts import checksum
 from covarisk_service.storage.clock import Now
 from covarisk_service.storage.database import lock
 from covarisk_service.storage.queue import ACTIVE
-from covarisk_service.storage.tables import job_inputs, jobs
+from covarisk_service.storage.tables import job_inputs, jobs, versions
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -32,6 +33,7 @@ Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 class TrainRequest(TrainSettings):
     portfolio: Name
     as_of: Day | None = Field(None, description="The latest market if left out")
+    promote: bool = Field(True, description="Whether the version goes live, if it passes", exclude_if=bool)
 
 
 class Job(Authored):
@@ -47,6 +49,7 @@ class Job(Authored):
     attempt: int
     started_at: dt.datetime | None
     finished_at: dt.datetime | None
+    warnings: Annotated[list[str], BeforeValidator(lambda stored: stored or [])] = Field(default_factory=list)
 
 
 class JobFilter(Page):
@@ -69,14 +72,15 @@ def submit_training(
         revision = find_portfolio(connection, request.portfolio).revision
         market = find_market(connection, request.as_of)
         known = known_closes(service, connection, market.as_of)
+        warnings = _displacement(connection, request, market.as_of)
     # The seed is drawn here, so that every attempt makes the same model.
     seed = fresh_seed() if request.seed is None else request.seed
-    settings = TrainSettings.parse(request.model_dump(exclude={"portfolio", "as_of"}) | {"seed": seed})
-    portfolio = load_portfolio(service, request.portfolio, revision)
-    own, closes = (
-        load_market(service, market).cut_for(portfolio.symbols),
-        known.of(service, portfolio.symbols),
+    settings = TrainSettings.parse(
+        request.model_dump(exclude={"portfolio", "as_of", "promote"}) | {"seed": seed}
     )
+    whole = load_market(service, market)
+    portfolio = held_at(service, request.portfolio, revision, whole, known)
+    own, closes = whole.cut_for(portfolio.symbols), known.of(service, portfolio.symbols)
     check_trainable(own, portfolio, settings, closes=closes)
     inputs = packed_inputs(own, closes)
 
@@ -99,6 +103,8 @@ def submit_training(
             "settings": settings.to_json(),
             "idempotency_key": idempotency_key,
             "request_digest": digest,
+            "promote": request.promote,
+            "warnings": warnings,
             "created_by": caller.name,
         }
         connection.execute(insert(jobs), row)
@@ -107,6 +113,24 @@ def submit_training(
         connection.execute(insert(job_inputs), {"job_id": job_id, "body": inputs})
         record_change(connection, caller.name, "train", request.portfolio, job_id=job_id)
         return Job.model_validate(_find_job(connection, job_id))
+
+
+def _displacement(connection: Connection, request: TrainRequest, as_of: dt.date) -> list[str]:
+    """A warning, if the version would go live in place of one that serves another purpose."""
+    book = find_portfolio(connection, request.portfolio)
+    live = select(versions.c.as_of, versions.c.horizon_days).filter_by(
+        portfolio=book.id, version=book.live_version
+    )
+    if book.pinned or not request.promote or not (row := connection.execute(live).first()):
+        return []
+    latest = latest_market(connection)
+    changes = [f"is trained on the earlier close of {as_of}"] * bool(latest and as_of < latest.as_of)
+    if request.horizon_days != row.horizon_days:
+        changes.append(f"has a horizon of {request.horizon_days} days, in place of {row.horizon_days}")
+    return [
+        f"This model will replace the live version {book.live_version} of {book.id}, though it "
+        f"{' and '.join(changes)}. To try one beside it, train with promote set to false."
+    ] * bool(changes)
 
 
 def get_job(service: Service, caller: Caller, job_id: str) -> Job:

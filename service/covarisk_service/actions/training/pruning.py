@@ -1,7 +1,7 @@
 """Deleting old versions, runs and markets, and what only they needed."""
 
 import datetime as dt
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 from sqlalchemy import Connection, delete, exists, select, true, update
@@ -30,6 +30,8 @@ from covarisk_service.storage.tables import (
     run_books,
     runs,
     snapshots,
+    statement_runs,
+    statements,
     versions,
 )
 
@@ -66,7 +68,7 @@ class Pruned(View):
 
 
 def prune(service: Service, caller: Caller, request: PruneRequest) -> Pruned:
-    """Never deletes a live version, the latest market, or what a kept run needs."""
+    """Never deletes a live version, the latest market, a sealed close's runs, or what a kept run needs."""
     caller.require_all_books("admin")
     with reserve_spent(service.settings):
         return _prune(service, caller, request)
@@ -95,6 +97,7 @@ def _delete_rows(connection: Connection, request: PruneRequest) -> Pruned:
     deleted_runs = 0
     if request.runs_before:
         old = runs.c.created_at < dt.datetime.combine(request.runs_before, dt.time(), dt.UTC).timestamp()
+        old &= runs.c.id.not_in(select(statement_runs.c.run_id))
         if request.portfolio:
             old &= runs.c.id.in_(select(run_books.c.run_id).filter_by(portfolio=request.portfolio))
         deleted_runs = connection.execute(delete(runs).where(old)).rowcount
@@ -104,7 +107,9 @@ def _delete_rows(connection: Connection, request: PruneRequest) -> Pruned:
     every = select(portfolios.c.id).order_by(portfolios.c.id)
     gone: list[PrunedVersion] = []
     for name in [request.portfolio] if request.portfolio else connection.scalars(every).all():
-        book = find_portfolio(connection, name, for_update=True)  # so that none goes live meanwhile
+        book = find_portfolio(
+            connection, name, for_update=True, or_withdrawn=True
+        )  # so that none goes live meanwhile
         newest = select(versions.c.version).filter_by(portfolio=name).order_by(versions.c.version.desc())
         kept = [*connection.scalars(newest.limit(request.keep)), book.live_version or 0]
         unwanted = select(*(versions.c[field] for field in PrunedVersion.model_fields))
@@ -124,9 +129,13 @@ def _empty_markets(connection: Connection, before: dt.date) -> int:
     old = select(markets.c.as_of, markets.c.revision).join_from(markets, market_entries)
     old = old.where(entries.as_of < before, ~entries.pruned).with_for_update(of=markets)
     unwanted = {MarketRef(*row) for row in connection.execute(old)} - {latest}
-    for table, holds in (runs, true()), (versions, true()), (jobs, ACTIVE):
+    for table, holds in (runs, true()), (statements, true()), (versions, true()), (jobs, ACTIVE):
         used = select(table.c.as_of, table.c.market_revision).where(holds).distinct()
         unwanted -= {MarketRef(*row) for row in connection.execute(used)}
+    unwanted -= {
+        MarketRef(dt.date.fromisoformat(one["as_of"]), one["market_revision"])
+        for one in _compared(connection)
+    }
     for ref in unwanted:
         connection.execute(update(markets).filter_by(**ref._asdict()).values(body=""))
         connection.execute(
@@ -146,7 +155,14 @@ def _delete_unused_closes(connection: Connection) -> None:
         update(jobs).where(~ACTIVE, jobs.c.closes != nothing.digest).values(closes=nothing.digest)
     )
     unused = (snapshots.c.digest.not_in(select(table.c.closes)) for table in (runs, jobs))
-    connection.execute(delete(snapshots).where(*unused))
+    compared = {close["closes"] for close in _compared(connection)}
+    connection.execute(delete(snapshots).where(*unused, snapshots.c.digest.not_in(compared)))
+
+
+def _compared(connection: Connection) -> list[dict[str, Any]]:
+    """The earlier closes that kept runs were compared with."""
+    inputs = connection.scalars(select(runs.c.more_inputs).where(runs.c.more_inputs.is_not(None)))
+    return [one["earlier"] for one in inputs if "earlier" in one]
 
 
 def _delete_unclaimed_files(service: Service) -> None:

@@ -12,7 +12,6 @@ from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.training.jobs import TrainRequest, submit_training
 from covarisk_service.errors import KeyReusedError, QueueFullError, UnavailableError
-from covarisk_service.storage.clock import Now
 from covarisk_service.storage.database import insert_if_absent
 from covarisk_service.storage.tables import firings, portfolios, versions
 
@@ -29,8 +28,8 @@ def run_schedule(service: Service, now: dt.datetime | None = None) -> None:
     settings = service.settings
     if settings.schedule is None:
         return
+    now = now or service.database.now()
     with service.database.read() as connection:
-        now = now or dt.datetime.fromtimestamp(connection.execute(select(Now())).scalar_one(), dt.UTC)
         served = connection.scalar(select(func.max(firings.c.due_at)))
     if served is None:  # a new schedule counts from now
         with service.database.write() as connection:
@@ -54,7 +53,9 @@ def _train_every_book(service: Service, due: int) -> dict[str, str]:
     live = (versions.c.portfolio == portfolios.c.id) & (versions.c.version == portfolios.c.live_version)
     with service.database.read() as connection:
         books = connection.execute(
-            select(portfolios.c.id, versions.c.settings).outerjoin(versions, live)
+            select(portfolios.c.id, versions.c.settings)
+            .outerjoin(versions, live)
+            .where(~portfolios.c.withdrawn)
         ).all()
     refused = {}
     for name, settings in books:

@@ -75,7 +75,9 @@ def list_versions(service: Service, caller: Caller, wanted: VersionFilter) -> li
             find_portfolio(connection, wanted.portfolio)
             query = query.where(versions.c.portfolio == wanted.portfolio)
         else:
-            query = query.order_by(versions.c.created_at.desc(), versions.c.portfolio)
+            query = query.where(~portfolios.c.withdrawn).order_by(
+                versions.c.created_at.desc(), versions.c.portfolio
+            )
         query = query.order_by(versions.c.version.desc()).limit(wanted.limit).offset(wanted.offset)
         return [VersionSummary.model_validate(row) for row in connection.execute(query)]
 
@@ -124,7 +126,7 @@ def find_version(connection: Connection, portfolio: str, version: int, *columns:
         query.where(versions.c.portfolio == portfolio, versions.c.version == version)
     ).first()
     if row is None:
-        pruned = version <= find_portfolio(connection, portfolio).last_version
+        pruned = version <= find_portfolio(connection, portfolio, or_withdrawn=True).last_version
         raise NotFoundError(f"{portfolio} has no version {version}{': it was pruned' if pruned else ''}")
     return row
 

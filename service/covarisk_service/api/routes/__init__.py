@@ -1,11 +1,14 @@
 """One module for each resource, in the order of the OpenAPI page."""
 
 from covarisk_service.api.routes import (
+    alerts,
+    closes,
     covar,
     dashboard,
     desk,
     docs,
     explanations,
+    groups,
     jobs,
     limits,
     markets,
@@ -21,6 +24,7 @@ from covarisk_service.api.routes import (
 ROUTERS = [
     markets.router,
     portfolios.router,
+    groups.router,
     uploads.router,
     jobs.router,
     models.router,
@@ -29,7 +33,9 @@ ROUTERS = [
     stress.router,
     scenarios.router,
     limits.router,
+    closes.router,
     desk.router,
+    alerts.router,
     runs.router,
     operations.router,
     dashboard.router,

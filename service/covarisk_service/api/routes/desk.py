@@ -3,8 +3,8 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from covarisk_service.actions.answers import run_search, valuation
-from covarisk_service.actions.closes import report
+from covarisk_service.actions.answers import valuation
+from covarisk_service.actions.closes.history import HistoryRequest, PastFigure, covar_history
 from covarisk_service.actions.closes.overview import Overview, read_overview
 from covarisk_service.actions.fields import Name, View
 from covarisk_service.api.answering import Answerer
@@ -14,7 +14,7 @@ router = api_router("the desk")
 
 
 class History(View):
-    history: list[run_search.PastFigure]
+    history: list[PastFigure]
 
 
 @router.get("/overview", response_model=Overview, responses=NOT_MODIFIED)
@@ -23,24 +23,12 @@ def get_overview(request: Request, service: CurrentService, caller: CurrentCalle
     return tagged(request, read_overview(service, caller))
 
 
-@router.get("/report")
-async def get_report(
-    answerer: Answerer,
-    service: CurrentService,
-    caller: CurrentCaller,
-    wanted: Annotated[report.ReportRequest, Query()],
-) -> report.Report:
-    """Values, VaR, the matrix and the limits at a close. Only what no stored run has is simulated."""
-    work = partial(report.make_report, service, caller, wanted)
-    return await answerer.in_turn("report", work, report.REPORT_SECONDS)
-
-
 @router.get("/history")
 def get_history(
-    service: CurrentService, caller: CurrentCaller, wanted: Annotated[run_search.HistoryRequest, Query()]
+    service: CurrentService, caller: CurrentCaller, wanted: Annotated[HistoryRequest, Query()]
 ) -> History:
-    """A pair's last stored CoVaR at each close, oldest first."""
-    return History(history=run_search.covar_history(service, caller, wanted))
+    """A pair's sealed or last stored CoVaR at each close, oldest first."""
+    return History(history=covar_history(service, caller, wanted))
 
 
 @router.get("/portfolios/{id}/values")

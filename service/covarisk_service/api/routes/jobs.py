@@ -3,9 +3,9 @@ from typing import Annotated
 
 from fastapi import Header, Query, Request, Response
 
-from covarisk_service.actions.admin.demo import load_demo
+from covarisk_service.actions.admin.demo import load_demo, remove_demo
 from covarisk_service.actions.answers.preload import settle
-from covarisk_service.actions.fields import View
+from covarisk_service.actions.fields import Done, View
 from covarisk_service.actions.training import jobs
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
@@ -60,3 +60,9 @@ def cancel_job(service: CurrentService, caller: CurrentCaller, job_id: str) -> j
 def load_demo_books(service: CurrentService, caller: CurrentCaller) -> JobList:
     """Store the paper's market and books in an empty install, and train them."""
     return JobList(jobs=load_demo(service, caller))
+
+
+@router.delete("/demo")
+def remove_demo_books(service: CurrentService, caller: CurrentCaller) -> Done:
+    """Withdraw the demo's books and market."""
+    return remove_demo(service, caller)

@@ -2,10 +2,12 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response, UploadFile
 
+from covarisk.core.fields import Symbol
 from covarisk.readers.tables.source import Source
-from covarisk_service.actions.fields import Name, View
-from covarisk_service.actions.inputs import chains, histories, uploads
+from covarisk_service.actions.fields import Done, Name, View
+from covarisk_service.actions.inputs import chains, histories, position_uploads, uploads
 from covarisk_service.actions.inputs.calibrate import Calibrated, CalibrateRequest, calibrate_market
+from covarisk_service.actions.undo import prices as undo
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
 router = api_router("files")
@@ -14,6 +16,7 @@ router = api_router("files")
 class HistoryList(View):
     revision: int
     symbols: list[histories.SymbolHistory]
+    withdrawn: list[str]
 
 
 @router.post("/portfolios/{id}/upload")
@@ -22,10 +25,10 @@ def upload_portfolio(
     caller: CurrentCaller,
     id: Name,
     file: UploadFile,
-    options: Annotated[uploads.PortfolioOptions, Query()],
-) -> uploads.PortfolioUpload:
-    """Store a book from a broker's export, a table or JSON. Marks imply vols against the latest market."""
-    return uploads.upload_portfolio(service, caller, id, source_of(file), options)
+    options: Annotated[position_uploads.PortfolioOptions, Query()],
+) -> position_uploads.PortfolioUpload:
+    """Store a book from a broker's export, a table or JSON. Marks imply vols at the market of their date."""
+    return position_uploads.upload_portfolio(service, caller, id, source_of(file), options)
 
 
 @router.post("/prices/upload")
@@ -45,7 +48,23 @@ def list_prices(
 ) -> Response:
     """The symbols that have a stored history, and its span."""
     revision, symbols = histories.list_histories(service, kind)
-    return tagged(request, HistoryList(revision=revision, symbols=symbols))
+    withdrawn = undo.withdrawn_symbols(service, histories.stored_as(kind))
+    return tagged(request, HistoryList(revision=revision, symbols=symbols, withdrawn=withdrawn))
+
+
+@router.post("/prices/{symbol:path}/restore")
+def restore_prices(
+    service: CurrentService, caller: CurrentCaller, symbol: Symbol, kind: histories.UploadKind = "closes"
+) -> Done:
+    return undo.restore_prices(service, caller, symbol, histories.stored_as(kind))
+
+
+@router.delete("/prices/{symbol:path}")
+def withdraw_prices(
+    service: CurrentService, caller: CurrentCaller, symbol: Symbol, kind: histories.UploadKind = "closes"
+) -> Done:
+    """Withdraw a symbol's history. It can be restored, and runs that read it still replay."""
+    return undo.withdraw_prices(service, caller, symbol, histories.stored_as(kind))
 
 
 @router.post("/markets/upload")

@@ -1,0 +1,1 @@
+"""Alerts, sent to signed webhooks from a table, so that none is lost."""

@@ -1,0 +1,1 @@
+"""The daily job: from a folder of files to a sealed close."""

@@ -1,0 +1,32 @@
+"""Storing a market, and what follows from it."""
+
+from covarisk import Market
+from covarisk_service.actions.callers import Caller
+from covarisk_service.actions.context import Service
+from covarisk_service.actions.inputs.booking import rebook_for_market
+from covarisk_service.actions.inputs.markets import (
+    MarketSummary,
+    add_market,
+    declared_splits,
+    jump_warnings,
+    market_days,
+)
+
+
+class StoredMarket(MarketSummary):
+    warnings: list[str]
+
+
+def put_market(
+    service: Service, caller: Caller, market: Market, *, is_calibrated: bool = False
+) -> StoredMarket:
+    """Positions that came before it are marked and booked again."""
+    with service.database.read() as connection:
+        days = market_days(connection)
+        had_splits = any(market.as_of in by_day for by_day in declared_splits(connection).values())
+    stored = add_market(service, caller, market, is_calibrated=is_calibrated)
+    notes = rebook_for_market(service, caller, market.as_of, splits=had_splits or bool(market.splits))
+    before = max((day for day in days if day < market.as_of), default=None)
+    after = min((day for day in days if day > market.as_of), default=None)
+    jumps = [*jump_warnings(before, market.as_of), *jump_warnings(market.as_of, after)]
+    return StoredMarket(**dict(stored), warnings=[*jumps, *notes])

@@ -1,0 +1,1 @@
+"""Taking mistakes back. Nothing is deleted, so each step can be reversed and old runs still replay."""
