@@ -10,6 +10,8 @@ import pytest
 from scipy.stats import norm
 
 from covarisk import Market, Portfolio, Query, Stress, TrainSettings, covar, prepare, price, stress, train
+from covarisk.readers.tables.source import Source
+from covarisk_service.actions.daily.plan import Plan
 from tests.cases import book, option, small_market, stock
 
 ROOT = Path(__file__).parents[1]
@@ -115,3 +117,10 @@ def test_the_multi_asset_example_has_its_figures():
     )
     assert f"worth {price(market, positions).value:,.0f} USD" in page
     assert f"costs the bond {bond:,.0f} and gains the swap {-swap:,.0f}" in page
+
+
+def test_the_closes_example_settings_are_read():
+    plan = Plan.read(
+        Source("close.toml", blocks("docs/close.md", "toml")[0].encode()), {"report": {"beta": 0.9}}
+    )
+    assert (plan.report.beta, plan.report.trading_days, plan.limits["firm-var"].amount) == (0.9, 10, 2e6)

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.stats import norm
-from scipy.stats import norm
 
 from covarisk import InputError, Query, matrix, prepare
 from tests.analytics.pairs import HORIZON, assert_honest, ready

@@ -59,7 +59,8 @@ def test_every_part_of_the_cover_needs_no_refit():
     friday = close(8, 0.058, -0.2, spot=86, vol=0.29, drift=0.3, dividend_yield=0.009)
     closes = Closes().with_markets(close(day) for day in (5, 6, 7))
     ready = prepare(model_of(*positions), friday, closes=closes)
-    assert assert_like_a_fresh_model(ready, friday, *positions).refitted == 0
+    carried = positions[3] | {"vol": 0.3 * 0.29 / 0.2}
+    assert assert_like_a_fresh_model(ready, friday, *positions[:3], carried).refitted == 0
 
 
 def test_a_hit_and_a_fixing_roll_forward_from_stored_closes():
@@ -223,3 +224,8 @@ def test_a_second_floating_lookback_is_a_new_trade():
     assert (
         book(second).stamped(close(6).as_of, book(first).stamped(MONDAY.as_of)).positions[0].booked.day == 4
     )
+
+
+def test_the_models_own_vols_move_with_the_markets():
+    ready = prepare(model_of(option(vol=0.3)), close(5, vol=0.4))
+    assert_like_a_fresh_model(ready, close(5, vol=0.4), option(vol=0.6))

@@ -4,6 +4,8 @@ import copy
 import json
 import math
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -115,3 +117,38 @@ def test_every_kind_of_sheet_is_in_some_stored_model():
     models = [*map(Model.load, (*RELEASES.glob("*/artifacts/models/*"), DATA / "script-model"))]
     kinds = {sheet.kind for model in models for sheet in (*model.sheets, model.joint) if sheet}
     assert kinds == {kind.kind for kind in _SHEET_KINDS}
+
+
+@pytest.mark.parametrize("release", [FIRST], ids=lambda path: path.name)
+def test_its_runs_limits_and_history_are_intact(release, stack, open_desk, tmp_path):
+    """Against its own rows, read without the service."""
+    copied = shutil.copytree(release, tmp_path / "home")
+    with closing(sqlite3.connect(shutil.copy(release / "covarisk.db", tmp_path))) as old:
+        old.row_factory = sqlite3.Row
+        runs = [dict(row) for row in old.execute("SELECT * FROM runs ORDER BY created_at")]
+        limits = [dict(row) for row in old.execute("SELECT * FROM limits")]
+    desk = open_desk()
+    if stack == "production":
+        restore(desk.service, LOCAL, copied)
+
+    points = {}
+    for run in runs:
+        answer, now = json.loads(run["answer"]), desk.get(f"/runs/{run['id']}")
+        assert {name: now[name] for name in answer} == answer
+        assert now["inputs"]["question"] == json.loads(run["question"])
+        if run["kind"] in ("covar", "measures"):
+            points[answer["portfolio"], answer["given"]] = run["id"]
+    assert len(points) == 8
+    for (portfolio, given), run_id in points.items():
+        assert [
+            one["run_id"] for one in desk.get("/history", portfolio=portfolio, given=given)["history"]
+        ] == [run_id]
+    for limit in limits:
+        now = desk.limit(limit["id"])
+        assert limit["value"] and all(
+            now[name] == value for name, value in limit.items() if name != "created_at"
+        )
+    sheet = desk.post(f"/closes/{runs[0]['as_of']}", tolerance=0.05, stress=False)
+    assert sheet["limits"][0]["used"] and all(
+        book["positions_as_of"] == sheet["as_of"] for book in sheet["books"]
+    )

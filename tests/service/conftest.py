@@ -8,7 +8,7 @@ import pytest
 from covarisk_service.actions.context import open_service
 from covarisk_service.settings import Settings
 from tests.service import books
-from tests.service.harness import api_thread
+from tests.service.harness import api_thread, roughen_reports
 
 
 @pytest.fixture(params=["embedded", "production"])
@@ -65,3 +65,8 @@ def trained_desk(desk):
     desk.train("a", seed=1)
     desk.train("b", seed=2)
     return desk
+
+
+@pytest.fixture
+def rough_reports(monkeypatch):
+    roughen_reports(monkeypatch)

@@ -46,6 +46,10 @@ def refused(response, status):
     return problem["detail"]
 
 
+def codes(answer, severity=None):
+    return {one["code"] for one in answer["notices"] if severity in (None, one["severity"])}
+
+
 def finish_next_job(service):
     """What a worker does with one job, but here and now."""
     attempt = claim_job(service, "test")
@@ -71,8 +75,26 @@ class Desk:
     def put_market(self, market):
         return ok(self.http.put(f"/markets/{market['as_of']}", json=market))
 
-    def put_book(self, name, book):
-        return ok(self.http.put(f"/portfolios/{name}", json=book))
+    def put_book(self, name, book, **query):
+        return ok(self.http.put(f"/portfolios/{name}", json=book, params=query))
+
+    def get(self, path, **query):
+        return ok(self.http.get(path, params=query))
+
+    def post(self, path, **body):
+        return ok(self.http.post(path, json=body))
+
+    def set_limit(self, name, **terms):
+        return ok(self.http.put(f"/limits/{name}", json=terms))
+
+    def limit(self, name):
+        return next(limit for limit in self.get("/limits")["limits"] if limit["id"] == name)
+
+    def value(self, name):
+        return self.get(f"/portfolios/{name}/values")["value"]
+
+    def replays(self, answer):
+        return self.post(f"/runs/{answer['run_id']}/replay")["identical"]
 
     def submit(self, name, **settings):
         return ok(self.http.post("/train", json={"portfolio": name} | settings))["job_id"]

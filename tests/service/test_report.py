@@ -12,13 +12,7 @@ from covarisk_service.actions.admin.tokens import NewToken, create_token
 from covarisk_service.actions.callers import LOCAL
 from tests.service.books import PAIR, TODAY, TOMORROW, book, market, stock
 from tests.service.commands import run_command
-from tests.service.harness import ok, refused, roughen_reports
-
-
-@pytest.fixture
-def rough_reports(monkeypatch):
-    """For tests of which runs a report uses, and not of their precision."""
-    roughen_reports(monkeypatch)
+from tests.service.harness import ok, refused
 
 
 def report(desk, **wanted):
@@ -29,10 +23,6 @@ def by_name(rows, name="portfolio"):
     return {row[name]: row for row in rows}
 
 
-def set_limit(desk, name, **terms):
-    ok(desk.http.put(f"/limits/{name}", json=terms))
-
-
 def test_the_report_has_each_figure_or_the_reason_for_its_absence(trained_desk):
     desk = trained_desk
     for name in "shares", "untrained", "broken":
@@ -40,9 +30,9 @@ def test_the_report_has_each_figure_or_the_reason_for_its_absence(trained_desk):
     desk.train("shares", horizon_days=7)
     desk.train("broken")
     desk.put_book("broken", book(stock("ZZZ", 1)))
-    set_limit(desk, "tight", measure="covar", amount=1, **PAIR)
-    set_limit(desk, "far", measure="var", portfolio="shares", beta=0.9, amount=1000)
-    set_limit(desk, "blind", measure="var", portfolio="untrained", amount=1)
+    desk.set_limit("tight", measure="covar", amount=1, **PAIR)
+    desk.set_limit("far", measure="var", portfolio="shares", beta=0.9, amount=1000)
+    desk.set_limit("blind", measure="var", portfolio="untrained", amount=1)
     found = report(desk)
 
     books, limits = by_name(found["books"]), by_name(found["limits"], "id")
@@ -56,7 +46,7 @@ def test_the_report_has_each_figure_or_the_reason_for_its_absence(trained_desk):
     assert [limit["breached"] for limit in limits.values()] == [True, False, None]
     assert limits["tight"]["value"] == found["matrices"][1]["covar"][1][0]
 
-    set_limit(desk, "tight", measure="covar", amount=1e6, **PAIR)
+    desk.set_limit("tight", measure="covar", amount=1e6, **PAIR)
     eased = report(desk)
     assert "breached" not in " ".join(eased["warnings"]) and "frozen" in " ".join(eased["warnings"])
     assert not any(limit["breached"] for limit in eased["limits"])
@@ -143,7 +133,7 @@ def test_positions_are_listed_even_without_values(desk):
 
 def test_a_limited_token_learns_nothing_of_other_books(trained_desk, rough_reports):
     desk = trained_desk
-    set_limit(desk, "pair", measure="covar", amount=1, **PAIR)
+    desk.set_limit("pair", measure="covar", amount=1, **PAIR)
     desk.submit("a")
     secret = create_token(desk.service, LOCAL, NewToken(name="bea", role="reader", books=["b"]))
     desk.http.headers["authorization"] = f"Bearer {secret}"
@@ -154,7 +144,7 @@ def test_a_limited_token_learns_nothing_of_other_books(trained_desk, rough_repor
 
 
 def test_the_command_prints_the_same_report_as_text_and_csv(trained_desk, rough_reports):
-    set_limit(trained_desk, "tight", measure="covar", amount=1, **PAIR)
+    trained_desk.set_limit("tight", measure="covar", amount=1, **PAIR)
     command = f"client report --url {trained_desk.http.base_url} --as-of {TODAY}"
     text, table = run_command(command), run_command(f"{command} --csv")
     covar = report(trained_desk)["matrices"][0]["covar"][1][0]

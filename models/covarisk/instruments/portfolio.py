@@ -13,6 +13,7 @@ from covarisk.core.fields import HIGHEST_VOL, Frozen, lower_case
 from covarisk.instruments import Instrument
 from covarisk.instruments.base import Position
 from covarisk.market.closes import Splits
+from covarisk.market.market import Market
 
 MOST_POSITIONS = 100_000
 MOST_CAVEATS, _LONGEST_CAVEAT = 100, 2000
@@ -94,15 +95,28 @@ class Portfolio(Frozen):
         caveats = (caveat for member in members.values() for caveat in member.caveats or ())
         return cls.model_construct(positions=positions).with_caveats(*caveats)
 
-    def with_vols_scaled(self, ratios: Mapping[str, float]) -> Self:
-        """Each option's own vol times the ratio of its underlying."""
+    def carried(self, vols: Mapping[str, float], stated_on: dt.date, market: Market) -> Self:
+        """At a later market: each own vol keeps its ratio to its underlying's, which was that in `vols`."""
+        symbols = {one.symbols[0] for one in self.positions if one.own_vol and one.last_day > market.as_of}
+        ratios = {
+            symbol: ratio
+            for symbol in sorted(filter(market.has_asset, symbols))
+            if vols.get(symbol)
+            and (ratio := market.asset(symbol).usual_vol(market.as_of) / vols[symbol]) != 1
+        }
+        if not ratios or market.as_of <= stated_on:
+            return self
         positions = tuple(
             one.model_copy(update={"vol": min(one.own_vol * ratios[one.symbols[0]], HIGHEST_VOL)})
             if one.own_vol and one.symbols[0] in ratios
             else one
             for one in self.positions
         )
-        return self.model_copy(update={"positions": positions})
+        moves = listed(f"{symbol} by {ratio - 1:+.1%}" for symbol, ratio in ratios.items())
+        caveat = (
+            f"Options' own vols are of {stated_on}, and have moved with their underlyings' since: {moves}."
+        )
+        return self.model_copy(update={"positions": positions}).with_caveats(caveat)
 
     def stamped(
         self,

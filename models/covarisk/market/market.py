@@ -130,6 +130,10 @@ class Market(Frozen):
         rates = {FX + currency: rate.spot for currency, rate in (self.fx or {}).items()}
         return {symbol: underlying.spot for symbol, underlying in self.underlyings.items()} | rates
 
+    def usual_vols(self) -> dict[str, float]:
+        """Of every asset, by symbol."""
+        return {symbol: self.asset(symbol).usual_vol(self.as_of) for symbol in self.spots()}
+
     def currency_of(self, symbol: str) -> str:
         """The one that its price is in."""
         return (underlying.currency if (underlying := self.underlyings.get(symbol)) else None) or self.base

@@ -45,11 +45,14 @@ def prepare(
 ) -> Book:
     """Marks a portfolio at a market; both default to those that the model was trained on.
 
+    With no `portfolio`, options' own vols move with their underlyings' from that market to a later one.
+
     Contracts that need sheets, and are new or have left the cover, are fitted now and cached in `model`.
     `deadline` is a `time.monotonic()` instant: `StateError` says that those fits could not meet it.
     With `refit` off, a book that needs such fits raises `StateError` at once.
     """
-    market, portfolio = market or model.market, portfolio or model.portfolio
+    market = market or model.market
+    portfolio = portfolio or model.portfolio.carried(model.market.usual_vols(), model.market.as_of, market)
     if book := _marked_in_training(model, market, portfolio, closes):
         book.model = model
         book.warnings = book.warnings + _warnings(model, book.ledger, [], [])

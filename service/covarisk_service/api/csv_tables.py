@@ -82,6 +82,26 @@ def _contributions(reply: Reply) -> Rows:
     return _of_run(reply, parts)
 
 
+def _explain(reply: Reply) -> Rows:
+    """In the order of a waterfall."""
+    errors = reply.get("standard_errors") or {}
+    before, after = (
+        {"part": end, "value": reply[end], "standard_error": reply[f"{end}_standard_error"]}
+        for end in ("before", "after")
+    )
+    parts = [
+        {"part": name, "value": value, "standard_error": errors.get(name)}
+        for name, value in reply["parts"].items()
+    ]
+    return _of_run(reply, [row | {"since": reply["since"]} for row in (before, *parts, after)])
+
+
+def _hedges(reply: Reply) -> Rows:
+    unhedged = {"id": None, "summary": "no trade", "size": 0.0, "covar": reply["covar"], "reduction": 0.0}
+    unhedged |= {"standard_error": reply["standard_error"], "var": reply["var"]}
+    return _of_run(reply, [unhedged, *reply["hedges"]])
+
+
 def _of_direct_run(reply: Reply, rows: Rows) -> Rows:
     """`by` says what a row is of. The warnings stand once, in the first."""
     run = {name: reply[name] for name in ("portfolio", "as_of", "start", "end", "run_id") if reply.get(name)}
@@ -123,6 +143,8 @@ _ANSWERS = {
     "measures": _measures,
     "matrix": _matrix,
     "contributions": _contributions,
+    "explain": _explain,
+    "hedges": _hedges,
     "stress": _stress,
     "greeks": _greeks,
 }
@@ -165,7 +187,7 @@ def _market(market: Reply) -> Rows:
     ]
 
 
-ASKED_BY_POST = {"/stress", "/chains/upload"}
+ASKED_BY_POST = {"/stress", "/hedges", "/chains/upload"}
 # By the path of a GET route, or of one of those.
 TABLES: dict[str, Callable[[Reply], Rows]] = {
     **{f"/{kind}": rows for kind, rows in _ANSWERS.items()},

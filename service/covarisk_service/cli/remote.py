@@ -1,31 +1,50 @@
 """`covarisk client`: commands for a running server."""
 
+from collections.abc import Callable
 from typing import Annotated
-from urllib.parse import quote
 
 from typer import Argument, Option, Typer
 
 from covarisk_service.cli import file_options as flag
-from covarisk_service.cli import remote_closes, remote_stress, upload
+from covarisk_service.cli import remote_closes as closes
+from covarisk_service.cli import remote_firm, remote_stress, upload
+from covarisk_service.cli import remote_inputs as inputs
+from covarisk_service.cli import remote_questions as asking
 from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import AsJson, AsOf, DryRun, Fields, Seed, Server, given_flags, set_fields
 from covarisk_service.cli.output import (
-    covar_facts,
-    in_currency,
-    print_facts,
     print_json,
     print_notes,
     print_table,
     print_warnings,
     progress_bar,
 )
+from covarisk_service.cli.replies import path_of
 
 app = Typer(help="Work with a running server. A token is taken from COVARISK_TOKEN.", no_args_is_help=True)
 app.add_typer(upload.app, name="upload")
 app.add_typer(remote_stress.stored_tests, name="stress-tests")
-app.command()(remote_stress.stress)
-app.command()(remote_stress.greeks)
-app.command()(remote_closes.report)
+app.add_typer(remote_firm.limits, name="limits")
+app.add_typer(remote_firm.groups, name="groups")
+app.add_typer(remote_firm.webhooks, name="webhooks")
+_COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Questions": (
+        *(asking.covar, asking.measures, asking.matrix, asking.contributions),
+        *(asking.explain, asking.hedges, asking.what_if),
+        *(remote_stress.stress, remote_stress.greeks, inputs.values),
+    ),
+    "Closes": (
+        *(closes.report, closes.seal, closes.closes, closes.history, closes.track_record),
+        *(closes.runs, closes.replay, remote_firm.alerts),
+    ),
+    "What is stored, and undoing it": (
+        *(inputs.books, inputs.markets, inputs.revisions),
+        *(inputs.withdraw, inputs.restore, inputs.rename, inputs.revert, inputs.remove_demo),
+    ),
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 @app.command(cls=flag.SeveralFiles)
@@ -42,6 +61,7 @@ def calibrate(
     rate: flag.Rate = None,
     decay: flag.Decay = None,
     symbol: Annotated[list[str] | None, Option(help="Only this underlying; may be repeated.")] = None,
+    keep: Annotated[bool, Option(help="Keep what was set in the market before, such as its rate.")] = True,
 ) -> None:
     """Estimate a market from the stored histories, store it and print it."""
     from covarisk import InputError
@@ -51,7 +71,9 @@ def calibrate(
 
     if (quoted.chains and dry_run) or (quoted.heston and not quoted.chains):
         raise InputError("here --heston needs --chains, and those need a stored market, so no --dry-run")
-    flags = given_flags(as_of=as_of, rate=rate, decay=decay, symbols=symbol or None, dry_run=dry_run)
+    flags = given_flags(
+        as_of=as_of, rate=rate, decay=decay, symbols=symbol or None, dry_run=dry_run, keep=keep
+    )
     terms, unused = load_actions(actions, reading.options(), symbol or None)
     flags |= given_flags(base=base, **terms, **actions.named(), **listings.terms())
     body = CalibrateRequest.parse(flags).to_json()
@@ -77,6 +99,7 @@ def train(
     portfolios: Annotated[list[str], Argument(help="The portfolios' ids.")],
     server: Server,
     wait: Annotated[bool, Option(help="Wait for the jobs to end.")] = True,
+    promote: Annotated[bool, Option(help="Let the versions go live.")] = True,
     as_of: AsOf = None,
     horizon_days: int | None = None,
     seed: Seed = None,
@@ -85,98 +108,25 @@ def train(
     """Train books, and wait. A version that fails validation makes the command fail."""
     from covarisk import StateError
 
-    body = given_flags(as_of=as_of, horizon_days=horizon_days, seed=seed) | set_fields(fields)
+    body = given_flags(as_of=as_of, horizon_days=horizon_days, seed=seed, promote=promote) | set_fields(
+        fields
+    )
     failures = []
     with server.connect() as client:
         jobs = {name: client.call("POST", "/train", json=body | {"portfolio": name}) for name in portfolios}
         for name, job in jobs.items():
+            print_warnings(job["warnings"])
             if not wait:
                 print(f"{name}: job {job['job_id']}")
                 continue
             with progress_bar(f"Training {name}") as progress:
                 number = client.wait_for(job["job_id"], progress)["version"]
-            version = client.call("GET", f"/models/{quote(name, safe='')}/{number}")
+            version = client.call("GET", path_of("models", name, str(number)))
             print(f"{name}: version {number}, {'live' if version['live'] else 'not live'}")
             if not version["passed"]:
                 failures.append(f"{name} failed validation: {version['reason']}")
     if failures:
         raise StateError("; ".join(failures))
-
-
-@app.command()
-@with_flag_groups
-def covar(
-    portfolio: Annotated[str, Option(help="Book B, whose CoVaR is wanted.")],
-    given: Annotated[str, Option(help="Book A, which is at its VaR.")],
-    server: Server,
-    as_json: AsJson = False,
-    alpha: float | None = None,
-    beta: float | None = None,
-    as_of: AsOf = None,
-    budget_seconds: float | None = None,
-    scenario_model: str | None = None,
-    horizon_days: int | None = None,
-    trading_days: int | None = None,
-    seed: Seed = None,
-    fields: Fields = None,
-) -> None:
-    """Ask for CoVaR."""
-    question = given_flags(alpha=alpha, beta=beta, as_of=as_of, budget_seconds=budget_seconds, seed=seed)
-    question |= given_flags(
-        scenario_model=scenario_model, horizon_days=horizon_days, trading_days=trading_days
-    )
-    question |= set_fields(fields) | {"portfolio": portfolio, "given": given}
-    with server.connect() as client:
-        answer = client.call("GET", "/covar", params=question)
-    print_warnings(answer["warnings"])
-    if as_json:
-        print_json(answer)
-    else:
-        print_facts(covar_facts(answer) | {"Run": answer["run_id"]})
-
-
-@app.command()
-@with_flag_groups
-def measures(
-    portfolio: Annotated[str, Option(help="The book whose measures are wanted.")],
-    server: Server,
-    given: Annotated[str | None, Option(help="Adds the measures that are conditional on this book.")] = None,
-    as_json: AsJson = False,
-    alpha: float | None = None,
-    beta: Annotated[float | None, Option(help="The level of VaR and expected shortfall.")] = None,
-    as_of: AsOf = None,
-    budget_seconds: float | None = None,
-    scenario_model: str | None = None,
-    horizon_days: int | None = None,
-    trading_days: int | None = None,
-    seed: Seed = None,
-    fields: Fields = None,
-) -> None:
-    """Ask for VaR and expected shortfall, or with --given for all eight measures."""
-    from covarisk_service.api.csv_tables import TABLES
-
-    question = given_flags(alpha=alpha, beta=beta, as_of=as_of, budget_seconds=budget_seconds, seed=seed)
-    question |= given_flags(
-        scenario_model=scenario_model, horizon_days=horizon_days, trading_days=trading_days
-    )
-    question |= set_fields(fields) | given_flags(portfolio=portfolio, given=given)
-    with server.connect() as client:
-        answer = client.call("GET", "/measures", params=question)
-    print_warnings(answer["warnings"])
-    if as_json:
-        print_json(answer)
-        return
-    rows = [
-        (
-            row["measure"],
-            f"{row['value']:,.2f}",
-            *(f"{row[error]:,.2f}" for error in ("standard_error", "law_error") if error in row),
-        )
-        for row in TABLES["/measures"](answer)
-    ]
-    headings = "Measure", f"Value{in_currency(answer)}", "Standard error", "Law error"
-    print_table(headings[: max(map(len, rows))], rows, text_columns=1)
-    print_facts({"Scenario model": answer["scenario_model"], "Run": answer["run_id"]})
 
 
 @app.command()

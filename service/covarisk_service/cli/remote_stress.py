@@ -2,13 +2,13 @@
 
 import json
 from typing import Annotated
-from urllib.parse import quote
 
 from typer import Argument, Option, Typer
 
 from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import AsJson, AsOf, Fields, Server, given_flags, set_fields
 from covarisk_service.cli.output import print_json, print_table
+from covarisk_service.cli.replies import path_of
 from covarisk_service.cli.stress_options import Move, Output, Valuing
 
 stored_tests = Typer(help="Stress tests that are stored under a name.", no_args_is_help=True)
@@ -59,7 +59,7 @@ def put(
     """Store a test, or replace it."""
     body = move.fields() | given_flags(description=description) | set_fields(fields)
     with server.connect() as client:
-        print_json(client.call("PUT", _path(name), json=body))
+        print_json(client.call("PUT", path_of("stress-tests", name), json=body))
 
 
 @stored_tests.command()
@@ -67,7 +67,7 @@ def put(
 def show(name: _Name, server: Server) -> None:
     """Print one test."""
     with server.connect() as client:
-        print_json(client.call("GET", _path(name)))
+        print_json(client.call("GET", path_of("stress-tests", name)))
 
 
 @stored_tests.command("list")
@@ -91,8 +91,4 @@ def list_tests(server: Server, as_json: AsJson = False) -> None:
 def delete(name: _Name, server: Server) -> None:
     """Delete a test. Its runs still replay."""
     with server.connect() as client:
-        client.call("DELETE", _path(name))
-
-
-def _path(name: str) -> str:
-    return f"/stress-tests/{quote(name, safe='')}"
+        client.call("DELETE", path_of("stress-tests", name))

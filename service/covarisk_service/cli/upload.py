@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
-from urllib.parse import quote
 
 from typer import Argument, Option, Typer
 
@@ -12,6 +11,7 @@ from covarisk_service.cli import file_options as flag
 from covarisk_service.cli.flag_groups import with_flag_groups
 from covarisk_service.cli.options import AsJson, DryRun, Server, given_flags
 from covarisk_service.cli.output import print_chain_fits, print_json, print_marks, print_notes, print_table
+from covarisk_service.cli.replies import path_of
 
 app = Typer(help="Store files on the server.", no_args_is_help=True)
 
@@ -53,9 +53,29 @@ def portfolio(
     upload: Upload,
     reading: flag.PositionReading,
     marks: flag.Marks = True,
+    as_of: Annotated[
+        str | None, Option(help="The close of the positions; by default the file's date.")
+    ] = None,
+    by_desk: Annotated[
+        bool, Option("--by-desk", help="A book for each desk or account, in a group.")
+    ] = False,
 ) -> None:
-    """Store a book. Upload the market first, so that the file's marks can imply vols."""
-    upload.send(f"/portfolios/{quote(portfolio, safe='')}/upload", [file], reading, marks=marks)
+    """Store a book. Its marks imply vols at the market of its date, whenever that comes."""
+    upload.send(
+        path_of("portfolios", portfolio, "upload"), [file], reading, marks=marks, as_of=as_of, by_desk=by_desk
+    )
+
+
+@app.command()
+@with_flag_groups
+def pnl(
+    files: list[Path],
+    upload: Upload,
+    reading: flag.Reading,
+    portfolio: Annotated[str | None, Option(help="The book of a file that names none.")] = None,
+) -> None:
+    """Add books' actual daily profit and loss, for the track record."""
+    upload.send("/pnl/upload", files, reading, portfolio=portfolio)
 
 
 @app.command()
@@ -139,4 +159,8 @@ def _print_outcome(reply: Mapping[str, Any], *, list_rows: bool) -> None:
     if reply.get("chains"):
         print_chain_fits(reply["chains"])
     outcome = "Nothing was stored" if reply["revision"] is None else f"Stored revision {reply['revision']}"
+    if reply.get("changed"):
+        outcome = f"Stored {reply['changed']} days"
+    elif len(reply.get("books", ())) > 1:
+        outcome = f"Stored the books {', '.join(book['id'] for book in reply['books'])}"
     print(f"{outcome}. Rows: {reply['read']} read, {reply['skipped']} skipped, {reply['refused']} refused.")

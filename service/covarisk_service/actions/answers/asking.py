@@ -58,7 +58,7 @@ def answer_on(
     is_actual = question.is_actual() and resolved.is_of_close and not has_own_source
     asked = Asked(question, question.scenario_set, defaults, is_actual)
     with service.database.read() as connection:
-        found = limit_uses(connection, question.readings(result), result.get("after", result), asked, run_id)
+        found = limit_uses(connection, question.readings(result), question.outcome(result), asked, run_id)
     result["limits"] = [use.model_dump() for use in found.uses]
     result = _warned(result, [*resolved.warnings, *found.warnings])
     verdicts = [Verdict(limit, resolved.positions_digest(limit.books())) for limit in found.on_own_terms]
@@ -99,7 +99,7 @@ def replay(service: Service, caller: Caller, run_id: str, arrived: float) -> dic
         if inputs.question["estimator"] != "batching":  # whose question fixes the count itself
             repeat["scenarios"] = stored["scenarios"]
         if inputs.question["scenario_model"] == "auto" and inputs.question.get("scenario_revision"):
-            repeat["scenario_model"] = stored.get("after", stored)["scenario_model"]
+            repeat["scenario_model"] = RUN_KINDS[run.kind].outcome(stored)["scenario_model"]
         asked = RUN_KINDS[run.kind].parse(inputs.question).model_copy(update=repeat)
         result = _compute(
             service, asked.as_gaussian() if asked.scenario_model == "gaussian" else asked, resolved, arrived

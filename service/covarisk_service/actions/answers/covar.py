@@ -43,6 +43,10 @@ class WhatIfQuestion(WhatIf, PairQuestion):
     def readings(self, answer: dict[str, Any]) -> Iterator[Reading]:
         return super().readings(answer["after"])
 
+    @staticmethod
+    def outcome(answer: dict[str, Any]) -> dict[str, Any]:
+        return dict(answer["after"])
+
     def is_actual(self) -> bool:
         return False
 

@@ -73,6 +73,11 @@ class Question(Query):
     def readings(self, answer: dict[str, Any]) -> Iterator[Reading]:
         """The answer's figures that limits may be set on."""
 
+    @staticmethod
+    def outcome(answer: dict[str, Any]) -> dict[str, Any]:
+        """The part of the answer that says how it was reached."""
+        return answer
+
     def is_actual(self) -> bool:
         """Whether the answer is about the books as they stand, so that it may decide a limit."""
         return not any(choice.version for choice in self.choices())

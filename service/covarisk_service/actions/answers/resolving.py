@@ -24,7 +24,7 @@ from covarisk_service.actions.inputs.timeline import (
 )
 from covarisk_service.actions.training.versions import find_version
 from covarisk_service.storage.artifacts import checksum
-from covarisk_service.storage.tables import versions
+from covarisk_service.storage.tables import run_books, statement_runs, versions
 
 NO_MODEL = 0
 NOT_A_BOOK = 0  # the revision of a group or an exposure
@@ -97,10 +97,17 @@ class Resolver:
 
     With no `as_of`, a book is its current revision. With one, it is the revision that was held then, unless
     the current one is undated and `held` is off: release 0.1.0 asked old markets about today's positions.
+    With `held` and `as_sealed`, a sealed close has the revisions of its latest statement.
     """
 
     def __init__(
-        self, service: Service, connection: Connection, as_of: dt.date | None, *, held: bool = False
+        self,
+        service: Service,
+        connection: Connection,
+        as_of: dt.date | None,
+        *,
+        held: bool = False,
+        as_sealed: bool = True,
     ) -> None:
         self._connection, self._is_date_named, self._held = connection, bool(as_of), held
         self.tree, self.market = Tree(connection), find_market(connection, as_of)
@@ -110,11 +117,17 @@ class Resolver:
         self.notes: dict[str, list[str]] = {}  # warnings, by book or group
         self._members: dict[str, list[BookRef]] = {}
         self._of_other_closes: set[str] = set()
+        self._sealed = _sealed_revisions(connection, self.market.as_of) if held and as_sealed else {}
 
     def is_absent(self, name: str) -> bool:
         """Whether a book was first held after this close. At the latest close every book counts."""
         day = self.market.as_of
-        if not self._held or name not in self.tree.books or held_on(entries_of(self._connection, name), day):
+        if (
+            not self._held
+            or name in self._sealed
+            or name not in self.tree.books
+            or held_on(entries_of(self._connection, name), day)
+        ):
             return False
         return self.market != latest_market(self._connection) and is_any_held(self._connection, day)
 
@@ -154,7 +167,8 @@ class Resolver:
         find_portfolio(self._connection, name)
         day, entries = self.market.as_of, entries_of(self._connection, name)
         current, own = held_or_first(entries, dt.date.max), held_or_first(entries, day)
-        was_held = own.start <= day
+        own = entries[self._sealed[name] - 1] if name in self._sealed else own
+        was_held = own.start <= day or name in self._sealed
         is_own = self._held or (self._is_date_named and current.is_dated)
         entry = self.entries[name] = own if is_own and (was_held or own.is_dated) else current
         self.notes[name] = date_warnings(name, entry, day)
@@ -177,6 +191,16 @@ class Resolver:
             why = f"version {book.last_version} failed validation ({last})" if last else "none was trained"
             raise StateError(f"{name} has no live model, as {why}: POST /train and wait for the job")
         return int(choice.version or book.live_version)
+
+
+def _sealed_revisions(connection: Connection, as_of: dt.date) -> dict[str, int]:
+    used = select(run_books.c.portfolio, run_books.c.revision).where(
+        run_books.c.run_id == statement_runs.c.run_id
+    )
+    used = used.where(statement_runs.c.as_of == as_of, run_books.c.revision != NOT_A_BOOK)
+    return {
+        row.portfolio: row.revision for row in connection.execute(used.order_by(statement_runs.c.restatement))
+    }
 
 
 def resolve(

@@ -2,11 +2,13 @@
 
 from covarisk_service.actions.answers.covar import CovarQuestion, WhatIfQuestion
 from covarisk_service.actions.answers.direct import DirectQuestion, GreeksQuestion, StressQuestion
+from covarisk_service.actions.answers.explain import ExplainQuestion
 from covarisk_service.actions.answers.explanations import (
     ContributionsQuestion,
     MatrixQuestion,
     MeasuresQuestion,
 )
+from covarisk_service.actions.answers.hedges import OfferQuestion
 from covarisk_service.actions.answers.questions import Question
 
 RUN_KINDS: dict[str, type[Question]] = {
@@ -15,5 +17,7 @@ RUN_KINDS: dict[str, type[Question]] = {
     "measures": MeasuresQuestion,
     "matrix": MatrixQuestion,
     "contributions": ContributionsQuestion,
+    "explain": ExplainQuestion,
+    "hedges": OfferQuestion,
 }
 DIRECT_KINDS: dict[str, type[DirectQuestion]] = {"stress": StressQuestion, "greeks": GreeksQuestion}

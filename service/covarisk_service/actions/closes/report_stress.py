@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 
 from covarisk import CovariskError
+from covarisk.core.notices import notices_of
 from covarisk_service.actions.answers.direct import StressQuestion
 from covarisk_service.actions.closes.report_runs import ReportRuns
 from covarisk_service.actions.closes.sheet import StressLoss
@@ -47,7 +48,8 @@ def book_loss(service: Service, made: ReportRuns, book: str, name: str, test: De
     except CovariskError as fault:
         made.notices.add([f"The stress test {name} has no figure: {fault}."], [book])
         return StressLoss(test=name, problem=str(fault))
-    made.notices.add(warnings, [book])
+    # A firm's test is bound to move some things that one book does not hold.
+    made.notices.add((one.message for one in notices_of(warnings) if one.code != "idle_shock"), [book])
     return StressLoss(test=name, loss=loss, standard_error=error)
 
 

@@ -35,7 +35,7 @@ class Standing:
 
 def standing_at(service: Service, caller: Caller, as_of: dt.date | None) -> Standing:
     with service.database.read() as connection:
-        resolver = Resolver(service, connection, as_of, held=True)
+        resolver = Resolver(service, connection, as_of, held=True, as_sealed=False)
         tree, day = resolver.tree, resolver.market.as_of
         ended = _end_of(connection, day)
         live = select(portfolios.c.id, portfolios.c.live_version).where(

@@ -29,7 +29,6 @@ from covarisk_service.actions.inputs.markets import (
     declared_splits,
     last_serial,
     load_market,
-    usual_vols,
 )
 from covarisk_service.storage.snapshots import Snapshot
 from covarisk_service.storage.tables import market_entries, markets
@@ -88,7 +87,7 @@ class KnownCloses:
             entry = select(market_entries.c.vols, market_entries.c.pruned).filter_by(**seen[close]._asdict())
             vols, is_pruned = connection.execute(entry).one()
         if vols is None:  # release 0.1.0 has them only in the market itself
-            vols = {} if is_pruned else usual_vols(load_market(service, seen[close]))
+            vols = {} if is_pruned else load_market(service, seen[close]).usual_vols()
         return close, vols
 
 

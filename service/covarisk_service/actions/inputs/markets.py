@@ -56,7 +56,7 @@ def add_market(service: Service, caller: Caller, market: Market, *, is_calibrate
     if numbers:
         stated["correlation"]["apart"] = name
     body, digest = encode_json(stated), numbers and checksum(numbers)
-    vols = usual_vols(market)
+    vols = market.usual_vols()
     with service.database.write() as connection:
         lock(connection, "markets")
         last = connection.scalar(select(func.max(markets.c.revision)).where(markets.c.as_of == market.as_of))
@@ -78,10 +78,6 @@ def add_market(service: Service, caller: Caller, market: Market, *, is_calibrate
         record_change(connection, caller.name, "put_market", **ref._asdict())
     service.cache.put(("market", ref), market, market.nbytes)
     return MarketSummary.model_validate(stored)
-
-
-def usual_vols(market: Market) -> dict[str, float]:
-    return {symbol: market.asset(symbol).usual_vol(market.as_of) for symbol in market.spots()}
 
 
 def list_markets(service: Service, *, withdrawn: bool = False) -> list[MarketSummary]:

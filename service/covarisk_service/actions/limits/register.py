@@ -5,7 +5,6 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, insert, select
 
 from covarisk import InputError
-from covarisk_service.actions.alerts.raising import alert_of_breach
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
@@ -13,6 +12,7 @@ from covarisk_service.actions.inputs.groups import Tree
 from covarisk_service.actions.inputs.markets import latest_market, load_market
 from covarisk_service.actions.inputs.portfolios import find_portfolio, latest_names, load_portfolio
 from covarisk_service.actions.limits.terms import VERDICT, Limit, LimitTerms
+from covarisk_service.actions.limits.verdicts import alert_if_breached_now
 from covarisk_service.errors import NotFoundError
 from covarisk_service.storage.database import lock
 from covarisk_service.storage.tables import changes, limits
@@ -36,8 +36,7 @@ def put_limit(service: Service, caller: Caller, name: str, terms: LimitTerms) ->
             connection.execute(delete(limits).filter_by(id=name))
         connection.execute(insert(limits), row)
         record_change(connection, caller.name, "put_limit", terms.portfolio, id=name, terms=terms.to_json())
-        if (limit := Limit.of(_find(connection, name))).breached:
-            alert_of_breach(connection, limit)
+        alert_if_breached_now(connection, limit := Limit.of(_find(connection, name)))
         return limit
 
 

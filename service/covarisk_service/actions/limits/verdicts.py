@@ -94,9 +94,12 @@ def record_verdicts(connection: Connection, verdicts: Iterable[Verdict], *, seal
         connection.execute(
             update(limits).filter_by(id=new.id).values(sealed_inputs=inputs if sealed else None, **figures)
         )
-        now = Limit.of(row._asdict() | figures)
-        if now.breached and (latest := latest_market(connection)) and latest.as_of == now.as_of:
-            alert_of_breach(connection, now)
+        alert_if_breached_now(connection, Limit.of(row._asdict() | figures))
+
+
+def alert_if_breached_now(connection: Connection, limit: Limit) -> None:
+    if limit.breached and (latest := latest_market(connection)) and latest.as_of == limit.as_of:
+        alert_of_breach(connection, limit)
 
 
 def forget_verdicts(connection: Connection, as_of: dt.date) -> None:

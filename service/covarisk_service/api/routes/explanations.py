@@ -3,6 +3,8 @@ from typing import Annotated, Any
 from fastapi import Query
 
 from covarisk_service.actions.answers import explanations
+from covarisk_service.actions.answers.explain import ExplainQuestion, ExplainRun
+from covarisk_service.actions.answers.hedges import HedgesQuestion, HedgesRun, OfferQuestion
 from covarisk_service.api.answering import Answerer
 from covarisk_service.api.routing import api_router
 
@@ -28,4 +30,22 @@ async def get_contributions(
     answerer: Answerer, question: Annotated[explanations.ContributionsQuestion, Query()]
 ) -> Any:
     """Each position's and each underlying's mean loss where both books sit at their quantiles."""
+    return await answerer.answer(question)
+
+
+@router.get("/explain", response_model=ExplainRun)
+async def get_explain(answerer: Answerer, question: Annotated[ExplainQuestion, Query()]) -> Any:
+    """CoVaR at two closes, and how much of the change each cause made."""
+    return await answerer.answer(question)
+
+
+@router.get("/hedges", response_model=HedgesRun)
+async def get_hedges(answerer: Answerer, question: Annotated[HedgesQuestion, Query()]) -> Any:
+    """Underlyings, ranked by how far the best size of each cuts CoVaR."""
+    return await answerer.answer(OfferQuestion.parse(dict(question)))
+
+
+@router.post("/hedges", response_model=HedgesRun)
+async def offer_hedges(answerer: Answerer, question: OfferQuestion) -> Any:
+    """The same, with the trades that are offered among the candidates."""
     return await answerer.answer(question)

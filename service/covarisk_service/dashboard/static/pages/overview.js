@@ -41,7 +41,7 @@ export function overviewPage() {
     const figures = report.has(inputs) || isOfThesePositions(report.data) ? report.data : null;
     // While books train, each new version would start the matrix again: wait for the last.
     if (books.some((book) => book.live) && !(figures && isTraining()))
-      report.want(inputs, () => get("report"));
+      report.want(inputs, () => get("report", { draft: true, stress: false }));
     const behind = figures && !report.has(inputs);
     const failed = figures?.books.filter((book) => book.problem && book.version) ?? [];
     patch(
@@ -78,7 +78,7 @@ export function overviewPage() {
       return button(MEASURES[name], choose, { "aria-pressed": String(measure === name) });
     };
     const recompute = () => {
-      report.reload(inputs, () => get("report", { fresh }));
+      report.reload(inputs, () => get("report", { fresh, draft: true, stress: false }));
       update();
     };
     const tools = [
