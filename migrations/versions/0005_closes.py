@@ -94,6 +94,13 @@ def _add_inputs() -> None:
         _required("revision", sa.Integer),
     )
     _table(
+        "chain_quotes",
+        ["as_of", "symbol"],
+        _required("as_of", sa.Date),
+        _required("symbol", sa.Text),
+        _required("body", sa.LargeBinary),
+    )
+    _table(
         "actual_pnl",
         ["portfolio", "day"],
         _required("portfolio", sa.Text),
@@ -105,8 +112,9 @@ def _add_inputs() -> None:
 def _add_closes() -> None:
     _table(
         "statements",
-        ["as_of", "restatement"],
+        ["as_of", "series", "restatement"],
         _required("as_of", sa.Date),
+        _required("series", sa.Integer),
         _required("restatement", sa.Integer),
         _required("market_revision", sa.Integer),
         sa.Column("reason", sa.Text),
@@ -120,12 +128,16 @@ def _add_closes() -> None:
     )
     _table(
         "statement_runs",
-        ["as_of", "restatement", "place"],
+        ["as_of", "series", "restatement", "place"],
         _required("as_of", sa.Date),
+        _required("series", sa.Integer),
         _required("restatement", sa.Integer),
         _required("place", sa.Integer),
         _required("run_id", sa.Text),
-        refers={"statements": {"as_of": "as_of", "restatement": "restatement"}, "runs": {"run_id": "id"}},
+        refers={
+            "statements": {name: name for name in ("as_of", "series", "restatement")},
+            "runs": {"run_id": "id"},
+        },
     )
     op.create_index(op.f("ix_statement_runs_run_id"), "statement_runs", ["run_id"])
     _table(

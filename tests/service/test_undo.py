@@ -1,5 +1,6 @@
 """Withdrawing, restoring, renaming and going back."""
 
+import numpy as np
 import pytest
 
 from covarisk_service.actions.admin.tokens import NewToken, create_token
@@ -121,3 +122,66 @@ def test_the_demo_can_be_removed_and_loaded_again(empty_desk):
     empty_desk.put_market(market("2026-12-01"))
     assert empty_desk.get("/overview")["market"]["as_of"] == "2026-12-01"
     assert "not loaded" in refused(empty_desk.http.delete("/demo"), 404)
+
+
+def test_a_day_that_was_sealed_by_mistake_is_a_new_close_when_it_comes(trained_desk):
+    desk = trained_desk
+    desk.put_market(market(TOMORROW, BBB=40.0))
+    mistake = desk.http.post(f"/closes/{TOMORROW}").content
+    ok(desk.http.delete(f"/markets/{TOMORROW}"))
+    assert (
+        desk.http.get("/report", params={"as_of": TOMORROW}).content == mistake
+        and desk.get("/closes")["closes"] == []
+    )
+    desk.put_market(market(TOMORROW))
+    assert desk.get("/report")["sealed"] is None
+    real = desk.post(f"/closes/{TOMORROW}")
+    assert real["sealed"]["restatement"] == 0 and desk.get("/report") == real
+    assert desk.http.get("/report?series=1").content == mistake
+    assert desk.get("/history", **PAIR)["history"][0]["covar"] == real["matrices"][0]["covar"][1][0]
+    assert desk.get("/track-record", portfolio="b")["days"][0]["var"] == real["books"][1]["next_day"]["var"]
+
+
+def test_the_demo_firm_has_closes_marks_and_a_smile_and_leaves_nothing_in_sight(empty_desk):
+    desk = empty_desk
+    assert len(ok(desk.http.post("/demo?firm=true"))["jobs"]) == 3
+    sheet = desk.get("/report", with_csv=True)
+    assert sheet["csv"] == desk.http.get("/report?format=csv").text and "other" not in codes(sheet)
+    assert sorted(limit["breached"] for limit in sheet["limits"]) == [False, False, True]
+    record = desk.get("/track-record", portfolio="firm")
+    assert record["frozen"]["days"] == record["actual"]["days"] == 3
+    marked = [row for row in desk.get("/portfolios/demo-options/values")["positions"] if "mark" in row]
+    assert len(marked) == 4 and all(
+        row["quoted_value"] == pytest.approx(row["mark"], abs=1e-3) for row in marked
+    )
+    [symbol] = desk.get("/smiles")["symbols"]
+    for one in desk.get(f"/smiles/{symbol}")["expiries"]:
+        fitted = np.interp([quote["strike"] for quote in one["quotes"]], one["strikes"], one["vols"])
+        assert len(fitted) > 10
+        assert all(
+            q["bid_vol"] - 0.005 < vol < q["ask_vol"] + 0.005
+            for q, vol in zip(one["quotes"], fitted, strict=True)
+        )
+    ok(desk.http.delete("/demo"))
+    assert [
+        desk.get(f"/{route}")[route] for route in ("markets", "portfolios", "groups", "limits", "closes")
+    ] == [[]] * 5
+
+
+def test_a_preview_lists_what_would_be_lost(desk):
+    def changes(route, text, **query):
+        reply = ok(
+            desk.http.post(route, params={"dry_run": True} | query, files={"file": ("file.csv", text)})
+        )
+        return [(one["name"], one["old"], one["new"]) for one in reply["changes"]]
+
+    assert changes("/portfolios/b/upload", "symbol,quantity\nBBB,12\n") == [
+        ("BBB 2027-07-02 48 european put", -20, None),
+        ("stock on BBB", 10, 12),
+    ]
+    found = changes("/markets/upload", "symbol,spot,vol\nAAA,101,0.2\n", as_of=TODAY, rate=0.05)
+    assert found == [("BBB.spot", 50, None), ("BBB.vol", 0.3, None), ("AAA.spot", 100, 101)]
+    ok(desk.http.post("/prices/upload", files={"file": ("p.csv", "date,AAA\n2026-12-30,1\n2026-12-31,1\n")}))
+    assert changes("/prices/upload", f"date,AAA\n{TODAY},1\n", replace=True) == [
+        ("AAA", "2 closes, 2026-12-30 to 2026-12-31", f"1 closes, {TODAY} to {TODAY}")
+    ]

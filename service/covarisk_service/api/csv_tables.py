@@ -214,6 +214,12 @@ TABLES: dict[str, Callable[[Reply], Rows]] = {
     "/groups/{id}": lambda reply: [reply],
     "/portfolios/{id}/revisions": itemgetter("portfolios"),
     "/track-record": _track_record,
+    "/smiles": lambda reply: [{"symbol": symbol} for symbol in reply["symbols"]],
+    "/smiles/{symbol:path}": lambda reply: [
+        {"expiry": one["expiry"], "strike": strike, "vol": vol}
+        for one in reply["expiries"]
+        for strike, vol in zip(one["strikes"], one["vols"], strict=True)
+    ],
     "/history": itemgetter("history"),
     "/report": report_rows,
     "/prices": itemgetter("symbols"),

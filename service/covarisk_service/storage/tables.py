@@ -83,6 +83,15 @@ correlations = Table(
     "correlations", metadata, required("digest", Text, primary_key=True), required("body", LargeBinary)
 )
 
+# The vols of the quotes that a close's surface was last fitted to, for pictures.
+chain_quotes = Table(
+    "chain_quotes",
+    metadata,
+    required("as_of", Date, primary_key=True),
+    required("symbol", Text, primary_key=True),
+    required("body", LargeBinary),  # JSON, compressed
+)
+
 portfolios = Table(
     "portfolios",
     metadata,
@@ -281,6 +290,7 @@ statements = Table(
     "statements",
     metadata,
     required("as_of", Date, primary_key=True),
+    required("series", Integer, primary_key=True),  # 1, unless the date was sealed and then withdrawn
     required("restatement", Integer, primary_key=True),  # 0 is the sheet that was sealed first
     required("market_revision", Integer),
     Column("reason", Text),
@@ -297,10 +307,14 @@ statement_runs = Table(
     "statement_runs",
     metadata,
     required("as_of", Date, primary_key=True),
+    required("series", Integer, primary_key=True),
     required("restatement", Integer, primary_key=True),
     required("place", Integer, primary_key=True),  # matrices come first
     required("run_id", Text, ForeignKey("runs.id"), index=True),
-    ForeignKeyConstraint(["as_of", "restatement"], ["statements.as_of", "statements.restatement"]),
+    ForeignKeyConstraint(
+        ["as_of", "series", "restatement"],
+        ["statements.as_of", "statements.series", "statements.restatement"],
+    ),
 )
 
 # The VaRs of the first statements, and what was then lost.

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 
 from covarisk import InputError, StateError
 from covarisk.core.errors import listed
+from covarisk_service.actions.closes.series import sealed_series
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.inputs.groups import Tree
 from covarisk_service.actions.inputs.known_closes import KnownCloses, known_closes, recorded_closes
@@ -197,7 +198,10 @@ def _sealed_revisions(connection: Connection, as_of: dt.date) -> dict[str, int]:
     used = select(run_books.c.portfolio, run_books.c.revision).where(
         run_books.c.run_id == statement_runs.c.run_id
     )
-    used = used.where(statement_runs.c.as_of == as_of, run_books.c.revision != NOT_A_BOOK)
+    used = used.where(
+        statement_runs.c.as_of == as_of, statement_runs.c.series == sealed_series(connection, as_of)
+    )
+    used = used.where(run_books.c.revision != NOT_A_BOOK)
     return {
         row.portfolio: row.revision for row in connection.execute(used.order_by(statement_runs.c.restatement))
     }

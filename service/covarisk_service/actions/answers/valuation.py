@@ -2,23 +2,28 @@
 
 import datetime as dt
 import time
+from dataclasses import replace
 
 from pydantic import Field
 
-from covarisk import DeadlineError, InputError, Portfolio, StateError, price
+from covarisk import DeadlineError, InputError, Market, Portfolio, StateError, price
+from covarisk.core.fields import if_any
 from covarisk.core.notices import Notice, notices_of
+from covarisk.readers.positions.marks import beside_marks
 from covarisk_service.actions.answers.direct import positions_of
-from covarisk_service.actions.answers.resolving import NOT_A_BOOK, BookChoice, resolve
+from covarisk_service.actions.answers.resolving import NOT_A_BOOK, BookChoice, BookRef, resolve
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
 from covarisk_service.actions.inputs.groups import Tree
 from covarisk_service.actions.inputs.markets import load_market
+from covarisk_service.actions.inputs.marking import BookFile, marked
 from covarisk_service.actions.inputs.portfolios import (
     LeftOutRow,
     find_portfolio,
     left_out_rows,
     load_portfolio,
+    summary_of,
 )
 
 VALUATION_SECONDS = 60.0
@@ -31,6 +36,10 @@ class ValuedPosition(View):
     quantity: float
     unit_value: float | None = None
     value: float | None = None
+    mark: float | None = if_any("Its price in the file of the positions")
+    quoted_value: float | None = if_any(
+        "Our value in the mark's units: in its own currency, and a bond clean"
+    )
 
 
 class Valuation(View):
@@ -41,6 +50,7 @@ class Valuation(View):
     standard_error: float | None = None
     positions: list[ValuedPosition]
     warnings: list[str] = Field(description="With the reason, if there are no values")
+    positions_as_of: dt.date | None = None
     notices: list[Notice] = Field(default_factory=list)
     left_out: list[LeftOutRow] = Field(default_factory=list, description="Rows of its file")
 
@@ -51,6 +61,7 @@ def value_book(service: Service, caller: Caller, name: str, started: float) -> V
         (tree := Tree(connection)).require(connection, caller, "reader", name)
         revision = find_portfolio(connection, name).revision if name in tree.books else NOT_A_BOOK
         left_out = left_out_rows(connection, name, revision) if revision else []
+        day = summary_of(connection, name, revision).as_of if revision else None
     try:
         valuation = _priced(service, name, started + 0.9 * VALUATION_SECONDS)
     except (InputError, StateError, DeadlineError) as error:
@@ -62,7 +73,9 @@ def value_book(service: Service, caller: Caller, name: str, started: float) -> V
         valuation = Valuation(
             revision=revision, positions=positions, warnings=[f"There are no values: {error}"]
         )
-    return valuation.model_copy(update={"left_out": left_out, "notices": notices_of(valuation.warnings)})
+    return valuation.model_copy(
+        update={"left_out": left_out, "positions_as_of": day, "notices": notices_of(valuation.warnings)}
+    )
 
 
 def _priced(service: Service, name: str, deadline: float) -> Valuation:
@@ -78,9 +91,27 @@ def _priced(service: Service, name: str, deadline: float) -> Valuation:
         prices = price(
             market, portfolio, seed=0, closes=known.of(service, portfolio.symbols), progress=keep_time
         )
-        valuation = Valuation.model_validate(dict(prices) | {"revision": ref.revision, "as_of": market.as_of})
+        marks = _marks(service, ref, portfolio, market)
+        rows = [dict(row) | marks.get(row.id, {}) for row in prices.positions]
+        valuation = Valuation.model_validate(
+            dict(prices) | {"revision": ref.revision, "as_of": market.as_of, "positions": rows}
+        )
         return valuation, _BYTES_PER_POSITION * (1 + len(prices.positions))
 
     key = "valuation", ref, repr(resolved.members), resolved.market, known.snapshot.digest
     valuation = service.cache.get(key, load, deadline)
     return valuation.model_copy(update={"warnings": [*valuation.warnings, *resolved.warnings]})
+
+
+def _marks(service: Service, ref: BookRef, held: Portfolio, market: Market) -> dict[str, dict[str, float]]:
+    """By position id."""
+    with service.database.read() as connection:
+        file = BookFile.fetch(connection, ref.portfolio, ref.revision)
+    if not (file and file.read.marks):
+        return {}
+    try:
+        read = marked(service, file._replace(implies_vols=False), market.as_of)[0]  # for the marks' units
+    except InputError:
+        return {}
+    checks = beside_marks(replace(read, portfolio=held), market)
+    return {one.id: {"mark": one.mark, "quoted_value": one.unit_value} for one in checks}

@@ -74,7 +74,13 @@ def _rows(connection: Connection, wanted: ColumnElement[bool], model: str) -> li
     source = runs.join(
         market_entries, and_(entries.as_of == runs.c.as_of, entries.revision == runs.c.market_revision)
     ).outerjoin(statement_runs)
-    order = sealed.restatement.is_(None), sealed.restatement, sealed.place, runs.c.created_at.desc()
+    order = (
+        sealed.restatement.is_(None),
+        sealed.series.desc(),
+        sealed.restatement,
+        sealed.place,
+        runs.c.created_at.desc(),
+    )
     if model == "auto":  # the latest default, as a series must not mix models
         latest = select(used).select_from(source).where(wanted, ~entries.withdrawn, used.in_(_DEFAULTS))
         model = connection.scalar(latest.order_by(runs.c.as_of.desc(), *order).limit(1)) or _DEFAULTS[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
-from sqlalchemy import insert
+from sqlalchemy import delete, func, insert, select
 from sqlalchemy.exc import IntegrityError
 
 from covarisk import StateError
@@ -72,6 +72,7 @@ def seal_close(
     caller.require_all_books("trainer")
     with service.database.read() as connection:
         earlier = statements_of(connection, as_of)
+        last = connection.scalar(select(func.max(statements.c.series)).filter_by(as_of=as_of)) or 0
     if earlier and not request.reason:
         raise StateError(f"the close of {as_of} is sealed: give a reason, to add a restatement beside it")
     settings = earlier[0].settings.model_dump() if earlier else {}
@@ -90,7 +91,7 @@ def seal_close(
     )
     report = report.model_copy(update={"sealed": seal, "notes": list(files.notes)})
     try:
-        _store(service, reporter, report, seal, files.digest)
+        _store(service, reporter, report, seal, last if earlier else last + 1, files.digest)
     except IntegrityError:
         raise StateError(f"the close of {as_of} was sealed or pruned by someone else meanwhile") from None
     return report
@@ -110,9 +111,12 @@ def _require_figures(report: Report, *, whole: bool) -> None:
 
 
 def _store(
-    service: Service, reporter: Reporter, report: Report, seal: Seal, files_digest: str | None
+    service: Service, reporter: Reporter, report: Report, seal: Seal, series: int, files_digest: str | None
 ) -> None:
-    text, key = report.model_dump_json(), {"as_of": report.as_of, "restatement": seal.restatement}
+    text, key = (
+        report.model_dump_json(),
+        {"as_of": report.as_of, "series": series, "restatement": seal.restatement},
+    )
     row = key | {
         "market_revision": report.market_revision,
         "reason": seal.reason,
@@ -131,6 +135,7 @@ def _store(
         runs = [key | {"place": place, "run_id": run} for place, run in enumerate(reporter.runs.ids)]
         connection.execute(insert(statement_runs), runs)
         if not seal.restatement:
+            connection.execute(delete(forecasts).filter_by(as_of=report.as_of))  # of a withdrawn market
             connection.execute(insert(forecasts), list(_forecasts(report)))
         record_verdicts(connection, reporter.verdicts(report), sealed=True)
         record_change(connection, seal.created_by, "seal", None, **key, reason=seal.reason)

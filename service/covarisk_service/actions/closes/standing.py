@@ -8,6 +8,7 @@ from sqlalchemy import Connection, func, select
 
 from covarisk_service.actions.answers.resolving import BookChoice, BookRef, Resolver
 from covarisk_service.actions.callers import Caller
+from covarisk_service.actions.closes.series import sealed_series
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.inputs.portfolios import left_out_rows, summary_of
 from covarisk_service.actions.limits.register import current_limits, limits_before, visible
@@ -78,7 +79,8 @@ def _end_of(connection: Connection, as_of: dt.date) -> float | None:
 
 def _limits_in_force(connection: Connection, as_of: dt.date, ended: float | None) -> list[Limit]:
     """Those of its sealing or its end. A close that was filled in later has today's."""
-    sealed = connection.scalar(select(statements.c.created_at).filter_by(as_of=as_of, restatement=0))
+    first = {"as_of": as_of, "series": sealed_series(connection, as_of), "restatement": 0}
+    sealed = connection.scalar(select(statements.c.created_at).filter_by(**first))
     if ended:
         asked = select(runs.c.id).filter_by(as_of=as_of).where(runs.c.created_at < ended).limit(1)
         if (then := limits_before(connection, min(sealed or ended, ended))) or connection.scalar(asked):

@@ -6,13 +6,17 @@ import zlib
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
-from sqlalchemy import Connection, and_, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from covarisk import InputError
+from covarisk.core.csv_text import csv_text
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes.report import REPORT_SECONDS, Reporter, ReportRequest
+from covarisk_service.actions.closes.series import WITH_MARKETS, sealed_series
 from covarisk_service.actions.closes.sheet import ReportSettings, Seal, seen_by
+from covarisk_service.actions.closes.sheet_rows import report_rows
 from covarisk_service.actions.context import Service
+from covarisk_service.actions.fields import Ordinal
 from covarisk_service.actions.inputs.markets import find_market
 from covarisk_service.actions.limits.verdicts import record_verdicts
 from covarisk_service.errors import NotFoundError
@@ -27,11 +31,16 @@ class SheetRequest(ReportRequest):
     restatement: Annotated[int, Field(ge=0, le=2**31 - 1)] | None = Field(
         None, description="Of a sealed close; 0, the first sheet, if left out"
     )
+    series: Ordinal | None = Field(
+        None, description="To read a sheet whose market was withdrawn and replaced"
+    )
+    with_csv: bool = Field(False, description="Add the same sheet's CSV, as `csv`")
     draft: bool = Field(False, description="Compute it from what is stored now, even if the close is sealed")
 
 
 class Statement(Seal):
     as_of: dt.date
+    series: int
     market_revision: int
     breaches: int | None = Field(description="Null for a token that has only some books")
     settings: ReportSettings
@@ -44,25 +53,31 @@ class Sheet(NamedTuple):
     csv: str | None = None  # where it is stored
     restatements: int | None = None  # how many a sealed close has
 
+    def with_csv(self) -> str:
+        data = json.loads(self.json)
+        return encode_json(data | {"csv": self.csv or csv_text(report_rows(data))})
 
-def statements_of(connection: Connection, as_of: dt.date | None = None) -> list[Statement]:
-    """Of one close or of all, the latest first."""
-    entries = market_entries.c
-    columns = (column for column in statements.c if column.name in Statement.model_fields)
-    query = select(*columns, entries.withdrawn).join_from(
-        statements,
-        market_entries,
-        and_(entries.as_of == statements.c.as_of, entries.revision == statements.c.market_revision),
+
+def statements_of(connection: Connection, as_of: dt.date, series: int | None = None) -> list[Statement]:
+    """The latest first; none if the close is not sealed."""
+    return _found(
+        connection,
+        statements.c.as_of == as_of,
+        statements.c.series == (series or sealed_series(connection, as_of)),
     )
-    query = query.where(statements.c.as_of == as_of) if as_of else query
-    rows = connection.execute(query.order_by(statements.c.as_of.desc(), statements.c.restatement.desc()))
+
+
+def _found(connection: Connection, *wanted: ColumnElement[bool]) -> list[Statement]:
+    columns = (column for column in statements.c if column.name in Statement.model_fields)
+    query = select(*columns, market_entries.c.withdrawn).select_from(WITH_MARKETS).where(*wanted)
+    rows = connection.execute(query.order_by(*(column.desc() for column in statements.primary_key)))
     return list(map(Statement.model_validate, rows))
 
 
 def list_statements(service: Service, caller: Caller, as_of: dt.date | None = None) -> list[Statement]:
     """Without a date, those of withdrawn markets are left out."""
     with service.database.read() as connection:
-        found = [one for one in statements_of(connection, as_of) if as_of or not one.withdrawn]
+        found = _found(connection, statements.c.as_of == as_of if as_of else ~market_entries.c.withdrawn)
     if as_of and not found:
         raise NotFoundError(f"the close of {as_of} is not sealed")
     hidden = {} if caller.books is None else {"breaches": None, "reason": None}
@@ -75,9 +90,11 @@ def sealed_sheet(service: Service, caller: Caller, request: SheetRequest) -> She
         raise InputError("draft does not go with restatement")
     with service.database.read() as connection:
         as_of = request.as_of or find_market(connection, None).as_of
-        known = {one.restatement: one for one in statements_of(connection, as_of)}
-        if (statement := known.get(request.restatement or 0)) is None and request.restatement is not None:
-            raise NotFoundError(f"the close of {as_of} has no statement {request.restatement}")
+        known = {one.restatement: one for one in statements_of(connection, as_of, request.series)}
+        if (statement := known.get(request.restatement or 0)) is None and (
+            request.series or request.restatement is not None
+        ):
+            raise NotFoundError(f"the close of {as_of} has no statement {request.restatement or 0}")
         if statement is None or request.draft:
             return None
         if any(getattr(statement.settings, name) != value for name, value in request.stated().items()):
@@ -85,7 +102,7 @@ def sealed_sheet(service: Service, caller: Caller, request: SheetRequest) -> She
                 raise InputError("a statement keeps the settings that it was sealed with")
             return None
         stored = select(statements.c.sheet, statements.c.csv).filter_by(
-            as_of=as_of, restatement=statement.restatement
+            as_of=as_of, series=statement.series, restatement=statement.restatement
         )
         text, table = (zlib.decompress(body).decode() for body in connection.execute(stored).one())
     if caller.books is None:

@@ -80,7 +80,7 @@ def _close(service: Service, caller: Caller, root: Path, request: CloseRequest, 
     books, pnl = read_books(service, folder.files["positions"], plan.reading), _read_pnl(folder, plan)
     as_of = close_date(service, request.as_of, folder, quotes, books)
     with service.database.read() as connection:
-        sealed = statements_of(connection, as_of)
+        sealed = [one for one in statements_of(connection, as_of) if not one.withdrawn]
     if not sealed and is_holiday(service, quotes, plan, as_of):
         return Closed("holiday", as_of)
     outcome: Literal["sealed", "restated", "unchanged"] = "restated" if sealed else "sealed"
@@ -125,18 +125,14 @@ def _is_unchanged(
     """Raises if the files would change a sealed close, and no reason is given."""
     as_of, digest = sealed[0].as_of, folder.digest
     if request.reason:
-        return (sealed[0].files_digest, sealed[0].reason, sealed[0].withdrawn) == (
-            digest,
-            request.reason,
-            False,
-        )
+        return (sealed[0].files_digest, sealed[0].reason) == (digest, request.reason)
     trades = calendar_of(service, plan).is_trading_day
     later = [one for one in books if one.day and one.day > as_of and trades(one.day)]
     if later and sealed[0].files_digest != digest and not request.as_of:
         raise InputError(
             f"{later[0].file_name} is of {later[0].day}, but the prices end on {as_of}, which is sealed"
         )
-    if any(one.files_digest == digest and not one.withdrawn for one in sealed):
+    if any(one.files_digest == digest for one in sealed):
         return True
     changed = [one.name for one in unstored(service, books, as_of) if (one.day or as_of) <= as_of]
     if changes := changes_market(service, quotes, as_of) + [f"the positions of {listed(changed)}"] * bool(

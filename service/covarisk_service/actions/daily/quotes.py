@@ -27,6 +27,7 @@ from covarisk_service.actions.inputs.corrections import news_in
 from covarisk_service.actions.inputs.histories import HistoryKind, add_history, after_upload, stored_history
 from covarisk_service.actions.inputs.market_arrival import put_market
 from covarisk_service.actions.inputs.markets import declared_splits, latest_market, load_market, market_days
+from covarisk_service.actions.inputs.smiles import keep_quotes
 from covarisk_service.storage.tables import market_entries
 
 _Dated = dict[str, dict[dt.date, float]]
@@ -144,7 +145,8 @@ def store_market(
         warnings += _unquoted(service, market, held)
     is_calibrated = not quotes.market and (entry is None or entry.is_calibrated)
     if quotes.chains:
-        market, _, fitted = with_chains(quotes.chains, market, implied_rates=RATE_IS_ASSUMED in notes)
+        market, reports, fitted = with_chains(quotes.chains, market, implied_rates=RATE_IS_ASSUMED in notes)
+        keep_quotes(service, as_of, reports)
         notes = [*(note for note in notes if note != RATE_IS_ASSUMED), *fitted]
     warnings += _lost_surfaces(load_market(service, before), market) if before else []
     if not (stored and entry) or entry.correction or market.to_json() != stored.to_json():

@@ -19,9 +19,11 @@ from covarisk.readers.prices.checks import doubts
 from covarisk.scenarios.bootstrap import VOL_DECAY
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.fields import View
+from covarisk_service.actions.differences import (
+    Changes,
+)
 from covarisk_service.actions.inputs.histories import stored_history
-from covarisk_service.actions.inputs.market_arrival import put_market
+from covarisk_service.actions.inputs.market_arrival import changes_by, put_market
 from covarisk_service.actions.inputs.markets import (
     declared_splits,
     latest_market,
@@ -50,7 +52,7 @@ class CalibrateRequest(CalibrationTerms):
     dry_run: bool = False
 
 
-class Calibrated(View):
+class Calibrated(Changes):
     revision: int | None = Field(description="Of the stored market; null after a dry run")
     prices_revision: int
     notes: list[str]
@@ -60,8 +62,10 @@ class Calibrated(View):
 def calibrate_market(service: Service, caller: Caller, request: CalibrateRequest) -> Calibrated:
     caller.require_all_books("trainer")
     market, notes, revision = estimate_market(service, request)
+    changes = changes_by(service, market)
     stored = None if request.dry_run else put_market(service, caller, market, is_calibrated=True)
     return Calibrated(
+        **changes,
         revision=stored.revision if stored else None,
         prices_revision=revision,
         notes=[*notes, *(stored.warnings if stored else ())],

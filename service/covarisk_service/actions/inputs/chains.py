@@ -15,8 +15,9 @@ from covarisk.readers.chains.read import ChainOptions, scan_chains
 from covarisk.readers.tables.source import Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.market_arrival import put_market
+from covarisk_service.actions.inputs.market_arrival import changes_by, put_market
 from covarisk_service.actions.inputs.markets import latest_market, load_market
+from covarisk_service.actions.inputs.smiles import keep_quotes
 from covarisk_service.actions.inputs.uploads import MarketUpload, UploadOptions, account_of
 
 
@@ -45,9 +46,12 @@ def upload_chains(
         scan.chains, stored, rate=options.rate, implied_rates=options.implied_rates
     )
     market, fits = with_heston(market, [report.symbol for report in reports if options.heston])
+    account |= changes_by(service, market)
     is_calibrated = market.calibration is not None
     kept = None if options.dry_run else put_market(service, caller, market, is_calibrated=is_calibrated)
-    notes += kept.warnings if kept else []
+    if kept:
+        notes += kept.warnings
+        keep_quotes(service, market.as_of, reports)
     return ChainUpload(
         **account | {"notes": [*account["notes"], *notes, *(fit.summary() for fit in fits)]},
         revision=kept.revision if kept else None,

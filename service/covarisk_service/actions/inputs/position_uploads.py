@@ -15,12 +15,17 @@ from covarisk.readers.positions.read import scan_positions
 from covarisk.readers.tables.source import Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
+from covarisk_service.actions.differences import (
+    Difference,
+    listed_changes,
+    traded,
+)
 from covarisk_service.actions.fields import checked_name
 from covarisk_service.actions.inputs.booking import Booking, book, require_free_for_book
 from covarisk_service.actions.inputs.groups import Tree, put_group
 from covarisk_service.actions.inputs.markets import latest_market
 from covarisk_service.actions.inputs.marking import BookFile, marked
-from covarisk_service.actions.inputs.portfolios import PortfolioSummary, latest_names
+from covarisk_service.actions.inputs.portfolios import PortfolioSummary, latest_names, load_portfolio
 from covarisk_service.actions.inputs.timeline import entries_of, held_on
 from covarisk_service.actions.inputs.uploads import Upload, UploadOptions, account_of
 from covarisk_service.storage.artifacts import checksum
@@ -65,6 +70,9 @@ def upload_portfolio(
             raise file.error(str(error)) from None
         account |= {"blocked": True, "notes": [f"BLOCKED: {error}.", *account["notes"]]}
         notes = whole.notes
+    account |= listed_changes(
+        one for pair in bookings.items() for one in _changes(service, *pair, options.by_desk)
+    )
     stored = [] if options.dry_run else [book(service, caller, *pair) for pair in bookings.items()]
     if stored and options.by_desk:
         notes += join_group(service, caller, name, list(bookings))
@@ -136,6 +144,14 @@ def join_group(service: Service, caller: Caller, name: str, desks: list[str]) ->
     return [f"These books of {name} are not in the file, and keep their positions: {listed(absent)}."] * bool(
         absent
     )
+
+
+def _changes(service: Service, name: str, booking: Booking, is_named: bool) -> list[Difference]:
+    """From the positions that it takes the place of."""
+    with service.database.read() as connection:
+        old = held_on(entries_of(connection, name), booking.as_of or dt.date.max)
+    found = traded(load_portfolio(service, name, old.revision), booking.portfolio, None) if old else []
+    return [one.model_copy(update={"name": f"{name}: {one.name}"}) for one in found] if is_named else found
 
 
 def _late(service: Service, stored: list[PortfolioSummary]) -> list[str]:

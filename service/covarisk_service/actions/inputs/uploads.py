@@ -18,9 +18,15 @@ from covarisk.readers.tables.outcomes import RowReport, Status, settled
 from covarisk.readers.tables.source import ReadOptions, Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
+from covarisk_service.actions.differences import (
+    Changes,
+    Difference,
+    differences,
+    listed_changes,
+)
 from covarisk_service.actions.fields import View
 from covarisk_service.actions.inputs import histories
-from covarisk_service.actions.inputs.market_arrival import put_market
+from covarisk_service.actions.inputs.market_arrival import changes_by, put_market
 
 MOST_ROWS_LISTED = 10_000
 
@@ -51,7 +57,7 @@ class UploadedRow(View):
     detail: str = Field(description="What it was read as, or why it was not")
 
 
-class Upload(View):
+class Upload(Changes):
     revision: int | None = Field(description="Null after a dry run")
     blocked: bool = Field(description="Whether refused rows would stop the upload")
     read: int
@@ -81,7 +87,8 @@ def upload_prices(
     else:
         scan = scan_prices(files, options, vols=kind == "implied_vols")
     account = account_of(scan.rows, options)
-    notes = [*account["notes"], *scan.history.warnings, *_seams(service, scan.history, options)]
+    seams, changes = _against_stored(service, scan.history, options)
+    notes, account = [*account["notes"], *scan.history.warnings, *seams], account | listed_changes(changes)
     revision = None
     if not options.dry_run:
         revision, corrected = histories.add_history(
@@ -95,12 +102,21 @@ def upload_prices(
     )
 
 
-def _seams(service: Service, new: PriceHistory, options: PriceOptions) -> list[str]:
-    """A gap or a split may lie between what is stored and what is new."""
+def _against_stored(
+    service: Service, new: PriceHistory, options: PriceOptions
+) -> tuple[list[str], list[Difference]]:
+    """Notes on any gap or split between what is stored and what is new, and how each span changes."""
+
+    def spans(history: PriceHistory) -> dict[str, str]:
+        held = histories.summarised(history.select(sorted(set(new.symbols) & set(history.symbols))))
+        return {one.symbol: f"{one.closes:,} closes, {one.first} to {one.last}" for one in held}
+
     with service.database.read() as connection:
         stored = histories.stored_history(service, connection, kind=histories.stored_as(options.kind)).history
     whole = histories.after_upload(stored, new, replace=options.replace)
-    return doubts(whole.select(new.symbols), jumps=options.kind == "closes")
+    return doubts(whole.select(new.symbols), jumps=options.kind == "closes"), differences(
+        spans(stored), spans(whole)
+    )
 
 
 def upload_market(
@@ -111,6 +127,7 @@ def upload_market(
         files, options, as_of=options.as_of, rate=options.rate, base=options.base, repair=options.repair
     )
     account = account_of(scan.rows, options)
+    account |= changes_by(service, scan.market)
     stored = put_market(service, caller, scan.market) if scan.market and not options.dry_run else None
     return MarketUpload(
         **account | {"notes": [*account["notes"], *scan.notes, *(stored.warnings if stored else ())]},

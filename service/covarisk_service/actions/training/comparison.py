@@ -1,23 +1,17 @@
 """What differs between two versions of a book."""
 
-from collections import defaultdict
 from typing import Any
 
 from pydantic import Field
 
-from covarisk import Market, Portfolio
+from covarisk import Market
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
+from covarisk_service.actions.differences import Difference, differences, traded
 from covarisk_service.actions.fields import View
 from covarisk_service.actions.inputs.markets import MarketRef, load_market
 from covarisk_service.actions.inputs.portfolios import load_portfolio
 from covarisk_service.actions.training.versions import get_version
-
-
-class Difference(View):
-    name: str
-    old: Any
-    new: Any
 
 
 class Comparison(View):
@@ -42,12 +36,12 @@ def compare_versions(service: Service, caller: Caller, portfolio: str, old: int,
         portfolio=portfolio,
         old=old,
         new=new,
-        inputs=_differences(*(each.model_dump(mode="json") for each in inputs)),
-        settings=_differences(*(detail.settings for detail in details)),
-        validation=_differences(*(detail.validation for detail in details)),
-        timings=_differences(*(detail.timings for detail in details)),
-        market=_differences(*(_quotes(market, symbols) for market in markets)),
-        positions=_traded(*books),
+        inputs=differences(*(each.model_dump(mode="json") for each in inputs)),
+        settings=differences(*(detail.settings for detail in details)),
+        validation=differences(*(detail.validation for detail in details)),
+        timings=differences(*(detail.timings for detail in details)),
+        market=differences(*(_quotes(market, symbols) for market in markets)),
+        positions=traded(books[0], books[1]),
     )
 
 
@@ -57,39 +51,3 @@ def _quotes(market: Market, symbols: set[str]) -> dict[str, Any]:
         mode="json", include={"rate", "currency", "fx", "curves", "spreads"}, exclude_none=True
     )
     return others | {"underlyings": held}
-
-
-def _traded(old: Portfolio, new: Portfolio) -> list[Difference]:
-    names: dict[str, str] = {}
-    units: list[defaultdict[str, float]] = [defaultdict(float), defaultdict(float)]
-    for held, book in zip(units, (old, new), strict=True):
-        for position in book.positions:
-            key = position.contract_key()
-            names[key] = position.summary()
-            held[key] += position.units
-    before, after = units
-    return [
-        Difference(name=names[key], old=before[key], new=after[key])
-        for key in names
-        if before[key] != after[key]
-    ]
-
-
-def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[Difference]:
-    old, new = _flat(old), _flat(new)
-    return [
-        Difference(name=name, old=old.get(name), new=new.get(name))
-        for name in old | new
-        if old.get(name) != new.get(name)
-    ]
-
-
-def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Single values by dotted name. Lists, such as a report's plot data, are left out."""
-    flat: dict[str, Any] = {}
-    for name, value in data.items():
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{name}.")
-        elif not isinstance(value, list):
-            flat[prefix + name] = value
-    return flat

@@ -22,6 +22,7 @@ from covarisk_service.storage.queue import ACTIVE
 from covarisk_service.storage.reserve import reserve_spent
 from covarisk_service.storage.snapshots import Snapshot
 from covarisk_service.storage.tables import (
+    chain_quotes,
     correlations,
     jobs,
     market_entries,
@@ -141,6 +142,8 @@ def _empty_markets(connection: Connection, before: dt.date) -> int:
         connection.execute(
             update(market_entries).filter_by(**ref._asdict()).values(pruned=True, correlation=None)
         )
+    kept = select(entries.as_of).where(~entries.pruned)
+    connection.execute(delete(chain_quotes).where(chain_quotes.c.as_of.not_in(kept)))
     named = select(entries.correlation).where(entries.correlation.is_not(None))
     connection.execute(delete(correlations).where(correlations.c.digest.not_in(named)))
     return len(unwanted)

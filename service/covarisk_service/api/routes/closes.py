@@ -38,7 +38,7 @@ async def get_report(
         work = partial(statements.draft_sheet, service, caller, wanted)
         sheet = await answerer.in_turn("report", work, REPORT_SECONDS)
     counted = {} if sheet.restatements is None else {"Covarisk-Restatements": str(sheet.restatements)}
-    return TabledResponse(sheet.json, sheet.csv, counted)
+    return TabledResponse(sheet.with_csv() if wanted.with_csv else sheet.json, sheet.csv, counted)
 
 
 @router.post("/closes/{as_of}", response_model=Report)

@@ -57,9 +57,9 @@ def cancel_job(service: CurrentService, caller: CurrentCaller, job_id: str) -> j
 
 
 @router.post("/demo", status_code=202)
-def load_demo_books(service: CurrentService, caller: CurrentCaller) -> JobList:
-    """Store the paper's market and books in an empty install, and train them."""
-    return JobList(jobs=load_demo(service, caller))
+def load_demo_books(service: CurrentService, caller: CurrentCaller, firm: bool = False) -> JobList:
+    """Store the paper's books in an empty install, or a small firm with a few closes, and train them."""
+    return JobList(jobs=load_demo(service, caller, as_firm=firm))
 
 
 @router.delete("/demo")

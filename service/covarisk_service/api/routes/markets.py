@@ -1,11 +1,11 @@
 from fastapi import Request, Response
 
 from covarisk import InputError, Market
-from covarisk.core.fields import Day
+from covarisk.core.fields import Day, Symbol
 from covarisk.readers.markets.read import repairs_of
 from covarisk_service.actions.answers.preload import settle_market
 from covarisk_service.actions.fields import Done, Ordinal, View
-from covarisk_service.actions.inputs import market_arrival, markets
+from covarisk_service.actions.inputs import market_arrival, markets, smiles
 from covarisk_service.actions.undo import markets as undo
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
@@ -54,3 +54,17 @@ def withdraw_market(service: CurrentService, caller: CurrentCaller, as_of: Day) 
 @router.post("/markets/{as_of}/restore")
 def restore_market(service: CurrentService, caller: CurrentCaller, as_of: Day) -> Done:
     return undo.restore_market(service, caller, as_of)
+
+
+@router.get("/smiles")
+def list_smiles(service: CurrentService, _: CurrentCaller, as_of: Day | None = None) -> smiles.SmileList:
+    """The symbols that have a surface."""
+    return smiles.list_smiles(service, as_of)
+
+
+@router.get("/smiles/{symbol:path}")
+def get_smile(
+    service: CurrentService, _: CurrentCaller, symbol: Symbol, as_of: Day | None = None
+) -> smiles.StoredSmile:
+    """Its implied vols by expiry and strike, beside the quotes that they were fitted to."""
+    return smiles.get_smile(service, symbol, as_of)
