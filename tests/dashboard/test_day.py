@@ -155,7 +155,9 @@ def test_the_matrix_is_simulated_once_for_each_state_of_the_inputs(tab, desk):
 
 def test_a_failure_is_told_in_words_and_polling_does_not_repeat_it(tab, desk):
     tab.expected_statuses = {503}
-    tab.page.route("**/report", lambda route: route.fulfill(status=503, json={"detail": "the store is down"}))
+    tab.page.route(
+        "**/report?*", lambda route: route.fulfill(status=503, json={"detail": "the store is down"})
+    )
     desk.train("b", pricing="simulate", inner_paths=256, max_error=1e-6)
     tab.open("overview")
     expect(tab.page.get_by_text("the store is down")).to_be_visible()

@@ -181,10 +181,10 @@ def test_a_short_budget_is_refused_at_once_in_a_crowd_and_a_long_one_is_not(
     monkeypatch.setenv("COVARISK_THREADS", "2")
     desk, release, stalled = open_desk(), threading.Event(), []
 
-    def stall(*inputs):
+    def stall(*inputs, **options):
         stalled.append(inputs)
         release.wait(60)
-        return resolve(*inputs)
+        return resolve(*inputs, **options)
 
     monkeypatch.setattr("covarisk_service.actions.answers.questions.resolve", stall)
     with ThreadPoolExecutor(10) as pool:

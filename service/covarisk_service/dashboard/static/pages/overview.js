@@ -63,7 +63,7 @@ export function overviewPage() {
         matrixPanel(figures),
         panel("Limits", null, figures ? limitTable(figures.limits) : waiting()),
       ),
-      h("div.notices", {}, figures && warnings(figures.warnings)),
+      h("div.notices", {}, figures && warnings(otherThanBreaches(figures.notices))),
     );
   }
 
@@ -110,6 +110,9 @@ function isOfThesePositions(figures) {
     )
   );
 }
+
+const otherThanBreaches = (notices) =>
+  notices.filter((one) => one.code !== "limit_breached").map((one) => one.message);
 
 function pending() {
   if (report.busy) return "Computing from the live versions…";
