@@ -8,10 +8,9 @@ from scipy.special import ndtri
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
 from covarisk.engine.query import Query
-from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import near_quantile
 from covarisk.estimators.readings import Readings
-from covarisk.estimators.sample import Estimates, Sample
+from covarisk.estimators.sample import Estimates, RoundedLosses, Sample
 from covarisk.estimators.window import (
     Quantile,
     Ranked,
@@ -24,7 +23,7 @@ from covarisk.estimators.window import (
 MEDIAN = 0.5
 
 
-def settled_losses(shared: SharedScenarios, sample: Sample) -> Array:
+def settled_losses(shared: RoundedLosses, sample: Sample) -> Array:
     """The losses, with those of a riskless book freed of rounding noise."""
     riskless = np.array([[shared.is_riskless(book, losses)] for book, losses in enumerate(sample.losses)])
     return np.where(riskless, sample.losses[:, :1], sample.losses) if riskless.any() else sample.losses

@@ -25,7 +25,7 @@ from covarisk.engine.steering import proposal_for
 from covarisk.estimators.batching import batch_shape, batching_quantile, concomitants
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.readings import Readings
-from covarisk.estimators.sample import BLOCK, Sample
+from covarisk.estimators.sample import BLOCK, RoundedLosses, Sample
 from covarisk.estimators.source_error import law_error
 from covarisk.estimators.window import (
     Quantile,
@@ -76,7 +76,7 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource =
                 spare=0.002 * len(books),
             )
         else:
-            outcome = _batched(shared, clock)
+            outcome = batched(shared, clock)
         return [
             _answer(shared, probe, pair, outcome, clock, proposal.worth) for pair in range(len(books) // 2)
         ]
@@ -102,10 +102,7 @@ def run_details(
             f"{outcome.extrapolated} of {outcome.scenarios} scenarios lay beyond a surface's edge, "
             "and were extrapolated."
         )
-    if query.scenarios and outcome.stopped_by == "budget":
-        notes.append(
-            f"The budget allowed only {outcome.scenarios} of the {query.scenarios} scenarios asked for."
-        )
+    notes += budget_warnings(query, outcome)
     return {
         "alpha": query.alpha,
         "beta": query.beta,
@@ -124,9 +121,15 @@ def run_details(
     }
 
 
+def budget_warnings(query: Query, outcome: Outcome) -> list[str]:
+    if not (query.scenarios and outcome.stopped_by == "budget"):
+        return []
+    return [f"The budget allowed only {outcome.scenarios} of the {query.scenarios} scenarios asked for."]
+
+
 class PairStatistic:
-    def __init__(self, shared: SharedScenarios, query: Query, worth: float) -> None:
-        self._shared, self._query, self._worth, self.cost = shared, query, worth, len(shared.books) / 2
+    def __init__(self, shared: RoundedLosses, query: Query, worth: float) -> None:
+        self._shared, self._query, self._worth, self.cost = shared, query, worth, shared.book_count / 2
 
     def measure(self, sample: Sample) -> Readings:
         return Readings.stacked([self._pair(sample, given) for given in range(0, len(sample.losses), 2)])
@@ -161,8 +164,8 @@ def covar_of(pair: Readings, count: float, query: Query) -> Quantile:
     return chosen(pair.figures["ladder"], count * (1 - query.alpha))
 
 
-def _batched(shared: SharedScenarios, clock: Clock) -> Outcome:
-    query, pairs = clock.query, range(0, len(shared.books), 2)
+def batched(shared: RoundedLosses, clock: Clock) -> Outcome:
+    query, pairs = clock.query, range(0, shared.book_count, 2)
     batches, size = batch_shape(query.alpha, query.beta, query.scenarios, query.batches, query.batch_size)
     chunks, picks = Chunks(shared, Proposal(), clock.seed), []
     left: list[Sample] = []
@@ -196,8 +199,13 @@ def _batched(shared: SharedScenarios, clock: Clock) -> Outcome:
 
 def conditioning_warnings(shared: SharedScenarios, given: int, readings: Readings) -> list[str]:
     """From the readings of one pair, whose given book has this row."""
+    is_flat = bool(readings.fact("flat_doubt"))
+    return given_warnings(readings, is_flat and not shared.tie_break_at(given, readings.figure("given_var").value))
+
+
+def given_warnings(readings: Readings, is_flat: bool) -> list[str]:
     warnings = []
-    if readings.fact("flat_doubt") and not shared.tie_break_at(given, readings.figure("given_var").value):
+    if is_flat:
         warnings.append("The given book's loss hardly changes near its VaR, so covar is poorly determined.")
     if readings.fact("riskless") == 1:
         warnings.append("The given book has no risk, so covar is the portfolio's own VaR.")
@@ -219,18 +227,10 @@ def _answer(
     )
     if not math.isfinite(value + variance):
         raise clock.refuse(2 * outcome.scenarios)
-    in_tail = outcome.scenarios * (1 - query.alpha) * (1 - query.beta)
-    sampling = Variance(
-        variance, max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail, source_freedom(shared)), 2)
-    )
+    sampling = Variance(variance, sampling_freedom(outcome.scenarios, query, source_freedom(shared)))
     flat_doubt = readings.fact("flat_doubt")
     surfaces = probe.model_variance(2 * pair, 2 * pair + 1, given_var.value, value, flat_doubt)
-    warnings = conditioning_warnings(shared, 2 * pair, readings)
-    if query.estimator == "batching":
-        warnings.append(
-            "Batching is biased by the noise in each batch's VaR, often by several percent. "
-            "The interval leaves that out."
-        )
+    warnings = conditioning_warnings(shared, 2 * pair, readings) + estimator_warnings(query)
     return CovarAnswer(
         covar=value,
         interval=interval(value, [sampling, surfaces]),
@@ -241,3 +241,18 @@ def _answer(
         given_var_standard_error=math.sqrt(given_var.variance),
         **run_details(shared, outcome, clock, warnings, slice(2 * pair, 2 * pair + 2)),
     )
+
+
+def sampling_freedom(scenarios: int, query: Query, of_source: float = math.inf) -> float:
+    """The degrees of freedom of a CoVaR's standard error."""
+    in_tail = scenarios * (1 - query.alpha) * (1 - query.beta)
+    return max(min(scenarios / BLOCK - 1, 1.5 * in_tail, of_source), 2)
+
+
+def estimator_warnings(query: Query) -> list[str]:
+    if query.estimator != "batching":
+        return []
+    return [
+        "Batching is biased by the noise in each batch's VaR, often by several percent. "
+        "The interval leaves that out."
+    ]

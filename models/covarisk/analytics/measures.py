@@ -35,7 +35,7 @@ from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import learn
 from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.estimators.readings import Readings
-from covarisk.estimators.sample import BLOCK, Sample
+from covarisk.estimators.sample import BLOCK, RoundedLosses, Sample
 from covarisk.estimators.source_error import law_errors
 from covarisk.estimators.tails import Tail, shortfall
 from covarisk.estimators.window import Quantile, Ranked, doubt_if_flat
@@ -126,11 +126,11 @@ def _measures(shared: SharedScenarios, clock: Clock, plot: bool) -> MeasuresAnsw
         model_error=math.sqrt(surfaces.value),
         plot=None if points is None else loss_plot(points, readings.facts["conditional_law"]),
         members=members.rows(readings, outcome.scenarios),
-        **run_details(shared, outcome, clock, _warnings(readings) + members.warnings),
+        **run_details(shared, outcome, clock, measures_warnings(readings) + members.warnings),
     )
 
 
-def _warnings(readings: Readings) -> list[str]:
+def measures_warnings(readings: Readings) -> list[str]:
     warnings = flat_warnings("the given book", readings)
     if readings.fact("riskless") == 1:
         warnings.append("The given book has no risk, so the conditional measures are the portfolio's own.")
@@ -145,7 +145,7 @@ class MeasuresStatistic:
     """Book 0 is the given one."""
 
     def __init__(
-        self, shared: SharedScenarios, query: Query, plot: bool = False, members: Members | None = None
+        self, shared: RoundedLosses, query: Query, plot: bool = False, members: Members | None = None
     ) -> None:
         self._shared, self._query, self._plot = shared, query, plot
         self._members, self.cost = members, 4.0 + (members.cost if members else 0)

@@ -47,7 +47,7 @@ class SharedScenarios:
             one_currency((book.ledger.currency for book in books), "books")
         except InputError as error:
             raise StateError(str(error)) from None
-        self.books, self.model = books, model
+        self.books, self.book_count, self.model = books, len(books), model
         needs = reduce(operator.or_, (book.needs for book in books), also)
         # An event that one book's marks imply moves the price for all.
         events = largest_events(book.ledger.events for book in books)

@@ -26,6 +26,17 @@ class LossModel(Protocol):
         """Losses [books, n] for latent [dimensions, n], and which scenarios were extrapolated."""
 
 
+class RoundedLosses(LossModel, Protocol):
+    """What the statistics ask besides: which differences between losses are real."""
+
+    @property
+    def book_count(self) -> int: ...
+
+    def noise(self, book: int) -> float: ...
+
+    def is_riskless(self, book: int, losses: Array) -> bool: ...
+
+
 class Sampler(Protocol):
     """Where scenarios are drawn."""
 

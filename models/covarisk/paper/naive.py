@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from covarisk.estimators.batching import batching_quantile, concomitants
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.market import Market
-from covarisk.paper.allocation import batches_for
+from covarisk.paper.allocation import Batches, batches_for
 from covarisk.positions.currencies import currency_warnings, one_currency
 from covarisk.positions.ledger import Ledger
 from covarisk.scenarios.horizon import Horizon
@@ -26,7 +27,7 @@ from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.settings import TrainSettings
 from covarisk.training.two_level import TwoLevel
 
-_CHECKED_SCENARIOS, _CHECKING_PATHS = 32, 512
+CHECKED_SCENARIOS, CHECKING_PATHS = 32, 512
 _MOST_FLOATS = 5 * 10**8  # risk factors of all scenarios, which are held at once: 2 GB
 
 
@@ -48,8 +49,7 @@ def naive_covar(
     """
     started, tell = time.monotonic(), progress or (lambda _: None)
     settings, query = settings or TrainSettings(), query or Query()
-    if method not in ("nested", "coupled"):
-        raise InputError(f"method: choose nested or coupled, not {method!r}")
+    check_method(method)
     if query.scenario_model not in ("auto", "gaussian"):
         raise InputError(f"scenario_model: method {method} has gaussian scenarios only")
     if query.trading_days or query.horizon_days not in (None, settings.horizon_days):
@@ -91,38 +91,52 @@ def naive_covar(
             warnings += smoother.warnings(len(sample.features))
             tell(0.75 + book / 4)
         misfit = _misfit(simulation, sample.values[1], losses[1])
-    given_vars, picks = concomitants(losses[0], losses[1], batches.size, query.alpha)
-    value, variance = batching_quantile(picks, query.beta)
-    warnings.append(
-        f"Method {method} took {batches.batches} batches of {batches.size} scenarios, with {batches.paths} "
-        "inner paths each. Batching is biased, often by several percent, and the interval leaves that out."
-    )
     return CovarAnswer(
-        covar=value,
-        interval=interval(value, [Variance(variance), Variance(misfit**2)]),
-        standard_error=math.sqrt(variance),
-        model_error=misfit,
-        given_var=given_vars.mean(),
-        given_var_standard_error=given_vars.std(ddof=1) / math.sqrt(len(given_vars)),
-        alpha=query.alpha,
-        beta=query.beta,
+        **batched_figures(method, losses, batches, query, misfit, warnings),
         as_of=market.as_of,
         currency=currency,
         horizon_days=settings.horizon_days,
         scenario_model="gaussian",
-        scenarios=batches.allocation.points,
         seed=seed,
         elapsed_seconds=time.monotonic() - started,
-        stopped_by="scenarios",
-        refitted=0,
-        extrapolated=0,
-        warnings=list(dict.fromkeys(warnings)),
     )
+
+
+def check_method(method: str) -> None:
+    if method not in ("nested", "coupled"):
+        raise InputError(f"method: choose nested or coupled, not {method!r}")
+
+
+def batched_figures(
+    method: str, losses: Array, batches: Batches, query: Query, misfit: float, warnings: list[str]
+) -> dict[str, Any]:
+    """The fields of a `CovarAnswer` that follow from losses [given and portfolio, scenarios]."""
+    given_vars, picks = concomitants(losses[0], losses[1], batches.size, query.alpha)
+    value, variance = batching_quantile(picks, query.beta)
+    biased = (
+        f"Method {method} took {batches.batches} batches of {batches.size} scenarios, with {batches.paths} "
+        "inner paths each. Batching is biased, often by several percent, and the interval leaves that out."
+    )
+    return {
+        "covar": value,
+        "interval": interval(value, [Variance(variance), Variance(misfit**2)]),
+        "standard_error": math.sqrt(variance),
+        "model_error": misfit,
+        "given_var": given_vars.mean(),
+        "given_var_standard_error": given_vars.std(ddof=1) / math.sqrt(len(given_vars)),
+        "alpha": query.alpha,
+        "beta": query.beta,
+        "scenarios": batches.allocation.points,
+        "stopped_by": "scenarios",
+        "refitted": 0,
+        "extrapolated": 0,
+        "warnings": list(dict.fromkeys([*warnings, biased])),
+    }
 
 
 def _misfit(simulation: TwoLevel, value: float, losses: Array) -> float:
     """The root mean square error of the second book's losses, against far better labels for a few of them."""
-    scenarios = simulation.scenarios(len(losses)).take(np.arange(min(_CHECKED_SCENARIOS, len(losses))))
+    scenarios = simulation.scenarios(len(losses)).take(np.arange(min(CHECKED_SCENARIOS, len(losses))))
     careful = TwoLevel(simulation.ledgers, simulation.horizon_days, simulation.pricing, simulation.seed)
-    fresh = value - careful.values_in(scenarios, _CHECKING_PATHS, stream(simulation.seed, "check"))[1]
+    fresh = value - careful.values_in(scenarios, CHECKING_PATHS, stream(simulation.seed, "check"))[1]
     return float(np.sqrt(np.mean((losses[: len(fresh)] - fresh) ** 2)))

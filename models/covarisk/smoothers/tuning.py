@@ -60,12 +60,26 @@ def tune(
     No trial starts that is expected to end after `seconds`, except the first. A search that the limit does
     not cut short has the same winner for the same seed, on any number of threads or workers.
     """
+    smoothers = candidates([names] if isinstance(names, str) else names, fixed or {}, *x[:_MOST_POINTS].shape)
+    return best_of(smoothers, x, y, seed=seed, seconds=seconds, progress=progress)[1]
+
+
+def best_of(
+    smoothers: Sequence[Smoother],
+    x: Array,
+    y: Array,
+    *,
+    seed: int,
+    held_out: int = _ENOUGH_HELD_OUT,
+    seconds: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Smoother, Tuning]:
+    """The same search, among these."""
     started = time.monotonic()
     if len(y) < 4:
         raise InputError(f"tuning needs at least 4 design points, not {len(y)}")
     rows = np.random.default_rng(stream(seed, "folds")).permutation(len(y))[:_MOST_POINTS]
     data = x[rows], y[rows]  # in a tuple, since Dask cannot recover a bare array from a dead worker
-    smoothers = _candidates([names] if isinstance(names, str) else names, fixed or {}, *data[0].shape)
     trials: list[Trial] = []
 
     def in_time() -> Iterator[Smoother]:
@@ -78,7 +92,7 @@ def tune(
     parallel = Parallel(
         thread_count(), prefer="threads", return_as="generator", batch_size=1, pre_dispatch="n_jobs"
     )
-    tasks = (delayed(_try)(smoother, data, seed) for smoother in in_time())
+    tasks = (delayed(_try)(smoother, data, seed, held_out) for smoother in in_time())
     with serial_blas():
         for smoother, trial in results_of(parallel, tasks):
             ran.append(smoother)
@@ -86,7 +100,7 @@ def tune(
             if progress:
                 progress(len(trials) / len(smoothers))
     best = int(np.argmin([trial.error for trial in trials]))
-    return Tuning(
+    return ran[best], Tuning(
         winner=ran[best].to_json(),
         error=trials[best].error,
         trials=tuple(trials),
@@ -95,7 +109,7 @@ def tune(
     )
 
 
-def _candidates(
+def candidates(
     names: Sequence[str], fixed: Mapping[str, Any], points: int, dimensions: int
 ) -> list[Smoother]:
     """The kinds take turns, so that a short time limit still tries each."""
@@ -106,10 +120,10 @@ def _candidates(
     return list(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*each)))))
 
 
-def _try(smoother: Smoother, data: tuple[Array, Array], seed: int) -> tuple[Smoother, Trial]:
+def _try(smoother: Smoother, data: tuple[Array, Array], seed: int, held_out: int) -> tuple[Smoother, Trial]:
     started, (x, y) = time.monotonic(), data
     fold, misses = np.arange(len(y)) % _FOLDS, []
-    for index in range(min(_FOLDS, len(y), math.ceil(_FOLDS * _ENOUGH_HELD_OUT / len(y)))):
+    for index in range(min(_FOLDS, len(y), math.ceil(_FOLDS * held_out / len(y)))):
         held = fold == index
         surface = smoother.fit(x[~held], y[~held], seed)
         misses.append(surface.predict(x[held]) - y[held])
