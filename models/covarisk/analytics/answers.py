@@ -7,12 +7,13 @@ from pydantic import Field
 
 from covarisk.core.fields import Frozen, if_any
 from covarisk.core.notices import Noticed
+from covarisk.core.tabular import Tabular
 from covarisk.engine.run import StoppedBy
 
 LAW_ERROR = "Under filtered scenarios: the standard error of fitting the law to a finite history"
 
 
-class InMoney(Frozen):
+class InMoney(Tabular):
     currency: str | None = Field(None, description="Of every amount: the base currency, if it has a name")
 
     def to_json(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from covarisk.market.factors import Factor
 from covarisk.market.market import Market
 from covarisk.positions.ledger import Ledger
 from covarisk.surfaces.settings import Pricing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class FactorGreeks(Frozen):
@@ -48,6 +52,14 @@ class GreeksAnswer(Noticed, Greeks, InMoney):
     as_of: dt.date
     positions: list[PositionGreeks]
     seed: int
+
+    def _table(self, name: str, value: Any) -> "pd.DataFrame":
+        """A position has a row for each of its factors."""
+        own = super()._table(name, value)
+        if name != "positions" or not any(position.factors for position in value):
+            return own
+        by_factor = super()._table(name, {position.id: position.factors for position in value})
+        return own.join(by_factor.rename(columns={"id": "factor"}).set_index("of")).rename_axis("id")
 
 
 def greeks(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -32,6 +33,9 @@ from covarisk.estimators.sample import BLOCK, Estimates, Sample, scenarios_neede
 from covarisk.estimators.tails import shortfall
 from covarisk.estimators.window import Ranked
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MOST_BOOKS = 100
 # Dimensions. With more, finding the first book's direction is dear, and serves the others no better.
 _MOST_TO_SEARCH = 512
@@ -44,6 +48,8 @@ Grid = list[list[float]]
 class MatrixAnswer(RunDetails):
     """Row i, column j is portfolio i given j. On the diagonal of `covar` is each book's VaR at alpha."""
 
+    main_table = "covar"
+
     portfolios: list[str]
     covar: Grid
     standard_error: Grid
@@ -55,6 +61,12 @@ class MatrixAnswer(RunDetails):
     es_standard_error: list[float] | None = if_any()
     law_error: Grid | None = if_any(f"Of covar. {LAW_ERROR}")
     var_law_error: list[float] | None = if_any()
+
+    def _table(self, name: str, value: Any) -> "pd.DataFrame":
+        import pandas as pd
+
+        names = pd.Index(self.portfolios, name="portfolio")
+        return pd.DataFrame(value, names, names.rename("given") if isinstance(value[0], list) else [name])
 
 
 def matrix(

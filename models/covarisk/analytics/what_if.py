@@ -9,7 +9,7 @@ from covarisk.analytics.covar import covar_of_pairs
 from covarisk.analytics.stress_moves import factors_of, from_shocks
 from covarisk.books.book import Book, closes_of, one_market
 from covarisk.books.group_book import group
-from covarisk.core.fields import Frozen
+from covarisk.core.tabular import Tabular
 from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
 from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon
@@ -30,7 +30,7 @@ class WhatIf(Shocks):
     given_trades: _Trades = Field((), description="Added to the given book")
 
 
-class WhatIfAnswer(Frozen):
+class WhatIfAnswer(Tabular):
     before: CovarAnswer
     after: CovarAnswer
     change: float  # in covar
