@@ -56,7 +56,7 @@ def from_rows(
     if still := _unmoved(felt, shift):
         hint = "" if propagate else f" {_TRY_PROPAGATE}"
         warnings.append(f"The scenarios have no moves for {listed(still)}: left unchanged.{hint}")
-    return shift, warnings
+    return shift, [*warnings, *scenarios.warnings]
 
 
 def from_history(

@@ -1,7 +1,7 @@
 """Scenarios from the user's own model."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -59,6 +59,11 @@ class ScenarioSet(Frozen):
     def count(self) -> int:
         return len(next(iter(self.returns.values())))
 
+    @property
+    def warnings(self) -> list[str]:
+        """For whoever takes `returns` as they stand."""
+        return []
+
     @cached_property
     def _columns(self) -> dict[str, Array]:
         return {name: np.array(column) for name, column in self.returns.items()}
@@ -86,7 +91,44 @@ class ScenarioSet(Frozen):
             )
         columns = {factor: self._columns[names[factor]] for factor in drivers}
         moves = [np.log1p(column) if factor.moves_by_ratio else column for factor, column in columns.items()]
-        return UploadedRows(market, drivers, np.column_stack(moves), horizon_days / DAYS_A_YEAR, needed)
+        table = np.column_stack(moves)
+        whole = np.flatnonzero(~np.isnan(table).any(1))
+        rows = UploadedRows(market, drivers, table[whole], horizon_days / DAYS_A_YEAR, needed)
+        rows.order, rows.notes = whole[rows.order], tuple(_gap_warnings(self._columns, names.values()))
+        return rows
+
+
+class GappedScenarios(ScenarioSet):
+    """From a table with missing cells. `returns` has its whole rows; a question takes all that it can use."""
+
+    @classmethod
+    def of(cls, horizon_days: int, columns: Mapping[str, Array]) -> Self:
+        """`columns` have NaN where a cell is missing."""
+        cls.parse({"returns": {name: np.nan_to_num(column).tolist() for name, column in columns.items()}})
+        if not (whole := ~np.isnan(list(columns.values())).any(0)).any():
+            gapped = sorted(columns, key=lambda name: -np.isnan(columns[name]).sum())
+            raise InputError(
+                f"every scenario has a missing cell, most of them for {gapped[0]}: drop that column"
+            )
+        returns = {name: column[whole].tolist() for name, column in columns.items()}
+        found = cls.parse({"horizon_days": horizon_days, "returns": returns})
+        found.__dict__["_columns"] = dict(columns)
+        return found
+
+    @property
+    def warnings(self) -> list[str]:
+        return _gap_warnings(self._columns, self._columns)
+
+
+def _gap_warnings(columns: Mapping[str, Array], used: Iterable[str]) -> list[str]:
+    gaps = {name: gap for name in used if (gap := np.isnan(columns[name])).any()}
+    if not gaps:
+        return []
+    dropped = np.any(list(gaps.values()), 0)
+    return [
+        f"Scenarios with a missing return are left out: {dropped.sum()} of {len(dropped)}, "
+        f"for {listed(gaps)}. If returns go missing in bad times, the figures are too low."
+    ]
 
 
 class UploadedRows(ScenarioModel):

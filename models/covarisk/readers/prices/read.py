@@ -23,6 +23,11 @@ from covarisk.readers.tables.table import tables
 _HIGHEST_DECIMAL_VOL = 3
 _MOST_EVENTS_A_CLOSE = 0.5  # past it, the column is a yearly rate or a running factor
 _MOST_HEADER_ROWS = 10
+_FEWEST_RETURNS, _ROWS_SAMPLED, _FALLS_OF_RETURNS = 20, 200, 0.25  # about half of all returns are negative
+_ARE_RETURNS = (
+    "many values are negative, so they look like returns, and prices are needed here. Returns go to "
+    "regression_covar (covarisk regression-covar --returns), or are scenarios for scenario_model=uploaded"
+)
 
 
 class PriceScan(NamedTuple):
@@ -32,13 +37,16 @@ class PriceScan(NamedTuple):
 
 
 def read_prices(files: File | Iterable[File], **options: Any) -> PriceHistory:
-    """Read files, or folders of them, into one history. Its `warnings` say what deserves a look.
+    """Read files, folders of them or DataFrames into one history. Its `warnings` say what deserves a look.
 
     The options are `date_order`, `decimal`, `sheet`, `symbol` and `skip_unknown`; a message says when one
     is needed.
     """
-    chosen = ReadOptions.parse(options)
-    return accepted(scan_prices(files, chosen), chosen)
+    return read_history(files, ReadOptions.parse(options))
+
+
+def read_history(files: File | Iterable[File], options: ReadOptions, *, vols: bool = False) -> PriceHistory:
+    return accepted(scan_prices(files, options, vols=vols), options)
 
 
 def accepted(scan: PriceScan, options: ReadOptions) -> PriceHistory:
@@ -93,9 +101,18 @@ def _readers(source: Source, options: ReadOptions, vols: bool) -> list[PriceTabl
         if layout and layout.series
         for part in by_dates(layout)
     ]
+    if not vols and any(reader.refuses and _holds_returns(reader) for reader in readers):
+        raise source.error(_ARE_RETURNS)
     if not any(reader.closes or reader.refuses for reader in readers):
         raise source.error("no prices were found: it needs a column of dates, and closes under a header")
     return readers
+
+
+def _holds_returns(reader: PriceTable) -> bool:
+    rows = reader.layout.rows[:_ROWS_SAMPLED]
+    cells = [cell for row in rows for one in reader.layout.series if is_number(cell := row.at(one.plain))]
+    falls = sum(cell.startswith("-") for cell in cells)
+    return len(rows) >= _FEWEST_RETURNS and falls > _FALLS_OF_RETURNS * len(cells)
 
 
 def _check_size(closes: Quotes) -> None:

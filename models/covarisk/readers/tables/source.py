@@ -2,15 +2,16 @@
 
 import codecs
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple, TypeAlias
+from typing import Annotated, Literal, NamedTuple, TypeAlias, cast
 
 from pydantic import BeforeValidator, Field
 
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Label, Symbol, lower_case
 from covarisk.readers.tables.archives import unpacked
+from covarisk.readers.tables.frames import Cells, Frame, cells_of, is_frame
 
 MOST_BYTES = 64 * 2**20
 MOST_ROWS = 2_000_000
@@ -51,6 +52,7 @@ def option(name: str) -> str:
 class Source(NamedTuple):
     name: str
     data: bytes
+    cells: Cells | None = None  # of a DataFrame, which has no bytes
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return InputError(f"{self.name}, row {row}: {cause}" if row else f"{self.name}: {cause}")
@@ -85,7 +87,7 @@ class Source(NamedTuple):
         raise self.error(f"the file starts as {encodings[0].upper()} text, but is damaged or cut short")
 
 
-File: TypeAlias = str | os.PathLike[str] | Source
+File: TypeAlias = str | os.PathLike[str] | Source | Frame
 
 
 def opened(file: File) -> Source:
@@ -100,14 +102,20 @@ def opened_all(files: File | Iterable[File]) -> Iterator[Source]:
     """Each file, the tables in each folder, and the files in each archive."""
     total = 0
     for source in map(as_saved, unfolded(files)):
-        inside = unpacked(*source, most_bytes=MOST_BYTES, most_files=_MOST_PACKED_FILES)
+        inside = unpacked(source.name, source.data, most_bytes=MOST_BYTES, most_files=_MOST_PACKED_FILES)
         total += sum(len(content) for _, content in inside or ())
         if total > _MOST_UNPACKED_BYTES:
             raise source.error(f"the archives unpack past the limit of {_MOST_UNPACKED_BYTES // 2**20} MB")
-        yield from map(Source._make, inside or [source])
+        yield from [Source(*file) for file in inside] if inside else [source]
 
 
-def as_saved(file: File) -> Source:
+def as_saved(file: File, frame_name: str = "DataFrame") -> Source:
+    if is_frame(file):
+        frame: Frame = file
+        Source(frame_name, b"").check_size(rows=len(frame), cells=frame.size)
+        return Source(frame_name, b"", cells_of(frame))
+    if not isinstance(file, str | os.PathLike | Source):
+        raise InputError(f"expected a file's path or a DataFrame, and got a {type(file).__name__}")
     if not isinstance(file, Source):
         try:
             with Path(file).open("rb") as stream:
@@ -121,8 +129,9 @@ def as_saved(file: File) -> Source:
 
 def unfolded(files: File | Iterable[File]) -> Iterator[File]:
     """Each file, and the tables in each folder."""
-    for file in [files] if isinstance(files, str | os.PathLike | Source) else files:
-        if isinstance(file, Source) or not os.path.isdir(file):  # noqa: PTH112 (this one never raises)
+    is_one = is_frame(files) or isinstance(files, str | Source | Mapping) or not isinstance(files, Iterable)
+    for file in [files] if is_one else cast(Iterable[File], files):
+        if not isinstance(file, str | os.PathLike) or not os.path.isdir(file):  # noqa: PTH112 (never raises)
             yield file
             continue
         inside = sorted(one for one in Path(file).glob("[!.~]*") if one.suffix.lower() in _TABLE_SUFFIXES)

@@ -13,7 +13,7 @@ from covarisk.readers.tables.delimited import delimited
 from covarisk.readers.tables.outcomes import RowReport, Status, UnreadableError
 from covarisk.readers.tables.source import ReadOptions, Source
 from covarisk.readers.tables.spelling import Exact, Spelling, is_number
-from covarisk.readers.tables.workbook import sheets
+from covarisk.readers.tables.workbook import cell_text, sheets
 
 _NOT_RAISED = re.compile("[^⁰¹²³⁴-⁹]+")  # as plain digits, a power or a footnote would change a number
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00\u200b-\u200f\u2060\ufeff]")
@@ -57,11 +57,15 @@ class Table(NamedTuple):
 
 
 def is_workbook(source: Source) -> bool:
-    return source.data.startswith(b"PK\x03\x04")
+    """Or a DataFrame, whose cells have types too."""
+    return source.cells is not None or source.data.startswith(b"PK\x03\x04")
 
 
 def tables(source: Source, options: ReadOptions) -> list[Table]:
     """One for a text file; one for each visible sheet of a workbook, or for the sheet that was asked for."""
+    if source.cells is not None:
+        texts = (list(map(cell_text, row)) for row in source.cells)
+        return [table_of(source, enumerate(texts, 1), options, points=False)]
     if not is_workbook(source):
         separator, rows = delimited(source)
         return [table_of(source, rows, options, points=separator == ",")]

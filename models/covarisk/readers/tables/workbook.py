@@ -8,7 +8,9 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import lru_cache
+from numbers import Real
 from typing import Any, NamedTuple
 
 from covarisk.core.errors import InputError
@@ -110,7 +112,7 @@ def _rows(
 
 
 def _cell_text(cell: Any) -> str:
-    text = _text(cell.value)
+    text = cell_text(cell.value)
     if isinstance(text, Exact) and _shows_percent(cell.number_format):
         return Percentage(text)
     return text
@@ -121,11 +123,11 @@ def _shows_percent(number_format: str) -> bool:
     return "%" in _LITERAL.sub("", number_format)
 
 
-def _text(value: Any) -> str:
+def cell_text(value: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, dt.datetime):
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    if type(value) in (int, float) and math.isfinite(value):
-        return Exact(repr(value).removesuffix(".0"))
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool) and math.isfinite(value):
+        return Exact(str(value).removesuffix(".0"))
     return str(value)

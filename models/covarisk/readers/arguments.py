@@ -1,0 +1,89 @@
+"""Lets the public functions take a DataFrame wherever they take prices, positions or scenarios.
+
+The functions themselves lie below the readers, and cannot import them.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast, get_args
+
+from covarisk.books.book import Book
+from covarisk.core.errors import InputError
+from covarisk.engine.query import Query
+from covarisk.engine.scenario_choice import horizon_of
+from covarisk.instruments.portfolio import Portfolio
+from covarisk.market.closes import Closes
+from covarisk.market.history import PriceHistory
+from covarisk.readers.markets.scenarios import read_scenarios
+from covarisk.readers.positions.fitting import fitted
+from covarisk.readers.positions.position_file import PositionFile
+from covarisk.readers.positions.read import read_positions
+from covarisk.readers.prices.read import read_history
+from covarisk.readers.rates.curves import read_curves
+from covarisk.readers.rates.fx import read_fx
+from covarisk.readers.tables.frames import Frame, is_frame
+from covarisk.readers.tables.source import ReadOptions, as_saved
+from covarisk.scenarios.uploaded import ScenarioSet
+
+OWN_LOSSES = (
+    "a book is made of positions, and this is a function. For your own loss function, use "
+    "covarisk.nested(outer, inner, dimensions=...)"
+)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def taking_frames(function: _Function) -> _Function:
+    """Each frame is read as what its parameter's annotation asks for."""
+
+    @wraps(function)
+    def reading(*args: Any, **keywords: Any) -> Any:
+        if not any(_needs_reading(value) or callable(value) for value in (*args, *keywords.values())):
+            return function(*args, **keywords)
+        signature = inspect.signature(function)
+        call = signature.bind(*args, **keywords)
+        for name in reversed(list(call.arguments)):  # `closes` come last, and positions need them
+            value, wanted = call.arguments[name], signature.parameters[name].annotation
+            kinds = [wanted, *get_args(wanted)]
+            if _needs_reading(value):
+                call.arguments[name] = _read(name, value, kinds, call.arguments)
+            elif callable(value) and (Book in kinds or Portfolio in kinds):
+                raise InputError(f"{name}: {OWN_LOSSES}")
+        return function(*call.args, **call.kwargs)
+
+    reading.__module__ = "covarisk"  # where pickle must look for it
+    return cast(_Function, reading)
+
+
+def _needs_reading(value: Any) -> bool:
+    first = next(iter(value.values()), None) if isinstance(value, dict) else value  # books go by name
+    return is_frame(first) or isinstance(first, PositionFile)
+
+
+def _read(name: str, frame: Frame, kinds: list[Any], others: dict[str, Any]) -> Any:
+    """The frame itself, where the function reads it on its own."""
+    if Book in kinds:
+        raise InputError(
+            f"{name} must be a Book, from train and prepare. covarisk.run(portfolio, given, prices) goes "
+            "from tables of positions to an answer, and keeps the books"
+        )
+    if Any in kinds or not any(kind in kinds for kind in (ScenarioSet, PriceHistory, Closes, Portfolio)):
+        return frame
+    if Portfolio in kinds:
+        read = frame if isinstance(frame, PositionFile) else read_positions(as_saved(frame, name))
+        market = others.get("market") or others["model"].market
+        found = fitted(read, market, others.get("closes") or Closes())
+        return found.portfolio.with_caveats(*found.notes)
+    source, query = as_saved(frame, name), others.get("query") or Query()
+    if PriceHistory not in kinds and ScenarioSet in kinds:
+        return read_scenarios(source)
+    if ScenarioSet in kinds and query.scenario_model == "uploaded":  # a frame spans whatever is asked
+        first = others.get("portfolio") or next(iter(others["books"].values()))
+        return read_scenarios(
+            source, horizon_of(query, first.ledger.market, first.horizon_days).calendar_days
+        )
+    if name in ("curves", "fx"):
+        return (read_curves if name == "curves" else read_fx)(source, base=others.get("base"))
+    history = read_history(source, ReadOptions(), vols=name == "implied")
+    return history.closes() if Closes in kinds else history
