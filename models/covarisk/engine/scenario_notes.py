@@ -31,7 +31,7 @@ def scenario_warnings(shared: SharedScenarios, query: Query, outcome: Outcome) -
     elif isinstance(model, FilteredModel):
         warnings += _filtered(model, outcome)
     elif isinstance(model, UploadedRows):
-        warnings += _rows(shared, model)
+        warnings += _rows(shared, model, is_list=not outcome.readings.figures)
     return [*warnings, *model.notes, *_made_up(shared)]
 
 
@@ -55,7 +55,9 @@ def _filtered(model: FilteredModel, outcome: Outcome) -> list[str]:
             f"The filtered law rests on only {model.rows} past days, so its tails are rough: see law_error. "
             "Ten years are best."
         )
-    if not outcome.seeks_law_error:
+    if not outcome.readings.figures:  # a list of losses has no errors
+        pass
+    elif not outcome.seeks_law_error:
         warnings.append(
             "Standard errors leave out that the filtered law is fitted to a finite history, which is usually "
             "several percent of each CoVaR: see law_error in its own answer."
@@ -68,7 +70,7 @@ def _filtered(model: FilteredModel, outcome: Outcome) -> list[str]:
     return warnings
 
 
-def _rows(shared: SharedScenarios, model: UploadedRows) -> list[str]:
+def _rows(shared: SharedScenarios, model: UploadedRows, *, is_list: bool) -> list[str]:
     index, market = shared.index, shared.markets[0]
     if isinstance(model, Replay):
         warnings = [
@@ -81,9 +83,14 @@ def _rows(shared: SharedScenarios, model: UploadedRows) -> list[str]:
             "another set as large might differ."
         ]
         if index.has_more_than_ends:
+            drawn = (
+                "once for each row, so the losses vary with the seed"
+                if is_list
+                else "several times for each row, so the figures vary with the seed; standard errors "
+                "include that"
+            )
             warnings.append(
-                "The rows leave prices before the horizon or implied vols open. Those are drawn several "
-                "times for each row, so the figures vary with the seed; standard errors include that."
+                f"The rows leave prices before the horizon or implied vols open. Those are drawn {drawn}."
             )
     if eventful := [name for name in index.symbols if market.asset(name).events_in(index.start, index.end)]:
         warnings.append(

@@ -9,6 +9,7 @@ from covarisk.implied.report import report_table
 from covarisk.market.factors import Factor
 from covarisk_service.actions.closes.sheet_rows import report_rows
 from covarisk_service.actions.limits.terms import Measure
+from covarisk_service.api.csv_losses import loss_rows
 
 Reply = dict[str, Any]
 Rows = list[dict[str, Any]]
@@ -142,6 +143,7 @@ _ANSWERS = {
     "covar": _covar,
     "measures": _measures,
     "matrix": _matrix,
+    "losses": loss_rows,
     "contributions": _contributions,
     "explain": _explain,
     "hedges": _hedges,

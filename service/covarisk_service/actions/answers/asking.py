@@ -62,7 +62,8 @@ def answer_on(
     result["limits"] = [use.model_dump() for use in found.uses]
     result = _warned(result, [*resolved.warnings, *found.warnings])
     verdicts = [Verdict(limit, resolved.positions_digest(limit.books())) for limit in found.on_own_terms]
-    store_run(service, caller, _KIND_NAMES[type(question)], question, resolved, result, verdicts)
+    kept = {name: value for name, value in result.items() if name not in question.unstored}
+    store_run(service, caller, _KIND_NAMES[type(question)], question, resolved, kept, verdicts)
     return result
 
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -35,6 +35,8 @@ class Question(Query):
 
     Resolving books, the budget, storing the run and replay then come with it. `direct` has the other kind.
     """
+
+    unstored: ClassVar[frozenset[str]] = frozenset()  # fields of the answer that only a replay gives again
 
     as_of: Day | None = Field(None, description="The latest market if left out")
     held: bool = Field(False, description=HELD)

@@ -9,6 +9,7 @@ from covarisk_service.actions.answers.explanations import (
     MeasuresQuestion,
 )
 from covarisk_service.actions.answers.hedges import OfferQuestion
+from covarisk_service.actions.answers.losses import LossesQuestion
 from covarisk_service.actions.answers.questions import Question
 
 RUN_KINDS: dict[str, type[Question]] = {
@@ -16,6 +17,7 @@ RUN_KINDS: dict[str, type[Question]] = {
     "what_if": WhatIfQuestion,
     "measures": MeasuresQuestion,
     "matrix": MatrixQuestion,
+    "losses": LossesQuestion,
     "contributions": ContributionsQuestion,
     "explain": ExplainQuestion,
     "hedges": OfferQuestion,
