@@ -56,8 +56,8 @@ def _filtered(model: FilteredModel, outcome: Outcome) -> list[str]:
             "Ten years are best."
         )
     if not outcome.readings.figures:  # a list of losses has no errors
-        pass
-    elif not outcome.seeks_law_error:
+        return warnings
+    if not outcome.seeks_law_error:
         warnings.append(
             "Standard errors leave out that the filtered law is fitted to a finite history, which is usually "
             "several percent of each CoVaR: see law_error in its own answer."

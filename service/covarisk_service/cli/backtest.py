@@ -46,16 +46,9 @@ def backtest(
     from covarisk.backtest import rolling
     from covarisk.backtest.scores import CAVEATS, WHOLE, daily_rows, scores
     from covarisk.core.csv_text import csv_text
-    from covarisk.readers.positions.fitting import respelled, with_home_cash
-    from covarisk.readers.positions.read import read_positions
+    from covarisk.workflow.backtesting import backtest_inputs
+    from covarisk.workflow.inputs import load_histories, load_history
     from covarisk_service.cli.backtest_report import HEADINGS, cells, html_report
-    from covarisk_service.cli.files import (
-        held_history,
-        load_histories,
-        load_history,
-        require_one_currency,
-        stated_by_books,
-    )
 
     chosen = models and [name.strip() for name in models.split(",")]
     settings = rolling.BacktestSettings.parse(
@@ -74,28 +67,10 @@ def backtest(
     if not (history := load_histories(prices, rates, options)):
         raise InputError("give histories with --prices, --curves or --fx")
     implied = load_history(implied_vols, options, vols=True) if implied_vols else None
-    books = {
-        path: with_home_cash(
-            respelled(read_positions(path, **options.model_dump()), history.symbols), settings.base
-        )
-        for path in (portfolio, given)
-    }
-    if not history.symbols_of("fx"):
-        require_one_currency(books)
-    print_notes([*history.warnings, *(note for book in books.values() for note in book.notes)])
-    held = held_history(history, books, settings.as_of, settings.base)
-    settings = settings.parse(settings.to_json() | stated_by_books(books, held.symbols))
-    # Every stock counts in the filtered model's common move, as in a live answer.
-    history = history.select([*history.symbols_of("closes"), *held.symbols_of("curves", "fx")])
+    inputs = backtest_inputs({portfolio: portfolio, given: given}, history, settings, options)
+    print_notes(inputs.notes)
     with progress_bar("Backtesting") as progress:
-        result = rolling.backtest(
-            history,
-            books[portfolio].portfolio,
-            books[given].portfolio,
-            settings,
-            implied=implied,
-            progress=progress,
-        )
+        result = inputs.rolled(implied, progress)
 
     names = [portfolio.stem, given.stem] if portfolio.stem != given.stem else ["portfolio", "given"]
     table = scores(result, names)

@@ -145,6 +145,9 @@ class MarketSource(ChainFiles, ActionFiles, RateFiles):
     decay: Decay = None
     repair: Repair = False
 
+    def spelled(self, keyword: str, flag: str | None = None) -> str:
+        return f"--{flag or keyword}"
+
 
 @dataclass(frozen=True)
 class Reading:

@@ -102,8 +102,8 @@ def chains(
     from covarisk.core.csv_text import csv_text
     from covarisk.implied.report import report_table
     from covarisk.readers.markets.read import read_market
-    from covarisk_service.cli.chain_files import load_chains, with_chains
-    from covarisk_service.cli.files import MarketFlags
+    from covarisk.workflow.chains import load_chains, with_chains
+    from covarisk.workflow.inputs import MarketFlags
 
     stated, options = MarketFlags.parse({"as_of": as_of, "rate": rate}), reading.options()
     source = flag.ChainFiles(**vars(fitting), chains=files)
@@ -134,8 +134,8 @@ def market(
 ) -> None:
     """Print a market's files as market JSON."""
     from covarisk.readers.markets.read import read_market
-    from covarisk_service.cli.chain_files import load_chains, with_chains
-    from covarisk_service.cli.files import MarketFlags
+    from covarisk.workflow.chains import load_chains, with_chains
+    from covarisk.workflow.inputs import MarketFlags
 
     stated = MarketFlags.parse({"as_of": as_of, "rate": rate, "base": base})
     close, notes = read_market(
@@ -162,8 +162,8 @@ def calibrate(
     """Print market JSON estimated from histories of prices, yields and exchange rates, and from chains."""
     from covarisk import InputError
     from covarisk.implied.chains import date_of
-    from covarisk_service.cli.chain_files import load_chains, with_chains
-    from covarisk_service.cli.files import (
+    from covarisk.workflow.chains import load_chains, with_chains
+    from covarisk.workflow.inputs import (
         MarketFlags,
         estimate_market,
         load_actions,

@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from covarisk_service.cli import file_options as flag
 from covarisk_service.cli import remote_closes as closes
-from covarisk_service.cli import remote_firm, remote_stress, upload
+from covarisk_service.cli import remote_firm, remote_losses, remote_stress, upload
 from covarisk_service.cli import remote_inputs as inputs
 from covarisk_service.cli import remote_questions as asking
 from covarisk_service.cli.flag_groups import with_flag_groups
@@ -30,7 +30,7 @@ app.add_typer(remote_firm.webhooks, name="webhooks")
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Questions": (
         *(asking.covar, asking.measures, asking.matrix, asking.contributions),
-        *(asking.explain, asking.hedges, asking.what_if),
+        *(asking.explain, asking.hedges, asking.what_if, remote_losses.losses),
         *(remote_stress.stress, remote_stress.greeks, inputs.values),
     ),
     "Closes": (
@@ -66,8 +66,8 @@ def calibrate(
     """Estimate a market from the stored histories, store it and print it."""
     from covarisk import InputError
     from covarisk.forecast.calibration import RATE_IS_ASSUMED
+    from covarisk.workflow.inputs import load_actions
     from covarisk_service.actions.inputs.calibrate import CalibrateRequest
-    from covarisk_service.cli.files import load_actions
 
     if (quoted.chains and dry_run) or (quoted.heston and not quoted.chains):
         raise InputError("here --heston needs --chains, and those need a stored market, so no --dry-run")

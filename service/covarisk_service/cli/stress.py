@@ -26,7 +26,7 @@ def stress(
     """What a book loses if the market moves at once. --start and --end are read from --prices."""
     import covarisk
     from covarisk.readers.markets.scenarios import read_scenarios
-    from covarisk_service.cli.files import load_history, load_inputs
+    from covarisk_service.cli.files import load_inputs
 
     test, options = covarisk.Stress.parse(move.fields()), reading.options()
     scenarios = read_scenarios(scenario_file, 1, options) if scenario_file else None
@@ -38,7 +38,7 @@ def stress(
         inputs.books[portfolio].portfolio,
         test,
         history=inputs.history,
-        implied=load_history(source.implied_vols, options, vols=True) if source.implied_vols else None,
+        implied=inputs.implied,
         scenarios=scenarios,
         closes=inputs.closes,
         **valuing.fields(),

@@ -1,16 +1,20 @@
-"""Option chains on the command line, and what they do to a market."""
+"""Option chains among the inputs, and what they do to a market."""
 
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 
-from covarisk import Chain, ChainFit, Market, fit_chains, read_chains, with_heston
 from covarisk.forecast.calibration import RATE_IS_ASSUMED
+from covarisk.implied.chains import ChainFit, fit_chains
+from covarisk.implied.heston import with_heston
+from covarisk.market.chain import Chain
+from covarisk.market.market import Market
+from covarisk.readers.chains.read import read_chains
 from covarisk.readers.tables.source import ReadOptions
-from covarisk_service.cli.file_options import ChainFiles
+from covarisk.workflow.sources import ChainSource
 
 
-def load_chains(files: ChainFiles, options: ReadOptions, as_of: dt.date | None) -> list[Chain]:
+def load_chains(files: ChainSource, options: ReadOptions, as_of: dt.date | None) -> list[Chain]:
     if not files.chains:
         return []
     return read_chains(files.chains, **dict(options), as_of=as_of, exercise=files.exercise)
@@ -20,7 +24,7 @@ def with_chains(
     market: Market | None,
     notes: Sequence[str],
     chains: Sequence[Chain],
-    flags: ChainFiles,
+    flags: ChainSource,
     rate: float | None = None,
     base: str | None = None,
 ) -> ChainFit:

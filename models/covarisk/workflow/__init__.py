@@ -1,0 +1,1 @@
+"""From users' files and tables to an answer, as the commands do it."""
