@@ -17,6 +17,7 @@ from benchmarks import (
     intervals,
     online_loop,
     ore,
+    own_simulator,
     random_books,
     scaling,
     scripted_notes,
@@ -44,6 +45,8 @@ BENCHMARKS = {
     "deadline": deadline.main,
     "online-loop": online_loop.main,
     "forecast-speed": forecast_speed.main,
+    "nested": own_simulator.main,
+    "nested-others": own_simulator.others,
     "plot": speed.plot,
 }
 

@@ -132,7 +132,8 @@ def _require_distinct(count: int, needed: int, query: Query, remedy: str) -> Non
         return
     alone = (
         f". A book's var and es alone need only {fewest_for(query.beta)}: ask for measures with no "
-        "given book (GET /measures?portfolio=..., or measures(portfolio, None, query))"
+        "given book (GET /measures?portfolio=..., or measures(portfolio, None, query)). "
+        "From the returns alone, regression_covar estimates CoVaR with far fewer"
     )
     raise InputError(
         f"there are only {count} distinct {query.scenario_model} scenarios, and {query.levels} need "

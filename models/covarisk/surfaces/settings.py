@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import Field, JsonValue, field_validator, model_validator
 
 from covarisk.core.fields import Frozen, Number, Seed, decimal_between
 
@@ -72,6 +72,13 @@ class TrainSettings(Frozen):
         return TrainSettings(
             horizon_days=self.horizon_days, pricing=self.pricing, cover=THIS_CLOSE, seed=self.seed
         )
+
+    @field_validator("smoother", mode="before")
+    @classmethod
+    def _not_a_regressor(cls, smoother: object) -> object:
+        if hasattr(smoother, "fit"):
+            raise ValueError("a stored model takes only a smoother's name; covarisk.nested takes a regressor")
+        return smoother
 
     @model_validator(mode="after")
     def _budget_agrees(self) -> Self:

@@ -10,6 +10,7 @@ from covarisk_service.cli import (
     demo,
     price,
     read,
+    regression,
     remote,
     reproduce,
     run,
@@ -35,6 +36,7 @@ app.command(cls=SeveralFiles)(stress.stress)
 app.command(cls=SeveralFiles)(stress.greeks)
 app.command(cls=SeveralFiles)(read.calibrate)
 app.command(cls=SeveralFiles)(backtest.backtest)
+app.command(cls=SeveralFiles)(regression.regression_covar)
 app.command()(reproduce.reproduce)
 app.command()(serve.serve)
 app.command()(worker.worker)
