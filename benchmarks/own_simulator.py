@@ -53,4 +53,4 @@ def main():
 
 def others():
     for number, (name, problem) in enumerate(OTHERS.items()):
-        row(name, measured(f"other-{number}", problem, 20, Query(scenarios=2**17))[2])
+        row(name, measured(f"other-{number}", problem, 10, Query(scenarios=2**17))[2])

@@ -200,7 +200,9 @@ def batched(shared: RoundedLosses, clock: Clock) -> Outcome:
 def conditioning_warnings(shared: SharedScenarios, given: int, readings: Readings) -> list[str]:
     """From the readings of one pair, whose given book has this row."""
     is_flat = bool(readings.fact("flat_doubt"))
-    return given_warnings(readings, is_flat and not shared.tie_break_at(given, readings.figure("given_var").value))
+    return given_warnings(
+        readings, is_flat and not shared.tie_break_at(given, readings.figure("given_var").value)
+    )
 
 
 def given_warnings(readings: Readings, is_flat: bool) -> list[str]:

@@ -17,6 +17,9 @@ from covarisk.smoothers.spline import Spline
 from covarisk.smoothers.tuning import Tuning, best_of, candidates
 
 _HELD_OUT = 2000  # labels are noisy, and fewer cannot tell a good fit from a fair one
+_QUADRATICS = Linear(degree=1), Linear(degree=2), Polynomial(degree=2)
+# One of many flexible rivals often beats a true quadratic by a few labels' worth of squared error.
+_BY_LUCK = 1 + 6 / _HELD_OUT
 _MOST_TERMS = 1300  # of a basis that is tried unasked
 _MOST_WEIGHTS = 400  # of the network, whose cost is their square
 
@@ -66,7 +69,13 @@ def check_smoother(smoother: Any) -> None:
 def learner_for(smoother: Any, x: Array, y: Array, seed: int) -> Learner:
     if not isinstance(smoother, str | Mapping):
         return Learner(smoother)
-    return Learner(*best_of(_named(smoother, *x.shape), x - x.mean(0), y, seed=seed, held_out=_HELD_OUT))
+    tried = _named(smoother, *x.shape)
+    winner, tuning = best_of(tried, x - x.mean(0), y, seed=seed, held_out=_HELD_OUT)
+    errors = {one: trial.error for one, trial in zip(tried, tuning.trials, strict=True) if one in _QUADRATICS}
+    if smoother == "auto" and (error := min(errors.values())) ** 2 <= _BY_LUCK * tuning.error**2:
+        winner = min(errors, key=errors.__getitem__)
+        tuning = tuning.model_copy(update={"winner": winner.to_json(), "error": error})
+    return Learner(winner, tuning)
 
 
 def rough_learner(x: Array, y: Array, seed: int) -> Learner:

@@ -22,6 +22,7 @@ _GRID = np.linspace(-REACH, REACH, 77)
 _MEAN_WIDTH, _SCATTER_WIDTH = 0.35, 0.7  # of the local averages, in normal scores
 _PRIOR_POINTS = 5  # pull an average to 0 where labels are few
 _SIGN_FLIPS = 12  # as many as the refits, for the same precision
+_FORGIVEN = 2.0  # of the check's own variance: a right smoother's squared bias passes that one time in ten
 _PROVEN = 2.0  # standard errors of a scatter, within which it is put down to chance
 
 Figures = Callable[[Sample], dict[str, float]]
@@ -97,9 +98,10 @@ def fit_error(
     corrected, scatter = losses + misses.mean(misses.values)[:, cells], misses.scattered(cells, random)
     bias = (shift(corrected + scatter) + shift(corrected - scatter)) / 2
     # Smoothing rounds a kink off, and the check blurs it too. So where there may be one, the bias is taken
-    # to be at least what the check can resolve. Elsewhere only what exceeds that is counted.
+    # to be at least what the check can resolve. Elsewhere only what is clear of that is counted.
     resolved = np.square(by_chance).mean(0)
-    counted = np.maximum(bias**2, resolved) if surfaces.has_shape else np.maximum(bias**2 - resolved, 0)
+    beyond_chance = np.maximum(bias**2 - _FORGIVEN * resolved, 0)
+    counted = np.maximum(bias**2, resolved) if surfaces.has_shape else beyond_chance
     return {
         name: FitError(total([Variance(of_noise, REFITS), Variance(of_bias)]), is_biased)
         for name, of_noise, of_bias, is_biased in zip(
