@@ -10,7 +10,7 @@ from pydantic import Field
 from covarisk.analytics.answers import RunDetails
 from covarisk.analytics.covar import run_details
 from covarisk.analytics.matrix import MOST_BOOKS
-from covarisk.books.book import Book
+from covarisk.books.book import Book, one_market
 from covarisk.core.errors import DeadlineError, InputError
 from covarisk.core.fields import if_any
 from covarisk.engine.chunks import Chunks, workers
@@ -18,7 +18,7 @@ from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
 from covarisk.engine.run import Outcome
 from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon, scenario_model
-from covarisk.engine.shared import SharedScenarios, one_market
+from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import Sample

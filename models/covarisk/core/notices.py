@@ -102,6 +102,8 @@ CATALOGUE: tuple[tuple[str, Severity, str], ...] = (
     ("finite_scenarios", "info", "The figures are those of {word} overlapping periods"),
     ("finite_scenarios", "info", "The figures are those of {word} uploaded rows."),
     ("rows_completed", "info", "The rows leave prices before the horizon or implied vols open."),
+    ("scenarios_left_out", "warning", "Scenarios with a missing return are left out: "),
+    ("scenarios_unused", "info", "scenarios is not used: the source has "),
     ("events_left_out", "warning", "No jump is added to these rows for the events of "),
     ("stress_window_rescaled", "warning", "The stress window's days are rescaled to today's volatility"),
     ("short_history", "warning", "The filtered law rests on only "),
@@ -127,6 +129,10 @@ CATALOGUE: tuple[tuple[str, Severity, str], ...] = (
     ("flat_loss", "info", "Where the given book's loss is flat to rounding"),
     ("batching_bias", "warning", "Batching is biased by the noise"),
     ("alpha_unused", "info", "With no given book alpha is not used"),
+    # Users' own simulators
+    ("large_model_error", "warning", "The model error of covar is large"),
+    ("extrapolated", "warning", "Few design points lie beyond the level "),
+    ("extrapolated", "warning", "{word} of {word} scenarios lay far beyond the design points"),
     # Explanations and hedges
     ("scenario_model_changed", "warning", "The earlier close has {word} scenarios and the later "),
     ("parts_approximated", "info", "The books are too large to try all "),

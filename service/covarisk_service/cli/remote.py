@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from covarisk_service.cli import file_options as flag
 from covarisk_service.cli import remote_closes as closes
-from covarisk_service.cli import remote_firm, remote_losses, remote_stress, upload
+from covarisk_service.cli import remote_firm, remote_stress, upload
 from covarisk_service.cli import remote_inputs as inputs
 from covarisk_service.cli import remote_questions as asking
 from covarisk_service.cli.flag_groups import with_flag_groups
@@ -30,7 +30,7 @@ app.add_typer(remote_firm.webhooks, name="webhooks")
 _COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Questions": (
         *(asking.covar, asking.measures, asking.matrix, asking.contributions),
-        *(asking.explain, asking.hedges, asking.what_if, remote_losses.losses),
+        *(asking.explain, asking.hedges, asking.what_if, asking.losses),
         *(remote_stress.stress, remote_stress.greeks, inputs.values),
     ),
     "Closes": (

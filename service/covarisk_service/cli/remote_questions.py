@@ -1,6 +1,6 @@
 """`covarisk client`: the questions that simulate."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,6 +86,19 @@ def matrix(
     """CoVaR and ΔCoVaR of every ordered pair."""
     answer = remote.call("GET", "/matrix", params=asking.of(portfolios=",".join(portfolios)))
     remote.show("/matrix", answer, "portfolio given covar standard_error delta_covar")
+
+
+@with_flag_groups
+def losses(
+    portfolios: Annotated[list[str], Argument(help="Books or groups.")],
+    remote: Remote,
+    asking: Asking,
+    scenarios: Annotated[int | None, Option(help="How many; default 10,000.")] = None,
+) -> None:
+    """Print the books' losses in shared scenarios, with their weights, as CSV."""
+    question = asking.of(portfolios=",".join(portfolios), scenarios=scenarios)
+    answer = remote.call("GET", "/losses", params=question)
+    replace(remote, as_csv=not remote.as_json).show("/losses", answer, "")
 
 
 @with_flag_groups

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from covarisk.analytics.losses import LossesAnswer, losses
 from covarisk_service.actions.answers.explanations import MatrixQuestion
-from covarisk_service.actions.answers.limits import Reading
 from covarisk_service.actions.answers.questions import Sitting, StoredAnswer
+from covarisk_service.actions.limits.terms import Reading
 
 
 class LossesQuestion(MatrixQuestion):
