@@ -147,7 +147,7 @@ def test_the_matrix_is_simulated_once_for_each_state_of_the_inputs(tab, desk):
     assert len(runs(desk, "matrix")) == 1
 
     desk.put_book("b", books.book(books.stock("BBB", 1)))
-    with tab.page.expect_response("**/report"):
+    with tab.page.expect_response("**/report?*"):
         tab.poll()
     new, _ = runs(desk, "matrix")
     expect(cell).to_contain_text(f"{new['covar'][1][0]:.2f}")

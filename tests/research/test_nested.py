@@ -89,7 +89,9 @@ def test_batching_and_the_baselines_estimate_the_same_figure(fit):
     for method, scenarios in ("nested", 4000), ("coupled", 10_000):  # the paper's split of 10⁵
         answer = fit.naive_covar(method)
         assert answer.scenarios == scenarios and abs(miss(answer, truth)) < 3.5
-        assert answer.standard_error > 2 * batched.standard_error
+        # It falls as the root of the batches, here √scenarios. Each comes from a few order statistics.
+        expected = batched.standard_error * (batched.scenarios / scenarios) ** 0.25
+        assert expected / 2 < answer.standard_error < 2 * expected
     assert fit.naive_covar("nested").model_error == pytest.approx(25**-0.5, rel=0.02)  # of 25 paths
 
 
