@@ -22,7 +22,7 @@ from benchmarks import release
 from benchmarks.common import by_seed, row
 from covarisk.core.generator import ChunkRandom
 from covarisk.market.factors import price_of, vol_of
-from covarisk.training.corner import far_corners
+from covarisk.training.checks.corner import far_corners
 
 TODAY, HORIZON, DATES = dt.date(2027, 1, 4), 14, 8
 COUPON, COUPON_LEVEL, KNOCK_IN = 0.025, 0.7, 0.6

@@ -13,7 +13,7 @@ import numpy as np
 import covarisk
 from covarisk.core.generator import ChunkRandom
 from covarisk.surfaces.fitted import is_void
-from covarisk.training.labels import Labeller
+from covarisk.training.fits.labels import Labeller
 
 TODAY, POOL, RANKS = dt.date(2027, 1, 4), 4096, np.linspace(10, 4085, 16).astype(int)
 FIXED = {

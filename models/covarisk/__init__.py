@@ -8,13 +8,13 @@ from covarisk.analytics.answers import CovarAnswer, Prices
 from covarisk.analytics.book_measures import BookMeasuresAnswer
 from covarisk.analytics.contributions import ContributionsAnswer, contributions
 from covarisk.analytics.covar import covar
+from covarisk.analytics.direct.greeks import GreeksAnswer, greeks
+from covarisk.analytics.direct.pricing import price
+from covarisk.analytics.direct.stress import Stress, StressAnswer, stress
 from covarisk.analytics.explain.answer import ExplainAnswer, explain
-from covarisk.analytics.greeks import GreeksAnswer, greeks
 from covarisk.analytics.hedges import HedgesAnswer, hedges
 from covarisk.analytics.matrix import MatrixAnswer, matrix
 from covarisk.analytics.measures import MeasuresAnswer, measures
-from covarisk.analytics.pricing import price
-from covarisk.analytics.stress import Stress, StressAnswer, stress
 from covarisk.analytics.what_if import WhatIf, WhatIfAnswer, what_if
 from covarisk.books.book import Book
 from covarisk.books.group_book import group

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm, qmc
 
 from covarisk import Closes, InputError, Model, Query, TrainSettings, covar, prepare, price, train
-from covarisk.claims.autocall import NEVER, AutocallClaim
+from covarisk.claims.several_names.autocall import NEVER, AutocallClaim
 from covarisk.dynamics.base import Conditions
 from covarisk.dynamics.draws import Draws
 from tests.cases import book, small_market, stock

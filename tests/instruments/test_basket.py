@@ -7,10 +7,10 @@ import pytest
 from scipy.special import ndtr
 
 from covarisk import InputError, Market, Model, Portfolio, Query, TrainSettings, covar, prepare, price, train
-from covarisk.claims.least_of import least_of
+from covarisk.claims.several_names.least_of import least_of
 from covarisk.dynamics.correlated import Correlated
 from covarisk.market.assets import Heston
-from covarisk.training.validation import check
+from covarisk.training.checks.validation import check
 from tests.cases import THIS_CLOSE, book, read, small_market, stock
 
 PUBLISHED = [case for case in read("published-prices")["cases"] if case["source"] in ("stulz", "krekel")]

@@ -106,7 +106,7 @@ def test_simulated_sheets_use_no_lattice(monkeypatch):
     market = small_market(X={"dividends": {"2027-01-13": 2, "2027-02-10": 2}})
     terms = option("american", strike=95, expiry="2027-03-19")
     exact = scenario_losses(market, terms)[1]
-    monkeypatch.delattr("covarisk.claims.american.by_lattice")
+    monkeypatch.delattr("covarisk.claims.early_exercise.american.by_lattice")
     assert np.abs(scenario_losses(market, terms, pricing="simulate")[1] - exact).max() < 0.01 * exact.std()
 
 

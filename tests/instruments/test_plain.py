@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from covarisk.claims.plain import PlainTerms, is_solvable, plain_values
+from covarisk.claims.early_exercise.plain import PlainTerms, is_solvable, plain_values
 from tests.cases import option, small_market
 from tests.quantlib import black_scholes, contract_of
 

@@ -7,8 +7,8 @@ import pytest
 import QuantLib as ql
 
 from covarisk import Closes, InputError, Market, price, read_positions
-from covarisk.readers.positions.fitting import fitted
-from covarisk.readers.positions.marks import beside_marks
+from covarisk.readers.positions.at_market.fitting import fitted
+from covarisk.readers.positions.at_market.marks import beside_marks
 from tests.readers.files import text_file
 
 HEADER = "Symbol,Description,Asset Class,Currency,Quantity,Price,Market Value"

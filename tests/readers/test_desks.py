@@ -9,8 +9,8 @@ import pytest
 
 from covarisk import InputError, Market, read_positions
 from covarisk.market.closes import Closes
-from covarisk.readers.positions.fitting import fitted
-from covarisk.readers.positions.marks import beside_marks
+from covarisk.readers.positions.at_market.fitting import fitted
+from covarisk.readers.positions.at_market.marks import beside_marks
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.read import is_positions
 from covarisk.readers.tables.source import Source

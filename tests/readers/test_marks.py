@@ -4,8 +4,8 @@ import pytest
 import QuantLib as ql
 
 from covarisk import Closes, Market, read_positions
-from covarisk.readers.positions.fitting import respelled
-from covarisk.readers.positions.marks import beside_marks, with_implied_vols
+from covarisk.readers.positions.at_market.fitting import respelled
+from covarisk.readers.positions.at_market.marks import beside_marks, with_implied_vols
 from tests.readers.files import text_file
 
 TODAY, EXPIRY = dt.date(2027, 1, 8), dt.date(2027, 6, 18)

@@ -25,7 +25,7 @@ from covarisk import (
     stress,
     train,
 )
-from covarisk.analytics.revaluation import Valuer
+from covarisk.analytics.direct.revaluation import Valuer
 from covarisk.market.factors import Factor, price_of, vol_of
 from covarisk.positions.ledger import Ledger
 from tests.cases import DATA, book, option, read, scripted, small_market, stock

@@ -10,8 +10,8 @@ from covarisk import InputError, Model, Query, StateError, TrainSettings
 from covarisk.positions.ledger import Ledger
 from covarisk.smoothers import SMOOTHERS
 from covarisk.surfaces.features import features_of
-from covarisk.training import grid
-from covarisk.training.allocation import Allocation, allocate
+from covarisk.training.fits import grid
+from covarisk.training.fits.allocation import Allocation, allocate
 from covarisk.training.train import check_trainable
 from tests.cases import THIS_CLOSE, book, books_of, market_of, option, small_market, stock
 

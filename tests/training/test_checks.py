@@ -6,8 +6,8 @@ from covarisk import Query, TrainSettings, covar, prepare, train
 from covarisk.positions.ledger import Ledger
 from covarisk.surfaces.grid_sheet import GridSheet
 from covarisk.surfaces.settings import Cover
-from covarisk.training import refit_check
-from covarisk.training.corner import far_corners
+from covarisk.training.checks import refit_check
+from covarisk.training.checks.corner import far_corners
 from tests.cases import book, option, small_market, stock
 
 ON_SHEETS = TrainSettings(smoother="spline", seed=1)
@@ -61,6 +61,6 @@ def test_a_sheet_beside_formulas_is_still_checked_at_the_edge(monkeypatch):
     asian = option("asian", average="arithmetic", fixings=["2027-12-04", "2028-01-04"])
     market, portfolio = small_market(rate=0.0, X={"vol": 0.05}), book(asian, option(option="put"), stock())
     assert train(market, portfolio, TrainSettings(seed=1)).report.passed
-    monkeypatch.setattr("covarisk.training.second_try._FINE", float("inf"))  # no other smoother steps in
+    monkeypatch.setattr("covarisk.training.fits.second_try._FINE", float("inf"))  # no other smoother steps in
     spoil_sheets(monkeypatch, lambda leg: 0.5 * (leg.x > 0.11) * leg.x)
     assert "edge of the cover" in train(market, portfolio, TrainSettings(seed=1)).report.reason

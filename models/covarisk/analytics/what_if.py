@@ -6,7 +6,7 @@ from pydantic import Field
 
 from covarisk.analytics.answers import CovarAnswer
 from covarisk.analytics.covar import covar_of_pairs
-from covarisk.analytics.stress_moves import factors_of, from_shocks
+from covarisk.analytics.direct.stress_moves import factors_of, from_shocks
 from covarisk.books.book import Book, closes_of, one_market
 from covarisk.books.group_book import group
 from covarisk.core.tabular import Tabular

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from covarisk.analytics.revaluation import REPLICATES, Valuer, estimate, over_holdings
+from covarisk.analytics.direct.revaluation import REPLICATES, Valuer, estimate, over_holdings
 from covarisk.backtest.real_path import RealPath
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed

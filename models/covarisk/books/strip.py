@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from covarisk.claims.plain import plain_values
+from covarisk.claims.early_exercise.plain import plain_values
 from covarisk.core.arrays import Array, Values
 from covarisk.core.dates import years
 from covarisk.dynamics.base import SMALLEST_TOTAL_VOL

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covarisk.claims.american import AmericanClaim, AmericanOnDividends
+from covarisk.claims.early_exercise.american import AmericanClaim, AmericanOnDividends
 from covarisk.claims.escrow import Escrow
 from covarisk.core.arrays import Array
 from covarisk.core.dates import years

@@ -7,7 +7,7 @@ from covarisk.core.errors import InputError
 from covarisk.engine.query import Query
 from covarisk.estimators.batching import batch_shape, fewest_for
 from covarisk.surfaces.settings import TrainSettings
-from covarisk.training.allocation import Allocation
+from covarisk.training.fits.allocation import Allocation
 
 _DEFAULT_BUDGET = 10**5
 # l and h at the paper's three budgets.

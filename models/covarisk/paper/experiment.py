@@ -12,7 +12,7 @@ from covarisk.core.seeds import stream
 from covarisk.core.threads import serial_blas
 from covarisk.paper import published
 from covarisk.paper.replication import Case, installed_smoothers, replicate, timed_run
-from covarisk.training.allocation import Allocation
+from covarisk.training.fits.allocation import Allocation
 
 
 @dataclass(frozen=True)

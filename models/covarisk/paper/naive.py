@@ -25,7 +25,7 @@ from covarisk.scenarios.horizon import Horizon
 from covarisk.smoothers import eligible
 from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.settings import TrainSettings
-from covarisk.training.two_level import TwoLevel
+from covarisk.training.fits.two_level import TwoLevel
 
 CHECKED_SCENARIOS, CHECKING_PATHS = 32, 512
 _MOST_FLOATS = 5 * 10**8  # risk factors of all scenarios, which are held at once: 2 GB

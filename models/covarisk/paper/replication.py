@@ -29,11 +29,11 @@ from covarisk.smoothers import SMOOTHERS
 from covarisk.smoothers.base import Smoother
 from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.settings import THIS_CLOSE, Pricing, TrainSettings
-from covarisk.training.allocation import Allocation
+from covarisk.training.fits.allocation import Allocation
+from covarisk.training.fits.two_level import TwoLevel, TwoLevelSample
 from covarisk.training.joint import fit_joint
 from covarisk.training.prepare import prepare
 from covarisk.training.train import train
-from covarisk.training.two_level import TwoLevel, TwoLevelSample
 
 # The paper's smoothers: least squares with no penalty, and no trend under the other two.
 TEXTBOOK: dict[str, dict[str, Any]] = {"linear": {"penalty": 1e-12}, "krr": {"trend": 0}, "mlp": {"trend": 0}}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from covarisk.claims.plain import PlainTerms, is_solvable, values_apart
+from covarisk.claims.early_exercise.plain import PlainTerms, is_solvable, values_apart
 from covarisk.core.arrays import Array
 from covarisk.positions.holding import Holding
 

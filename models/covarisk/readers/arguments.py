@@ -16,7 +16,7 @@ from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.history import PriceHistory
 from covarisk.readers.markets.scenarios import read_scenarios
-from covarisk.readers.positions.fitting import fitted
+from covarisk.readers.positions.at_market.fitting import fitted
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.read import read_positions
 from covarisk.readers.prices.read import read_history

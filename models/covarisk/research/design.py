@@ -14,7 +14,7 @@ from covarisk.research.scores import Scores
 from covarisk.research.simulator import CHECKING_DRAWS, Labels, Simulator, in_joblib, joined
 from covarisk.surfaces.settings import TrainSettings
 from covarisk.training import joint
-from covarisk.training.allocation import Allocation, allocate
+from covarisk.training.fits.allocation import Allocation, allocate
 
 # The budget beyond this many points goes into paths, which cost the smoothers nothing.
 _FEWEST_POINTS, _POINTS_A_FACTOR = 4000, 400

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from covarisk.claims.base import Leg
-from covarisk.claims.multi_name import Coordinates, MultiNameClaim, side_by_side
+from covarisk.claims.several_names.multi_name import Coordinates, MultiNameClaim, side_by_side
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions
 from covarisk.dynamics.correlated import Correlated

@@ -14,10 +14,10 @@ from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.joint import JointSurface, fingerprint
 from covarisk.surfaces.model import Model
 from covarisk.surfaces.settings import TrainSettings
-from covarisk.training.allocation import Allocation, allocate
-from covarisk.training.two_level import TwoLevel, TwoLevelSample
-from covarisk.training.validation import check, rms
-from covarisk.training.verdict import verdict
+from covarisk.training.checks.validation import check, rms
+from covarisk.training.checks.verdict import verdict
+from covarisk.training.fits.allocation import Allocation, allocate
+from covarisk.training.fits.two_level import TwoLevel, TwoLevelSample
 
 DEFAULT = Allocation(10_000, 10)
 MOST_POINTS = 50_000

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from covarisk.claims.base import Leg
-from covarisk.claims.plain import is_solvable
+from covarisk.claims.early_exercise.plain import is_solvable
 from covarisk.core.arrays import Values, largest, smallest
 from covarisk.core.dates import DAYS_A_YEAR, after, years
 from covarisk.dynamics.base import Conditions
@@ -18,8 +18,8 @@ from covarisk.scenarios.reach import price_deviation
 from covarisk.surfaces.fitted import is_void
 from covarisk.surfaces.settings import THIS_CLOSE, Cover, TrainSettings
 from covarisk.surfaces.sheet import SheetPlan
-from covarisk.training.multi_design import MultiPlan, Region
-from covarisk.training.script_design import script_plans
+from covarisk.training.fits.multi_design import MultiPlan, Region
+from covarisk.training.fits.script_design import script_plans
 
 _PRICE_DEVIATIONS = _RATE_DEVIATIONS = 5.0
 _COMMON_RATE_DEVIATIONS = 3.0  # the few scenarios past it can afford a lattice

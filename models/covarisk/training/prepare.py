@@ -22,11 +22,11 @@ from covarisk.positions.smile_misses import misses_in_scenarios
 from covarisk.surfaces.fitted import FittedHolding
 from covarisk.surfaces.joint import fingerprint
 from covarisk.surfaces.model import Model
+from covarisk.training.checks.refit_check import validate_refits
 from covarisk.training.cover import CoverCheck
-from covarisk.training.jobs import jobs_for
+from covarisk.training.fits.jobs import jobs_for
 from covarisk.training.plan import needs_no_sheet, plan_sheets
 from covarisk.training.refit import refit_sheets
-from covarisk.training.refit_check import validate_refits
 from covarisk.training.train import trained_fit
 
 _MOST_HORIZONS = 3  # kept with a book: each has tables of its own

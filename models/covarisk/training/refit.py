@@ -9,8 +9,8 @@ from typing import Any
 from covarisk.core.abandonment import AbandonablePool
 from covarisk.core.threads import serial_blas, thread_count
 from covarisk.surfaces.sheet import Sheet
-from covarisk.training.jobs import SheetJob
-from covarisk.training.labels import Labeller
+from covarisk.training.fits.jobs import SheetJob
+from covarisk.training.fits.labels import Labeller
 
 _MOST_CACHED = 20_000  # sheets for one model: some tens of megabytes
 

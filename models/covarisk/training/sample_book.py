@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from covarisk.claims.american import AmericanClaim
 from covarisk.claims.barrier import BarrierClaim
-from covarisk.claims.least_of import least_of
+from covarisk.claims.early_exercise.american import AmericanClaim
+from covarisk.claims.several_names.least_of import least_of
 from covarisk.dynamics.base import Conditions
 from covarisk.dynamics.gbm import Gbm
 from covarisk.instruments.portfolio import Portfolio

@@ -20,14 +20,14 @@ from covarisk.surfaces.fitted import FittedHolding, fitted_with
 from covarisk.surfaces.model import ContractFit, Model
 from covarisk.surfaces.settings import THIS_CLOSE, TrainSettings
 from covarisk.surfaces.sheet import Sheet, SheetPlan
-from covarisk.training.corner import far_corners
-from covarisk.training.jobs import jobs_for, run_jobs
+from covarisk.training.checks.corner import far_corners
+from covarisk.training.checks.validation import Check
+from covarisk.training.checks.verdict import checked_closely, report_on
+from covarisk.training.fits.jobs import jobs_for, run_jobs
+from covarisk.training.fits.scattered import tuned_jobs, wants_scattered
+from covarisk.training.fits.second_try import better_of, worth_a_search
 from covarisk.training.joint import train_joint
 from covarisk.training.plan import needs_no_sheet, plan_sheets
-from covarisk.training.scattered import tuned_jobs, wants_scattered
-from covarisk.training.second_try import better_of, worth_a_search
-from covarisk.training.validation import Check
-from covarisk.training.verdict import checked_closely, report_on
 
 Progress = Callable[[float], None]
 

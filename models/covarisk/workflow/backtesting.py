@@ -9,7 +9,7 @@ from covarisk.backtest.rolling import Backtest, BacktestSettings, backtest
 from covarisk.core.errors import InputError
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.history import PriceHistory
-from covarisk.readers.positions.fitting import respelled, with_home_cash
+from covarisk.readers.positions.at_market.fitting import respelled, with_home_cash
 from covarisk.readers.tables.source import File, ReadOptions
 from covarisk.workflow.inputs import (
     Name,

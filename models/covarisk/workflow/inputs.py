@@ -20,7 +20,7 @@ from covarisk.market.market import Market
 from covarisk.readers.arguments import OWN_LOSSES
 from covarisk.readers.markets.corporate_actions import ActionKind, read_actions
 from covarisk.readers.markets.read import read_market
-from covarisk.readers.positions.fitting import fitted, respelled
+from covarisk.readers.positions.at_market.fitting import fitted, respelled
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.read import read_positions
 from covarisk.readers.prices.read import accepted, read_history

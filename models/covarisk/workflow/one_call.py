@@ -19,7 +19,7 @@ from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
 from covarisk.paper.naive import naive_covar
 from covarisk.readers.markets.scenarios import read_scenarios
-from covarisk.readers.positions.marks import MarkCheck, beside_marks
+from covarisk.readers.positions.at_market.marks import MarkCheck, beside_marks
 from covarisk.readers.tables.source import File, option
 from covarisk.scenarios.uploaded import ScenarioSet
 from covarisk.surfaces.settings import THIS_CLOSE, TrainSettings

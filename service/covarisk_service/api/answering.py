@@ -12,7 +12,7 @@ from fastapi import Depends, Request
 from covarisk import DeadlineError
 from covarisk.core.abandonment import AbandonablePool
 from covarisk_service.actions.answers import asking
-from covarisk_service.actions.answers.direct import DirectQuestion
+from covarisk_service.actions.answers.kinds.direct import DirectQuestion
 from covarisk_service.actions.answers.margins import reply_seconds
 from covarisk_service.actions.answers.questions import Question
 from covarisk_service.api.crowding import FixedCosts, timed

@@ -14,13 +14,10 @@ from covarisk_service.cli import (
     remote,
     reproduce,
     run,
-    serve,
     stress,
-    token,
-    upkeep,
-    worker,
 )
-from covarisk_service.cli.file_options import SeveralFiles
+from covarisk_service.cli.flags.files import SeveralFiles
+from covarisk_service.cli.install import serve, token, upkeep, worker
 from covarisk_service.cli.output import print_error
 
 app = typer.Typer(

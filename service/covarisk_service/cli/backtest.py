@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from covarisk_service.cli import file_options as flag
-from covarisk_service.cli.flag_groups import with_flag_groups
-from covarisk_service.cli.options import Seed, given_flags
+from covarisk_service.cli.flags import files as flag
+from covarisk_service.cli.flags.common import Seed, given_flags
+from covarisk_service.cli.flags.groups import with_flag_groups
 from covarisk_service.cli.output import print_notes, print_table, progress_bar
 
 

@@ -7,9 +7,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from covarisk_service.cli import file_options as flag
-from covarisk_service.cli.flag_groups import with_flag_groups
-from covarisk_service.cli.options import given_flags
+from covarisk_service.cli.flags import files as flag
+from covarisk_service.cli.flags.common import given_flags
+from covarisk_service.cli.flags.groups import with_flag_groups
 from covarisk_service.cli.output import print_notes
 from covarisk_service.cli.report import BREACH, Reason, ReportFlags, SheetOutput
 

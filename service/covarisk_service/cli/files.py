@@ -5,7 +5,7 @@ from pathlib import Path
 
 from covarisk.readers.tables.source import ReadOptions
 from covarisk.workflow import inputs
-from covarisk_service.cli.file_options import MarketSource
+from covarisk_service.cli.flags.files import MarketSource
 from covarisk_service.cli.output import print_notes
 
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from covarisk_service.cli import file_options as flag
-from covarisk_service.cli import options
-from covarisk_service.cli.flag_groups import with_flag_groups
-from covarisk_service.cli.options import given_flags
+from covarisk_service.cli.flags import common as options
+from covarisk_service.cli.flags import files as flag
+from covarisk_service.cli.flags.common import given_flags
+from covarisk_service.cli.flags.groups import with_flag_groups
 from covarisk_service.cli.output import amount, print_json, print_table, print_warnings, progress_bar
 
 
@@ -25,7 +25,7 @@ def price(
 ) -> None:
     """Value each position of a book at today's close, beside its mark if the file has one."""
     import covarisk
-    from covarisk.readers.positions.marks import foreign_mark_currencies
+    from covarisk.readers.positions.at_market.marks import foreign_mark_currencies
     from covarisk_service.cli.files import load_inputs
 
     flags = covarisk.TrainSettings.parse(given_flags(pricing=pricing, inner_paths=inner_paths, seed=seed))

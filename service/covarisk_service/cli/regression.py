@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from covarisk_service.cli import file_options as flag
-from covarisk_service.cli.flag_groups import with_flag_groups
-from covarisk_service.cli.options import AsJson, Seed, given_flags
+from covarisk_service.cli.flags import files as flag
+from covarisk_service.cli.flags.common import AsJson, Seed, given_flags
+from covarisk_service.cli.flags.groups import with_flag_groups
 from covarisk_service.cli.output import print_json, print_notes, print_table, print_warnings
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from covarisk_service.cli.options import AsCsv, AsJson, given_flags
+from covarisk_service.cli.flags.common import AsCsv, AsJson, given_flags
 from covarisk_service.cli.output import (
     amount,
     in_currency,

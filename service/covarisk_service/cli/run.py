@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Option
 
-from covarisk_service.cli import file_options as flag
-from covarisk_service.cli import options
-from covarisk_service.cli.flag_groups import with_flag_groups
+from covarisk_service.cli.flags import common as options
+from covarisk_service.cli.flags import files as flag
+from covarisk_service.cli.flags.groups import with_flag_groups
+from covarisk_service.cli.flags.runs import Estimating, Method, Training
 from covarisk_service.cli.output import (
     covar_facts,
     print_facts,
@@ -16,7 +17,6 @@ from covarisk_service.cli.output import (
     print_warnings,
     progress_bar,
 )
-from covarisk_service.cli.run_options import Estimating, Method, Training
 
 
 @with_flag_groups

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from covarisk.claims.american import AmericanClaim, AmericanOnDividends
 from covarisk.claims.base import Leg, Valuation
+from covarisk.claims.early_exercise.american import AmericanClaim, AmericanOnDividends
 from covarisk.claims.escrow import Escrow
 from covarisk.claims.put import vanilla
 from covarisk.core.arrays import Values

@@ -11,8 +11,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from covarisk.claims.autocall import NEVER, AutocallClaim
 from covarisk.claims.base import Leg, Valuation
+from covarisk.claims.several_names.autocall import NEVER, AutocallClaim
 from covarisk.core.arrays import Values
 from covarisk.core.errors import InputError
 from covarisk.core.fields import Day, Number, Positive, Symbol, decimal_between

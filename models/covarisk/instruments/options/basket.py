@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from covarisk.claims.base import Leg, Valuation
-from covarisk.claims.basket import OptionOnExtreme, PutOnSum
-from covarisk.claims.multi_name import MultiNameClaim
+from covarisk.claims.several_names.basket import OptionOnExtreme, PutOnSum
+from covarisk.claims.several_names.multi_name import MultiNameClaim
 from covarisk.core.arrays import Values
 from covarisk.core.errors import listed
 from covarisk.core.fields import Number, Positive, Symbol, lower_case

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from covarisk.market.chain import Exercise
 from covarisk.readers.chains.columns import Columns
 from covarisk.readers.chains.times import trade_date
-from covarisk.readers.positions.exchanges import INDEX_OPTIONS
+from covarisk.readers.positions.assets.exchanges import INDEX_OPTIONS
 from covarisk.readers.tables.headings import words
 from covarisk.readers.tables.option_symbols import ListedOption, listed_option
 from covarisk.readers.tables.outcomes import UnreadableError

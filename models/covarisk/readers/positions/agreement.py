@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from covarisk.instruments.linear.bond import FACE
+from covarisk.readers.positions.assets.listed import LISTED_MULTIPLIER
+from covarisk.readers.positions.assets.shares import AS_A_SHARE
 from covarisk.readers.positions.cells import Terms
 from covarisk.readers.positions.currency_codes import HUNDREDTHS
-from covarisk.readers.positions.listed import LISTED_MULTIPLIER
 from covarisk.readers.positions.row_kinds import TableRow
-from covarisk.readers.positions.shares import AS_A_SHARE
 from covarisk.readers.tables.outcomes import UnreadableError
 from covarisk.readers.tables.symbols import future_code
 

@@ -4,12 +4,12 @@ from typing import Any
 
 from covarisk.core.errors import listed
 from covarisk.readers.positions.columns import blocks
-from covarisk.readers.positions.flex import flex_table, is_xml, open_positions, with_balances
-from covarisk.readers.positions.ofx import is_ofx, ofx_table
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.scan import PositionScan
 from covarisk.readers.positions.sniff import is_positions
-from covarisk.readers.positions.thinkorswim import ungrouped
+from covarisk.readers.positions.statements.flex import flex_table, is_xml, open_positions, with_balances
+from covarisk.readers.positions.statements.ofx import is_ofx, ofx_table
+from covarisk.readers.positions.statements.thinkorswim import ungrouped
 from covarisk.readers.tables.json_files import is_json, json_portfolio
 from covarisk.readers.tables.outcomes import RowReport, settled
 from covarisk.readers.tables.source import File, ReadOptions, Source, opened, option

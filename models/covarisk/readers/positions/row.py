@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from covarisk.core.errors import InputError
 from covarisk.instruments.base import Position
 from covarisk.instruments.linear.unmodelled import unmodelled_bond
-from covarisk.readers.positions import bonds, futures, listed, money, shares
 from covarisk.readers.positions.agreement import agreed
+from covarisk.readers.positions.assets import bonds, futures, listed, money, shares
 from covarisk.readers.positions.cells import Statement, Terms
 from covarisk.readers.positions.currency_codes import currency_pair
 from covarisk.readers.positions.row_kinds import TableRow

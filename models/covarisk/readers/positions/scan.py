@@ -11,10 +11,10 @@ from typing import NamedTuple, TypeAlias
 from covarisk.core.errors import InputError, listed
 from covarisk.instruments.base import Position
 from covarisk.instruments.portfolio import MOST_POSITIONS, Portfolio
+from covarisk.readers.positions.assets.money import cash_currency, stated_rates
 from covarisk.readers.positions.cells import Statement
 from covarisk.readers.positions.columns import Block
 from covarisk.readers.positions.desks import MASKED_ACCOUNT, Desks
-from covarisk.readers.positions.money import cash_currency, stated_rates
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.repeats import Listings, are_trade_dates, lots, position_date
 from covarisk.readers.positions.row import RowReading, read_row

@@ -4,8 +4,8 @@ import re
 
 from covarisk.core.errors import InputError
 from covarisk.readers.positions.columns import NAMING, Block, blocks
-from covarisk.readers.positions.flex import is_xml, open_positions
-from covarisk.readers.positions.ofx import is_ofx
+from covarisk.readers.positions.statements.flex import is_xml, open_positions
+from covarisk.readers.positions.statements.ofx import is_ofx
 from covarisk.readers.tables.json_files import is_json
 from covarisk.readers.tables.source import File, ReadOptions, Source, as_saved, opened
 from covarisk.readers.tables.spelling import is_number

@@ -11,7 +11,7 @@ from covarisk import Market, Portfolio, StateError
 from covarisk.backtest.frozen import frozen_loss
 from covarisk.core.dates import after
 from covarisk.market.calendars import Calendar
-from covarisk.readers.positions.marks import beside_marks
+from covarisk.readers.positions.at_market.marks import beside_marks
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.tables.source import Source
 from covarisk_service.actions.callers import Caller
@@ -20,14 +20,14 @@ from covarisk_service.actions.closes.report import REPORT_SECONDS
 from covarisk_service.actions.closes.sealing import SealRequest, seal_close
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Done
-from covarisk_service.actions.inputs.booking import book, put_portfolio
+from covarisk_service.actions.inputs.books.booking import book, put_portfolio
+from covarisk_service.actions.inputs.books.groups import delete_group, list_groups, put_group
+from covarisk_service.actions.inputs.books.marking import BookFile
+from covarisk_service.actions.inputs.books.portfolios import list_portfolios
+from covarisk_service.actions.inputs.books.position_uploads import booking_of
 from covarisk_service.actions.inputs.chains import ChainUploadOptions, upload_chains
-from covarisk_service.actions.inputs.groups import delete_group, list_groups, put_group
 from covarisk_service.actions.inputs.market_arrival import put_market
 from covarisk_service.actions.inputs.markets import MarketRef, MarketSummary, list_markets, load_market
-from covarisk_service.actions.inputs.marking import BookFile
-from covarisk_service.actions.inputs.portfolios import list_portfolios
-from covarisk_service.actions.inputs.position_uploads import booking_of
 from covarisk_service.actions.limits.register import delete_limit, list_limits, put_limit
 from covarisk_service.actions.limits.terms import LimitTerms
 from covarisk_service.actions.training.jobs import Job, TrainRequest, submit_training

@@ -9,7 +9,7 @@ from covarisk import DeadlineError, Query
 from covarisk.core.notices import notices_of
 from covarisk.core.seeds import fresh_seed
 from covarisk_service.actions.answers.books import ready_books
-from covarisk_service.actions.answers.direct import DirectQuestion
+from covarisk_service.actions.answers.kinds.direct import DirectQuestion
 from covarisk_service.actions.answers.margins import usable_seconds
 from covarisk_service.actions.answers.preload import load_ahead
 from covarisk_service.actions.answers.questions import Question, Sitting
@@ -19,7 +19,7 @@ from covarisk_service.actions.answers.runs import get_run, store_run
 from covarisk_service.actions.answers.scenario_sources import pinned, scenario_source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.groups import Tree
+from covarisk_service.actions.inputs.books.groups import Tree
 from covarisk_service.actions.inputs.markets import load_market
 from covarisk_service.actions.limits.verdicts import Asked, Verdict, limit_uses
 from covarisk_service.build import code_version

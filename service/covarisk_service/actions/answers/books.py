@@ -7,7 +7,7 @@ from covarisk import Book, InputError, StateError, TrainSettings, exposure, grou
 from covarisk.training.untrained import untrained
 from covarisk_service.actions.answers.resolving import BookRef, Resolved
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.holdings import held_at
+from covarisk_service.actions.inputs.books.holdings import held_at
 from covarisk_service.actions.inputs.markets import load_market
 from covarisk_service.actions.training.versions import load_model, remeasure_model
 

@@ -11,11 +11,9 @@ from covarisk import InputError, StateError
 from covarisk.core.errors import listed
 from covarisk_service.actions.closes.series import sealed_series
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.groups import Tree
-from covarisk_service.actions.inputs.known_closes import KnownCloses, known_closes, recorded_closes
-from covarisk_service.actions.inputs.markets import MarketRef, find_market, latest_market, market_warnings
-from covarisk_service.actions.inputs.portfolios import find_portfolio
-from covarisk_service.actions.inputs.timeline import (
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.portfolios import find_portfolio
+from covarisk_service.actions.inputs.books.timeline import (
     Entry,
     date_warnings,
     entries_of,
@@ -23,6 +21,8 @@ from covarisk_service.actions.inputs.timeline import (
     held_or_first,
     is_any_held,
 )
+from covarisk_service.actions.inputs.known_closes import KnownCloses, known_closes, recorded_closes
+from covarisk_service.actions.inputs.markets import MarketRef, find_market, latest_market, market_warnings
 from covarisk_service.actions.training.versions import find_version
 from covarisk_service.storage.artifacts import checksum
 from covarisk_service.storage.tables import run_books, statement_runs, versions

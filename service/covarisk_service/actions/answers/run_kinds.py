@@ -1,15 +1,15 @@
 """The kinds of answer, by the name that their runs are stored under."""
 
-from covarisk_service.actions.answers.covar import CovarQuestion, WhatIfQuestion
-from covarisk_service.actions.answers.direct import DirectQuestion, GreeksQuestion, StressQuestion
-from covarisk_service.actions.answers.explain import ExplainQuestion
-from covarisk_service.actions.answers.explanations import (
+from covarisk_service.actions.answers.kinds.covar import CovarQuestion, WhatIfQuestion
+from covarisk_service.actions.answers.kinds.direct import DirectQuestion, GreeksQuestion, StressQuestion
+from covarisk_service.actions.answers.kinds.explain import ExplainQuestion
+from covarisk_service.actions.answers.kinds.hedges import OfferQuestion
+from covarisk_service.actions.answers.kinds.losses import LossesQuestion
+from covarisk_service.actions.answers.kinds.measures import (
     ContributionsQuestion,
     MatrixQuestion,
     MeasuresQuestion,
 )
-from covarisk_service.actions.answers.hedges import OfferQuestion
-from covarisk_service.actions.answers.losses import LossesQuestion
 from covarisk_service.actions.answers.questions import Question
 
 RUN_KINDS: dict[str, type[Question]] = {

@@ -9,22 +9,22 @@ from pydantic import Field
 from covarisk import DeadlineError, InputError, Market, Portfolio, StateError, price
 from covarisk.core.fields import if_any
 from covarisk.core.notices import Notice, notices_of
-from covarisk.readers.positions.marks import beside_marks
-from covarisk_service.actions.answers.direct import positions_of
+from covarisk.readers.positions.at_market.marks import beside_marks
+from covarisk_service.actions.answers.kinds.direct import positions_of
 from covarisk_service.actions.answers.resolving import NOT_A_BOOK, BookChoice, BookRef, resolve
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
-from covarisk_service.actions.inputs.groups import Tree
-from covarisk_service.actions.inputs.markets import load_market
-from covarisk_service.actions.inputs.marking import BookFile, marked
-from covarisk_service.actions.inputs.portfolios import (
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.marking import BookFile, marked
+from covarisk_service.actions.inputs.books.portfolios import (
     LeftOutRow,
     find_portfolio,
     left_out_rows,
     load_portfolio,
     summary_of,
 )
+from covarisk_service.actions.inputs.markets import load_market
 
 VALUATION_SECONDS = 60.0
 _BYTES_PER_POSITION = 800

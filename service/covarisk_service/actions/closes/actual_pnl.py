@@ -16,9 +16,9 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Name, View
-from covarisk_service.actions.inputs.groups import Tree
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.portfolios import every_name, latest_names
 from covarisk_service.actions.inputs.markets import latest_market, load_market
-from covarisk_service.actions.inputs.portfolios import every_name, latest_names
 from covarisk_service.actions.inputs.uploads import Upload, UploadOptions, account_of
 from covarisk_service.storage.database import lock
 from covarisk_service.storage.tables import actual_pnl

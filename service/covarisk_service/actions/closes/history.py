@@ -14,8 +14,8 @@ from covarisk_service.actions.answers.runs import has_book, is_visible
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Name, Ordinal, View
-from covarisk_service.actions.inputs.groups import Tree
-from covarisk_service.actions.inputs.portfolios import every_name
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.portfolios import every_name
 from covarisk_service.actions.limits.terms import Reading
 from covarisk_service.storage.tables import market_entries, run_books, runs, statement_runs
 

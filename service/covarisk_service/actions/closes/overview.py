@@ -6,10 +6,10 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes.statements import Statement, list_statements
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import View
-from covarisk_service.actions.inputs.groups import Group, list_groups
+from covarisk_service.actions.inputs.books.groups import Group, list_groups
+from covarisk_service.actions.inputs.books.portfolios import PortfolioSummary, list_portfolios
 from covarisk_service.actions.inputs.histories import history_revision
 from covarisk_service.actions.inputs.markets import MarketSummary, list_markets
-from covarisk_service.actions.inputs.portfolios import PortfolioSummary, list_portfolios
 from covarisk_service.actions.inputs.scenario_sets import list_scenario_sets
 from covarisk_service.actions.inputs.stress_tests import list_stress_tests
 from covarisk_service.actions.limits.register import list_limits

@@ -13,7 +13,7 @@ from covarisk.core.errors import listed
 from covarisk.core.fields import Day, Number
 from covarisk.positions.currencies import USUAL_CURRENCY
 from covarisk_service.actions.answers.books import prepared_book
-from covarisk_service.actions.answers.explanations import MatrixQuestion, MatrixRun, MeasuresQuestion
+from covarisk_service.actions.answers.kinds.measures import MatrixQuestion, MatrixRun, MeasuresQuestion
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes.report_limits import measured_limits
 from covarisk_service.actions.closes.report_runs import ReportRuns

@@ -7,7 +7,7 @@ from sqlalchemy import select
 
 from covarisk import CovariskError, StateError
 from covarisk_service.actions.answers.books import USUAL_HORIZON_DAYS
-from covarisk_service.actions.answers.explanations import MeasuresQuestion
+from covarisk_service.actions.answers.kinds.measures import MeasuresQuestion
 from covarisk_service.actions.answers.runs import has_book
 from covarisk_service.actions.closes.report_runs import ReportRuns, reading_key
 from covarisk_service.actions.closes.sheet import ReportLimit

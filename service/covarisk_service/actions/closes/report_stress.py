@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from covarisk import CovariskError
 from covarisk.core.notices import notices_of
-from covarisk_service.actions.answers.direct import StressQuestion
+from covarisk_service.actions.answers.kinds.direct import StressQuestion
 from covarisk_service.actions.closes.report_runs import ReportRuns
 from covarisk_service.actions.closes.sheet import StressLoss
 from covarisk_service.actions.context import Service

@@ -10,10 +10,10 @@ from covarisk.core.fields import Frozen, Number, if_any
 from covarisk.core.notices import Notice, notices_of
 from covarisk.engine.query import MOST_TRADING_DAYS, Level
 from covarisk.training.exposure import is_exposure
-from covarisk_service.actions.answers.explanations import MatrixRun
+from covarisk_service.actions.answers.kinds.measures import MatrixRun
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.fields import Authored, View
-from covarisk_service.actions.inputs.portfolios import LeftOutRow
+from covarisk_service.actions.inputs.books.portfolios import LeftOutRow
 from covarisk_service.actions.inputs.stress_tests import DescribedStress
 from covarisk_service.actions.limits.terms import Limit
 

@@ -10,7 +10,7 @@ from covarisk_service.actions.answers.resolving import BookChoice, BookRef, Reso
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes.series import sealed_series
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.portfolios import left_out_rows, summary_of
+from covarisk_service.actions.inputs.books.portfolios import left_out_rows, summary_of
 from covarisk_service.actions.limits.register import current_limits, limits_before, visible
 from covarisk_service.actions.limits.terms import Limit
 from covarisk_service.storage.tables import (

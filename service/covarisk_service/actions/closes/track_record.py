@@ -22,11 +22,11 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes.actual_pnl import pnl_of
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Name, View
-from covarisk_service.actions.inputs.groups import Tree
-from covarisk_service.actions.inputs.holdings import held_at
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.holdings import held_at
+from covarisk_service.actions.inputs.books.portfolios import every_name, latest_names
 from covarisk_service.actions.inputs.known_closes import known_closes
 from covarisk_service.actions.inputs.markets import MarketRef, load_market, market_days
-from covarisk_service.actions.inputs.portfolios import every_name, latest_names
 from covarisk_service.storage.tables import forecasts, market_entries, runs
 
 TRACK_RECORD_SECONDS = 60.0

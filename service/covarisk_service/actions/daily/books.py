@@ -14,12 +14,12 @@ from covarisk_service.actions.context import Service
 from covarisk_service.actions.daily.folder import book_name, date_in
 from covarisk_service.actions.daily.plan import Reading
 from covarisk_service.actions.fields import checked_name
-from covarisk_service.actions.inputs.booking import book, require_free_for_book
-from covarisk_service.actions.inputs.groups import Tree
-from covarisk_service.actions.inputs.marking import BookFile
-from covarisk_service.actions.inputs.portfolios import latest_names
-from covarisk_service.actions.inputs.position_uploads import booking_of, desks_of, join_group, own_date
-from covarisk_service.actions.inputs.timeline import entries_of, held_on
+from covarisk_service.actions.inputs.books.booking import book, require_free_for_book
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.marking import BookFile
+from covarisk_service.actions.inputs.books.portfolios import latest_names
+from covarisk_service.actions.inputs.books.position_uploads import booking_of, desks_of, join_group, own_date
+from covarisk_service.actions.inputs.books.timeline import entries_of, held_on
 from covarisk_service.storage.artifacts import checksum
 
 _WHOLE = "firm"  # the name of a file that is only called positions

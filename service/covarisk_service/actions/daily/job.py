@@ -28,11 +28,11 @@ from covarisk_service.actions.daily.dates import calendar_of, close_date, is_hol
 from covarisk_service.actions.daily.folder import Folder, read_folder
 from covarisk_service.actions.daily.plan import PLAN_FILE, Plan
 from covarisk_service.actions.daily.quotes import Quotes, changes_market, read_quotes, store_market
-from covarisk_service.actions.inputs.groups import put_group
+from covarisk_service.actions.inputs.books.groups import put_group
+from covarisk_service.actions.inputs.books.portfolios import list_portfolios, load_portfolio
+from covarisk_service.actions.inputs.books.timeline import entries_of, held_on
 from covarisk_service.actions.inputs.markets import latest_market
-from covarisk_service.actions.inputs.portfolios import list_portfolios, load_portfolio
 from covarisk_service.actions.inputs.stress_tests import list_stress_tests, put_stress_test
-from covarisk_service.actions.inputs.timeline import entries_of, held_on
 from covarisk_service.actions.limits.register import list_limits, put_limit
 from covarisk_service.actions.training.jobs import TrainRequest, submit_training
 from covarisk_service.errors import NotFoundError

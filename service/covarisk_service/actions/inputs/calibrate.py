@@ -22,6 +22,7 @@ from covarisk_service.actions.context import Service
 from covarisk_service.actions.differences import (
     Changes,
 )
+from covarisk_service.actions.inputs.books.portfolios import load_portfolio
 from covarisk_service.actions.inputs.histories import stored_history
 from covarisk_service.actions.inputs.market_arrival import changes_by, put_market
 from covarisk_service.actions.inputs.markets import (
@@ -31,7 +32,6 @@ from covarisk_service.actions.inputs.markets import (
     load_market,
     market_days,
 )
-from covarisk_service.actions.inputs.portfolios import load_portfolio
 from covarisk_service.storage.tables import portfolios
 
 LATE_SPLITS = (

@@ -9,7 +9,7 @@ from covarisk_service.actions.differences import (
     listed_changes,
     market_changes,
 )
-from covarisk_service.actions.inputs.booking import rebook_for_market
+from covarisk_service.actions.inputs.books.booking import rebook_for_market
 from covarisk_service.actions.inputs.markets import (
     MarketRef,
     MarketSummary,

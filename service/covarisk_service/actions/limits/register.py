@@ -8,9 +8,9 @@ from covarisk import InputError
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.groups import Tree
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.portfolios import find_portfolio, latest_names, load_portfolio
 from covarisk_service.actions.inputs.markets import latest_market, load_market
-from covarisk_service.actions.inputs.portfolios import find_portfolio, latest_names, load_portfolio
 from covarisk_service.actions.limits.terms import VERDICT, Limit, LimitTerms
 from covarisk_service.actions.limits.verdicts import alert_if_breached_now
 from covarisk_service.errors import NotFoundError

@@ -9,10 +9,10 @@ from covarisk import Closes, Market, TrainSettings
 from covarisk_service.actions.alerts.raising import alert_of_training
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
-from covarisk_service.actions.inputs.holdings import held_at
+from covarisk_service.actions.inputs.books.holdings import held_at
+from covarisk_service.actions.inputs.books.portfolios import find_portfolio, load_portfolio
 from covarisk_service.actions.inputs.known_closes import recorded_closes
 from covarisk_service.actions.inputs.markets import MarketRef, load_market
-from covarisk_service.actions.inputs.portfolios import find_portfolio, load_portfolio
 from covarisk_service.actions.training.inputs import TrainingInputs
 from covarisk_service.build import code_version
 from covarisk_service.logs import redact

@@ -9,8 +9,8 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.differences import Difference, differences, traded
 from covarisk_service.actions.fields import View
+from covarisk_service.actions.inputs.books.portfolios import load_portfolio
 from covarisk_service.actions.inputs.markets import MarketRef, load_market
-from covarisk_service.actions.inputs.portfolios import load_portfolio
 from covarisk_service.actions.training.versions import get_version
 
 

@@ -15,10 +15,10 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Authored, Name, Page
-from covarisk_service.actions.inputs.holdings import held_at
+from covarisk_service.actions.inputs.books.holdings import held_at
+from covarisk_service.actions.inputs.books.portfolios import find_portfolio
 from covarisk_service.actions.inputs.known_closes import known_closes
 from covarisk_service.actions.inputs.markets import find_market, latest_market, load_market, require_kept
-from covarisk_service.actions.inputs.portfolios import find_portfolio
 from covarisk_service.actions.training.inputs import drop_spent_inputs, packed_inputs
 from covarisk_service.errors import KeyReusedError, NotFoundError, QueueFullError
 from covarisk_service.storage.artifacts import checksum

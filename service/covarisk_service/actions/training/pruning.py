@@ -13,8 +13,8 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Name, View
+from covarisk_service.actions.inputs.books.portfolios import find_portfolio
 from covarisk_service.actions.inputs.markets import MarketRef, latest_market
-from covarisk_service.actions.inputs.portfolios import find_portfolio
 from covarisk_service.actions.training.inputs import drop_spent_inputs
 from covarisk_service.storage.artifacts import attempt_of
 from covarisk_service.storage.database import lock

@@ -12,7 +12,7 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Authored, Name, Ordinal, Page, View
-from covarisk_service.actions.inputs.portfolios import find_portfolio
+from covarisk_service.actions.inputs.books.portfolios import find_portfolio
 from covarisk_service.errors import NotFoundError
 from covarisk_service.storage.tables import portfolios, versions
 

@@ -10,9 +10,9 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Done
-from covarisk_service.actions.inputs.booking import require_free_for_book
-from covarisk_service.actions.inputs.groups import Tree
-from covarisk_service.actions.inputs.portfolios import PortfolioSummary, find_portfolio, summary_of
+from covarisk_service.actions.inputs.books.booking import require_free_for_book
+from covarisk_service.actions.inputs.books.groups import Tree
+from covarisk_service.actions.inputs.books.portfolios import PortfolioSummary, find_portfolio, summary_of
 from covarisk_service.actions.limits.register import current_limits
 from covarisk_service.storage.database import insert_if_absent, lock
 from covarisk_service.storage.queue import ACTIVE

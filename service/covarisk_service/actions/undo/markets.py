@@ -10,9 +10,9 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Done
-from covarisk_service.actions.inputs.booking import book, rebook_for_market, sent_as
+from covarisk_service.actions.inputs.books.booking import book, rebook_for_market, sent_as
+from covarisk_service.actions.inputs.books.timeline import entries_of, held_on
 from covarisk_service.actions.inputs.markets import declared_splits, find_market, latest_market
-from covarisk_service.actions.inputs.timeline import entries_of, held_on
 from covarisk_service.actions.limits.verdicts import forget_verdicts
 from covarisk_service.errors import NotFoundError
 from covarisk_service.storage.database import lock

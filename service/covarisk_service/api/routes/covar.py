@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 from fastapi import Query
 
-from covarisk_service.actions.answers.covar import CovarQuestion, CovarRun, WhatIfQuestion, WhatIfRun
+from covarisk_service.actions.answers.kinds.covar import CovarQuestion, CovarRun, WhatIfQuestion, WhatIfRun
 from covarisk_service.api.answering import Answerer
 from covarisk_service.api.routing import api_router
 

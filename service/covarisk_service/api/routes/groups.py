@@ -1,7 +1,7 @@
 from fastapi import Request, Response
 
 from covarisk_service.actions.fields import Name, View
-from covarisk_service.actions.inputs import groups
+from covarisk_service.actions.inputs.books import groups
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
 router = api_router("groups")

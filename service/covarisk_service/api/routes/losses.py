@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 from fastapi import Query
 
-from covarisk_service.actions.answers.losses import LossesQuestion, LossesRun
+from covarisk_service.actions.answers.kinds.losses import LossesQuestion, LossesRun
 from covarisk_service.api.answering import Answerer
 from covarisk_service.api.routing import api_router
 

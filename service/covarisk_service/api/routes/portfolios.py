@@ -5,7 +5,7 @@ from covarisk import InputError, Portfolio
 from covarisk.core.fields import Day, Frozen
 from covarisk_service.actions.answers.preload import settle
 from covarisk_service.actions.fields import Done, Name, Ordinal, View
-from covarisk_service.actions.inputs import booking, portfolios
+from covarisk_service.actions.inputs.books import booking, portfolios
 from covarisk_service.actions.undo import books as undo
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 

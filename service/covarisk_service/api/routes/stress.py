@@ -2,7 +2,7 @@ from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
 
-from covarisk_service.actions.answers.direct import GreeksQuestion, GreeksRun, StressQuestion, StressRun
+from covarisk_service.actions.answers.kinds.direct import GreeksQuestion, GreeksRun, StressQuestion, StressRun
 from covarisk_service.actions.fields import Name, View
 from covarisk_service.actions.inputs import stress_tests
 from covarisk_service.api.answering import Answerer

@@ -5,7 +5,8 @@ from fastapi import Query, Request, Response, UploadFile
 from covarisk.core.fields import Symbol
 from covarisk.readers.tables.source import Source
 from covarisk_service.actions.fields import Done, Name, View
-from covarisk_service.actions.inputs import chains, histories, position_uploads, uploads
+from covarisk_service.actions.inputs import chains, histories, uploads
+from covarisk_service.actions.inputs.books import position_uploads
 from covarisk_service.actions.inputs.calibrate import Calibrated, CalibrateRequest, calibrate_market
 from covarisk_service.actions.undo import prices as undo
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged

@@ -1,0 +1,1 @@
+"""Claims on several names: baskets, the worst or best of some prices, and autocallables."""

@@ -1,0 +1,1 @@
+"""Brokers' rows, by what they hold."""

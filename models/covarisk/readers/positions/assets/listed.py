@@ -1,0 +1,147 @@
+"""Brokers' rows for listed options on shares and indices."""
+
+import re
+
+from covarisk.readers.positions.assets.exchanges import INDEX_OPTIONS, IndexOption, vix_future
+from covarisk.readers.positions.cells import Terms
+from covarisk.readers.positions.row_kinds import TableRow
+from covarisk.readers.tables.dates import date_readings
+from covarisk.readers.tables.headings import words
+from covarisk.readers.tables.option_symbols import ListedOption, listed_option
+from covarisk.readers.tables.outcomes import UnreadableError
+from covarisk.readers.tables.spelling import is_number
+from covarisk.readers.tables.symbols import future_code, is_ticker, ticker
+
+LISTED_MULTIPLIER = 100
+
+_RIGHTS = ("call", "put", "c", "p")
+_FLEX_STYLES = {"1": "american", "2": "european", "3": "american", "4": "european"}  # by the root's prefix
+_HIGH_INDICES = ("SPX", "NDX", "RUT", "RUI", "OEX", "MXEA", "MXEF", "SOX")  # whose strikes pass 1,000
+_LEAST_FOREIGN_STRIKE = 1000  # on the indices abroad; the US funds with the same tickers cost far less
+
+
+def named_option(one: TableRow) -> ListedOption | None:
+    """One column may have the underlying's ticker, and another the option's symbol."""
+    return next(filter(None, map(listed_option, one.block.cells(one.row, "symbol").values())), None)
+
+
+def option_terms(one: TableRow) -> Terms | None:
+    """None if nothing in the row speaks of an option."""
+    terms: Terms
+    stated_type = one.sided_type()[1]
+    side = one["option"].strip("0?") or (stated_type if words(stated_type) in _RIGHTS else "")
+    strike = "" if re.fullmatch(r"[0.,]*", one["strike"]) else one["strike"]
+    option = named_option(one) or listed_option(side) or listed_option(one["description"])
+    currency = one.currency() or (option.currency if option else None)
+    if option:
+        option = _with_strike_scaled(one, option, strike)
+        root, stated = option.root, ticker(one["underlying"]) if one["symbol"] else ""
+        terms = {"option": option.side, "strike": option.strike, "expiry": option.expiry}
+        terms["multiplier"] = option.multiplier
+        _check_columns(one, option, side, strike)
+    elif side or strike or one["expiry"] or one.asset_class == "option":
+        root = stated = ticker(one["underlying"] or one.symbol)
+        if not (side and strike and one["expiry"] and is_ticker(root)):
+            raise UnreadableError(
+                "it is not a share, and as an option it needs a known option symbol, or an underlying, "
+                "call or put, strike and expiry"
+            )
+        terms = {"option": side, "strike": strike, "expiry": one.spelling.date(one["expiry"])}
+    else:
+        return None
+    flex_style = None
+    if option and currency in (None, "USD"):  # elsewhere a ticker may start or end with a digit
+        if flex_style := _FLEX_STYLES.get(root[0]):
+            root, stated = ticker(root[1:]), stated.removeprefix(root[0])
+            one.notes.append("FLEX options have the exercise style that the digit before their root gives")
+        elif not one["style"] and round(100 * option.strike) % 25:
+            one.notes.append(f"{one.symbol} has an odd strike, as FLEX options do: check its exercise style")
+        _refuse_adjusted(one, option, root, stated)
+    index = _index_option(
+        option.series if option else None, root, currency, option.strike if option else one.amount("strike")
+    )
+    underlying = index.underlying if index else stated or root
+    if index and index.currency != "USD":
+        underlying, currency = (
+            stated if stated in INDEX_OPTIONS and stated != root else underlying,
+            currency or index.currency,
+        )
+    if underlying == "VIX" and not one.kind:
+        underlying = str(vix_future(terms["expiry"]))
+        one.notes.append("VIX options are on the first monthly VIX future that settles with or after them")
+    on_index = bool(index or (option and option.on_index and root != "OEX"))
+    return terms | {
+        "type": flex_style or _style(one, on_index=on_index),
+        "underlying": underlying,
+        "currency": currency,
+        "usual_multiplier": index.multiplier if index else LISTED_MULTIPLIER,
+    }
+
+
+def _index_option(series: str | None, root: str, currency: str | None, strike: float) -> IndexOption | None:
+    index = INDEX_OPTIONS.get(series or "") or INDEX_OPTIONS.get(root.lstrip("^$"))
+    if not index or currency not in (None, index.currency):
+        return None
+    is_namesake = index.currency != "USD" and not currency and strike < _LEAST_FOREIGN_STRIKE
+    return None if is_namesake and root in ("DAX", "SMI", "HSI") else index
+
+
+def _refuse_adjusted(one: TableRow, option: ListedOption, root: str, stated: str) -> None:
+    """After a merger or an odd split, the clearing house adds a digit to the root."""
+    if root in INDEX_OPTIONS:
+        return
+    if future_code(root) and not stated:
+        raise UnreadableError(
+            f"{root} is a future or an adjusted root; if a future, give the row the class FOP"
+        )
+    is_said = re.search(r"\b(ADJ|ADJUSTED|NON.?STANDARD)\b", one["description"].upper())
+    if is_said or re.fullmatch(r"[A-Z]{1,5}\d", root):
+        raise UnreadableError(
+            f"{option.root} is an adjusted option, which does not deliver 100 shares; "
+            "state it in covarisk's own columns, with its true strike and multiplier"
+        )
+
+
+def _with_strike_scaled(one: TableRow, option: ListedOption, stated: str) -> ListedOption:
+    """In `F270618C9500`, Futu means 9.50 and thinkorswim 9,500."""
+    if not option.may_be_mills:
+        return option
+    in_mills = option._replace(strike=option.strike / 1000)
+    described = listed_option(one["description"])
+    if told := one.amount("strike") if stated else described.strike if described else None:
+        return in_mills if abs(told - in_mills.strike) < 1e-6 else option
+    if one.block.has_strikes_in_mills:
+        return in_mills
+    index = INDEX_OPTIONS.get(option.root)
+    is_high = index and (index.underlying in _HIGH_INDICES or index.currency != "USD")
+    if is_high or option.strike < 1000 or option.strike % 500:  # in thousandths, strikes step by 500
+        return option
+    if option.strike >= 10_000:
+        one.notes.append("strikes of five digits in options' symbols are in thousandths")
+        return in_mills
+    raise UnreadableError(
+        f"its strike may be {option.strike:g} or, as Futu writes it, {in_mills.strike:g}; add a Strike column"
+    )
+
+
+def _style(one: TableRow, *, on_index: bool) -> str:
+    if one["style"]:
+        if style := {"e": "european", "a": "american"}.get(words(one["style"])[:1]):
+            return style
+        raise UnreadableError(f"the exercise style {one['style']!r:.40} is not modelled")
+    if not one.kind:
+        one.notes.append("index options are European" if on_index else "stock options are American")
+    return "european" if on_index else "american"
+
+
+def _check_columns(one: TableRow, option: ListedOption, side: str, strike: str) -> None:
+    """Some files date a monthly option on the Saturday after its last Friday."""
+    days = date_readings(one["expiry"]).values()
+    for name, cell, differs in (
+        ("strike", strike, is_number(strike) and abs(one.spelling.number(strike) - option.strike) > 1e-3),
+        ("side", side, words(side) in _RIGHTS and words(side)[0] != option.side[0]),
+        ("expiry", one["expiry"], days and all(abs((day - option.expiry).days) > 1 for day in days)),
+    ):
+        if differs:
+            stated = str(getattr(option, name)).removesuffix(".0")
+            raise UnreadableError(f"its symbol has the {name} {stated}, but its column has {cell}")

@@ -1,0 +1,1 @@
+"""A file's positions and marks, beside a market."""

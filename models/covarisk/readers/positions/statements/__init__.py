@@ -1,0 +1,1 @@
+"""Brokers' statements that must first be made into tables."""

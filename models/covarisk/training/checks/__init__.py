@@ -1,0 +1,1 @@
+"""Measuring a fit's error, and judging it."""

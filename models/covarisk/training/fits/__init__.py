@@ -1,0 +1,1 @@
+"""Design points, labels and a fit, for each kind of sheet."""

@@ -1,0 +1,1 @@
+"""Books and groups, their revisions, and the closes at which each is held."""
