@@ -153,6 +153,7 @@ def _add_closes() -> None:
         _required("books", sa.JSON),
         sa.Column("loss", sa.Double),
         sa.Column("loss_market", sa.Integer),
+        sa.Column("loss_warnings", sa.JSON(none_as_null=True)),
         refers={"runs": {"run_id": "id"}},
     )
     _table("duties", ["name"], _required("name", sa.Text), _required("held_until", sa.Double))

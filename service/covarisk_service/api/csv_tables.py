@@ -174,7 +174,8 @@ def _runs(reply: Reply) -> Rows:
 
 def _track_record(reply: Reply) -> Rows:
     lights = {f"{name}_light": reply[name]["traffic_light"] for name in ("frozen", "actual")}
-    return _of_direct_run(reply, [day | lights for day in reply["days"]])
+    days = [day | lights | {"loss_warnings": " ".join(day["warnings"])} for day in reply["days"]]
+    return _of_direct_run(reply, days)
 
 
 def _market(market: Reply) -> Rows:

@@ -331,6 +331,7 @@ forecasts = Table(
     required("books", JSON),  # revisions by book: a group has several
     Column("loss", Double),
     Column("loss_market", Integer),  # the serial of the market that gave it
+    Column("loss_warnings", JSON(none_as_null=True)),
 )
 
 actual_pnl = Table(

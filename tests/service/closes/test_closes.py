@@ -216,3 +216,14 @@ def test_the_track_record_counts_breaches_and_follows_a_corrected_close(desk):
     desk.put_market(market("2027-01-18", AAA=80.0))
     fortnight = desk.get("/track-record", portfolio="a", horizon="sheet")
     assert [day["loss"] for day in fortnight["days"]] == [pytest.approx(200), None, None]
+
+
+def test_a_breach_in_the_track_record_says_when_it_may_be_a_split(desk):
+    desk.put_book("a", book(stock("AAA", 10)))
+    desk.put_market(market(TODAY, AAA=100.0))
+    desk.post(f"/closes/{TODAY}", stress=False)
+    desk.put_market(market(TOMORROW, AAA=25.0))
+    for _ in "worked out", "read back":
+        record = desk.get("/track-record", portfolio="a")
+        assert record["days"][0]["breached"] and "split" in record["days"][0]["warnings"][0]
+        assert "undeclared_split" in codes(record)

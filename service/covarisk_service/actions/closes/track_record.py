@@ -4,18 +4,18 @@ import datetime as dt
 import time
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 from sqlalchemy import Connection, Row, select, update
 
 from covarisk import CovariskError
-from covarisk.backtest.frozen import frozen_loss
+from covarisk.backtest.frozen import FrozenLoss, frozen_loss
 from covarisk.backtest.scores import traffic_light
 from covarisk.core.dates import days_in
 from covarisk.core.errors import listed
 from covarisk.core.fields import Frozen
-from covarisk.core.notices import Noticed
+from covarisk.core.notices import Noticed, notices_of
 from covarisk.market.calendars import Calendar
 from covarisk_service.actions.answers.resolving import Resolved
 from covarisk_service.actions.callers import Caller
@@ -57,6 +57,13 @@ class TrackedDay(View):
     actual_breached: bool | None
     run_id: str
     note: str | None = Field(description="Why it has no loss")
+    warnings: list[str] = Field(description="What its loss assumes or leaves out")
+
+
+class _Outcome(NamedTuple):
+    loss: float | None = None
+    note: str | None = None  # why it has no loss
+    warnings: Sequence[str] = ()
 
 
 class Score(View):
@@ -89,17 +96,13 @@ def track_record(service: Service, caller: Caller, wanted: TrackRequest, started
     found: dict[_Horizon, list[TrackedDay]] = {}
     for horizon in horizons:
         own = [row for row in rows if row.horizon == horizon][-wanted.closes :]
-        found[horizon] = [_tracked(row, *outcome(service, row, deadline), actual.over(row)) for row in own]
+        found[horizon] = [_tracked(row, _outcome(service, row, deadline), actual.over(row)) for row in own]
         if any(day.loss is not None or day.actual_loss is not None for day in found[horizon]):
             break
     else:
         horizon = horizons[0]
     days = found[horizon]
     frozen = _score(days, lambda day: day.breached)
-    warnings = [
-        f"Only {frozen.days} forecasts have a loss yet, and the traffic light is meant for {_BASEL_DAYS}."
-    ]
-    gaps = listed(f"{day.as_of} ({day.note})" for day in days if day.note and day.note != _TO_COME)
     return TrackRecord(
         portfolio=wanted.portfolio,
         horizon=horizon,
@@ -107,9 +110,20 @@ def track_record(service: Service, caller: Caller, wanted: TrackRequest, started
         frozen=frozen,
         actual=_score(days, lambda day: day.actual_breached),
         days=days,
-        warnings=warnings * (frozen.days < _BASEL_DAYS)
-        + [f"Forecasts are left out of the score: {gaps}."] * bool(gaps),
+        warnings=_warnings(days, frozen),
     )
+
+
+def _warnings(days: list[TrackedDay], frozen: Score) -> list[str]:
+    """Of the days' own warnings, the latest of each kind."""
+    warnings = list({one.code: one.message for day in days for one in notices_of(day.warnings)}.values())
+    if frozen.days < _BASEL_DAYS:
+        warnings.append(
+            f"Only {frozen.days} forecasts have a loss yet, and the traffic light is meant for {_BASEL_DAYS}."
+        )
+    if gaps := listed(f"{day.as_of} ({day.note})" for day in days if day.note and day.note != _TO_COME):
+        warnings.append(f"Forecasts are left out of the score: {gaps}.")
+    return warnings
 
 
 def settle_forecasts(service: Service, as_of: dt.date, deadline: float) -> None:
@@ -117,42 +131,50 @@ def settle_forecasts(service: Service, as_of: dt.date, deadline: float) -> None:
     with service.database.read() as connection:
         rows = _forecasts(connection, None, ending=as_of)
     for row in rows:
-        outcome(service, row, deadline)
+        _outcome(service, row, deadline)
 
 
-def outcome(service: Service, row: Row[Any], deadline: float) -> tuple[float | None, str | None]:
-    """The loss, or why there is none. It is worked out again if the later market has been corrected."""
+def _outcome(service: Service, row: Row[Any], deadline: float) -> _Outcome:
+    """It is worked out again if the later market has been corrected."""
     try:
         with service.database.read() as connection:
             days = market_days(connection)
             end = days[bisect_right(days, row.horizon_end) - 1]
             if end == row.as_of or _trading_days(row.currency, end, row.horizon_end):
-                return None, _TO_COME if days[
-                    -1
-                ] < row.horizon_end else f"no market is stored for {row.horizon_end}"
+                is_to_come = days[-1] < row.horizon_end
+                return _Outcome(note=_TO_COME if is_to_come else f"no market is stored for {row.horizon_end}")
             entries = select(market_entries).filter_by(as_of=end, withdrawn=False)
             later = connection.execute(entries.order_by(market_entries.c.revision.desc()).limit(1)).one()
             if row.loss_market == later.serial or (later.pruned and row.loss is not None):
-                return row.loss, None
+                return _Outcome(row.loss, warnings=row.loss_warnings)
             then = Resolved.recorded(connection, row._asdict() | {"books": []})
             now = Resolved(MarketRef(end, later.revision), known_closes(service, connection, end), [])
         if time.monotonic() > deadline:
-            return None, "it is not worked out yet: ask again"
-        loss = sum(_frozen(service, name, revision, then, now) for name, revision in row.books.items())
+            return _Outcome(note="it is not worked out yet: ask again")
+        books = [_frozen(service, name, revision, then, now) for name, revision in row.books.items()]
     except CovariskError as error:
-        return None, str(error)
+        return _Outcome(note=str(error))
+    loss, notices = (
+        sum(book.loss for book in books),
+        notices_of(text for book in books for text in book.warnings),
+    )
+    warnings = list(dict.fromkeys(notice.message for notice in notices if notice.severity != "info"))
     with service.database.write() as connection:
         key = {name: getattr(row, name) for name in ("portfolio", "horizon", "as_of")}
-        connection.execute(update(forecasts).filter_by(**key).values(loss=loss, loss_market=later.serial))
-    return loss, None
+        connection.execute(
+            update(forecasts)
+            .filter_by(**key)
+            .values(loss=loss, loss_market=later.serial, loss_warnings=warnings)
+        )
+    return _Outcome(loss, warnings=warnings)
 
 
-def _frozen(service: Service, name: str, revision: int, then: Resolved, now: Resolved) -> float:
-    def load() -> tuple[float, int]:
+def _frozen(service: Service, name: str, revision: int, then: Resolved, now: Resolved) -> FrozenLoss:
+    def load() -> tuple[FrozenLoss, int]:
         market, later = load_market(service, then.market), load_market(service, now.market)
         book = held_at(service, name, revision, market, then.known)
         closes, later_closes = (close.known.of(service, book.symbols) for close in (then, now))
-        return frozen_loss(book, market, later, closes=closes, later_closes=later_closes).loss, _ENTRY_BYTES
+        return frozen_loss(book, market, later, closes=closes, later_closes=later_closes), _ENTRY_BYTES
 
     return service.cache.get(("frozen loss", name, revision, then.market, now.market), load)
 
@@ -194,14 +216,13 @@ class _ActualLosses:
         return None
 
 
-def _tracked(row: Row[Any], loss: float | None, note: str | None, actual: float | None) -> TrackedDay:
-    figures = {
-        "loss": loss,
-        "breached": None if loss is None else loss > row.var,
+def _tracked(row: Row[Any], outcome: _Outcome, actual: float | None) -> TrackedDay:
+    figures = outcome._asdict() | {
+        "breached": None if outcome.loss is None else outcome.loss > row.var,
         "actual_loss": actual,
         "actual_breached": None if actual is None else actual > row.var,
     }
-    return TrackedDay.model_validate(row._asdict() | figures | {"until": row.horizon_end, "note": note})
+    return TrackedDay.model_validate(row._asdict() | figures | {"until": row.horizon_end})
 
 
 def _score(days: list[TrackedDay], breach: Callable[[TrackedDay], bool | None]) -> Score:
