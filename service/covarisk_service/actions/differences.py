@@ -18,7 +18,7 @@ class Difference(View):
     new: Any
 
 
-class Changes(View):
+class Differences(View):
     changes: list[Difference] = Field(
         default_factory=list,
         description=f"From what is stored; what is lost first, and {_MOST_LISTED} at most",
@@ -27,7 +27,7 @@ class Changes(View):
 
 
 def listed_changes(found: Iterable[Difference]) -> dict[str, Any]:
-    """The fields of `Changes`."""
+    """The fields of `Differences`."""
     ordered = sorted(found, key=lambda one: one.new is not None)
     return {"changes": ordered[:_MOST_LISTED], "more_changes": max(len(ordered) - _MOST_LISTED, 0)}
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Coroutine
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, Request, Response, UploadFile
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel
@@ -12,6 +12,7 @@ from starlette.types import Scope
 
 from covarisk import InputError
 from covarisk.market.dependence import MOST_UNDERLYINGS
+from covarisk.readers.tables.source import Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.api.access import TOKEN_NEEDED
@@ -22,6 +23,7 @@ from covarisk_service.errors import UnauthenticatedError
 from covarisk_service.json_text import decode_json
 from covarisk_service.storage.artifacts import checksum
 
+_LONGEST_FILE_NAME = 200  # it is quoted in messages and reports
 _PROBLEM = {"content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
 NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "Unchanged since If-None-Match"}}
 
@@ -101,3 +103,8 @@ def tagged(request: Request, content: BaseModel | str, headers: dict[str, str] |
     if held & {etag, "*"}:
         return Response(status_code=304, headers=headers)
     return Response(body, headers=headers, media_type="application/json")
+
+
+def source_of(file: UploadFile) -> Source:
+    name = "".join(filter(str.isprintable, file.filename or "upload"))
+    return Source(name[-_LONGEST_FILE_NAME:], file.file.read())

@@ -6,6 +6,7 @@ import typer
 
 from covarisk_service.cli import (
     backtest,
+    calibrate,
     close,
     demo,
     price,
@@ -31,7 +32,7 @@ app.command(cls=SeveralFiles)(run.run)
 app.command(cls=SeveralFiles)(price.price)
 app.command(cls=SeveralFiles)(stress.stress)
 app.command(cls=SeveralFiles)(stress.greeks)
-app.command(cls=SeveralFiles)(read.calibrate)
+app.command(cls=SeveralFiles)(calibrate.calibrate)
 app.command(cls=SeveralFiles)(backtest.backtest)
 app.command(cls=SeveralFiles)(regression.regression_covar)
 app.command()(reproduce.reproduce)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from covarisk_service.cli.flags import files as flag
-from covarisk_service.cli.flags.common import AsJson, Seed, given_flags
+from covarisk_service.cli.flags.common import AsCsv, AsJson, Seed, given_flags
 from covarisk_service.cli.flags.groups import with_flag_groups
 from covarisk_service.cli.output import print_json, print_notes, print_table, print_warnings
 
@@ -31,7 +31,7 @@ def regression_covar(
     resamples: Annotated[int | None, Option(help="For the standard errors; default 200.")] = None,
     seed: Seed = None,
     as_json: AsJson = False,
-    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    as_csv: AsCsv = False,
 ) -> None:
     """Adrian and Brunnermeier's CoVaR, by quantile regressions on returns."""
     import covarisk

@@ -7,7 +7,8 @@ from typer import Option
 
 from covarisk_service.cli.flags import files as flag
 from covarisk_service.cli.flags.groups import with_flag_groups
-from covarisk_service.cli.flags.stress import Move, Output, Valuing
+from covarisk_service.cli.flags.stress import Move, Valuing
+from covarisk_service.cli.stress_output import Output
 
 _Book = Annotated[Path, Option(help="The book.")]
 

@@ -1,16 +1,17 @@
 """What a kind of answer is made of."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from covarisk import Book, Query
+from covarisk import Book, Closes, Query
 from covarisk.core.fields import Day, Frozen
 from covarisk.engine.query import READS_HISTORY
 from covarisk.engine.scenario_choice import ScenarioSource
+from covarisk.instruments.base import Position
 from covarisk_service.actions.answers.resolving import BookChoice, Resolved, resolve
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import HELD, Name, Ordinal
@@ -28,6 +29,10 @@ class Sitting:
     started: float  # the `time.monotonic()` instant from which that budget counts
     source: ScenarioSource
     earlier_books: list[Book]  # at the close that the question compares with, if any
+
+    def closes_of(self, trades: Iterable[Position]) -> Closes | None:
+        symbols = {symbol for trade in trades for symbol in trade.symbols}
+        return self.resolved.known.of(self.service, symbols) if symbols else None
 
 
 class Question(Query):

@@ -21,7 +21,7 @@ from covarisk_service.storage.tables import run_books, runs
 def measured_limits(
     service: Service,
     standing: Standing,
-    made: ReportRuns,
+    report_runs: ReportRuns,
     rows: Mapping[str, dict[str, Any]],
     tolerance: float,
 ) -> list[ReportLimit]:
@@ -30,19 +30,23 @@ def measured_limits(
     for limit in standing.limits:
         names = [name for name in limit.books() if name in rows]
         try:
-            reading, run_id, note = _reading(service, made, limit, rows, tolerance)
+            reading, run_id, note = _reading(service, report_runs, limit, rows, tolerance)
         except CovariskError as error:
             found.append(ReportLimit(**dict(limit.measured(None, None, None)), note=str(error)))
-            made.notices.add([f"The limit {limit.id} is not measured: {error}."], names, joint=True)
+            report_runs.notices.add([f"The limit {limit.id} is not measured: {error}."], names, joint=True)
             continue
         own = limit.measured(reading, standing.resolver.market.as_of, run_id)
         found.append(ReportLimit(**dict(own), note=note))
-        made.notices.add([own.breach_warning()] if own.breached else [], names, joint=True)
+        report_runs.notices.add([own.breach_warning()] if own.breached else [], names, joint=True)
     return sorted(found, key=lambda limit: (limit.used is None, -(limit.used or 0)))
 
 
 def _reading(
-    service: Service, made: ReportRuns, limit: Limit, rows: Mapping[str, dict[str, Any]], tolerance: float
+    service: Service,
+    report_runs: ReportRuns,
+    limit: Limit,
+    rows: Mapping[str, dict[str, Any]],
+    tolerance: float,
 ) -> tuple[Reading, str, str | None]:
     """From a run that the report has already, if one has the figure. With the run's id, and any note."""
     own = [rows[name] for name in limit.books() if name in rows]
@@ -59,12 +63,12 @@ def _reading(
     days = None if limit.trading_days else limit.horizon_days or next(iter(trained), USUAL_HORIZON_DAYS)
     if (
         key := reading_key(limit.subject(), model, scenario_set, days, limit.trading_days)
-    ) not in made.readings:
+    ) not in report_runs.readings:
         question = limit.model_dump(include={"portfolio", "given", "alpha", "beta", "trading_days"})
         question |= {"scenario_model": model, "scenario_set": scenario_set, "tolerance": tolerance}
         question |= {} if set(trained) == {days} else {"horizon_days": days}
-        made.ask(MeasuresQuestion.parse(question | ({} if limit.given else {"alpha": limit.beta})))
-    return *made.readings[key], note
+        report_runs.ask(MeasuresQuestion.parse(question | ({} if limit.given else {"alpha": limit.beta})))
+    return *report_runs.readings[key], note
 
 
 def _last_set(service: Service, limit: Limit) -> str:

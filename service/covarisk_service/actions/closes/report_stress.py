@@ -28,11 +28,13 @@ def report_tests(service: Service) -> dict[str, DescribedStress]:
     return {stored.id: stored.test for stored in list_stress_tests(service)} or _USUAL_TESTS
 
 
-def book_loss(service: Service, made: ReportRuns, book: str, name: str, test: DescribedStress) -> StressLoss:
-    resolved = made.resolved([book])
+def book_loss(
+    service: Service, report_runs: ReportRuns, book: str, name: str, test: DescribedStress
+) -> StressLoss:
+    resolved = report_runs.resolved([book])
 
     def load() -> tuple[tuple[float, float, list[str]], int]:
-        answer = question.compute(service, resolved, time.monotonic() + made.seconds())
+        answer = question.compute(service, resolved, time.monotonic() + report_runs.seconds())
         return (answer["loss"], answer["standard_error"], answer["warnings"]), _ENTRY_BYTES
 
     try:
@@ -46,10 +48,10 @@ def book_loss(service: Service, made: ReportRuns, book: str, name: str, test: De
         )
         loss, error, warnings = service.cache.get(key, load)
     except CovariskError as fault:
-        made.notices.add([f"The stress test {name} has no figure: {fault}."], [book])
+        report_runs.notices.add([f"The stress test {name} has no figure: {fault}."], [book])
         return StressLoss(test=name, problem=str(fault))
     # A firm's test is bound to move some things that one book does not hold.
-    made.notices.add((one.message for one in notices_of(warnings) if one.code != "idle_shock"), [book])
+    report_runs.notices.add((one.message for one in notices_of(warnings) if one.code != "idle_shock"), [book])
     return StressLoss(test=name, loss=loss, standard_error=error)
 
 

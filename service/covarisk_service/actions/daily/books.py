@@ -12,7 +12,7 @@ from covarisk.readers.tables.source import Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.daily.folder import book_name, date_in
-from covarisk_service.actions.daily.plan import Reading
+from covarisk_service.actions.daily.plan import FileOptions
 from covarisk_service.actions.fields import checked_name
 from covarisk_service.actions.inputs.books.booking import book, require_free_for_book
 from covarisk_service.actions.inputs.books.groups import Tree
@@ -34,7 +34,7 @@ class FiledBook(NamedTuple):
     read: PositionFile
 
 
-def read_books(service: Service, files: Sequence[Source], reading: Reading) -> list[FiledBook]:
+def read_books(service: Service, files: Sequence[Source], reading: FileOptions) -> list[FiledBook]:
     with service.database.read() as connection:
         tree, names = Tree(connection), latest_names(connection)
     books = [one for file in files for one in _books_in(service, file, reading, tree, names)]
@@ -45,7 +45,7 @@ def read_books(service: Service, files: Sequence[Source], reading: Reading) -> l
 
 
 def _books_in(
-    service: Service, file: Source, reading: Reading, tree: Tree, names: dict[str, str]
+    service: Service, file: Source, reading: FileOptions, tree: Tree, names: dict[str, str]
 ) -> Iterator[FiledBook]:
     """A file is split if it has several desks, or has no name but theirs. What is stored keeps its shape."""
     whole = scan_positions(file, options := reading.plain())

@@ -19,7 +19,7 @@ from covarisk_service.actions.limits.terms import LimitTerms
 PLAN_FILE = "close.toml"
 
 
-class Reading(RateOptions, ChainOptions):
+class FileOptions(RateOptions, ChainOptions):
     marks: bool = True
 
     def plain(self) -> ReadOptions:
@@ -27,7 +27,7 @@ class Reading(RateOptions, ChainOptions):
 
 
 class Plan(Frozen):
-    reading: Reading = Reading()
+    reading: FileOptions = FileOptions()
     market: CalibrateRequest = CalibrateRequest()
     report: ReportSettings = ReportSettings()
     groups: dict[Name, list[Name]] = Field(default_factory=dict)

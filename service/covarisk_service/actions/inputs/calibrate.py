@@ -20,7 +20,7 @@ from covarisk.scenarios.bootstrap import VOL_DECAY
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.differences import (
-    Changes,
+    Differences,
 )
 from covarisk_service.actions.inputs.books.portfolios import load_portfolio
 from covarisk_service.actions.inputs.histories import stored_history
@@ -52,7 +52,7 @@ class CalibrateRequest(CalibrationTerms):
     dry_run: bool = False
 
 
-class Calibrated(Changes):
+class Calibrated(Differences):
     revision: int | None = Field(description="Of the stored market; null after a dry run")
     prices_revision: int
     notes: list[str]

@@ -14,7 +14,7 @@ from covarisk_service.actions.inputs.markets import (
     MarketRef,
     MarketSummary,
     add_market,
-    declared_splits,
+    declares_splits,
     jump_warnings,
     list_markets,
     load_market,
@@ -32,7 +32,7 @@ def put_market(
     """Positions that came before it are marked and booked again."""
     with service.database.read() as connection:
         days = market_days(connection)
-        had_splits = any(market.as_of in by_day for by_day in declared_splits(connection).values())
+        had_splits = declares_splits(connection, market.as_of)
     stored = add_market(service, caller, market, is_calibrated=is_calibrated)
     notes = rebook_for_market(service, caller, market.as_of, splits=had_splits or bool(market.splits))
     before = max((day for day in days if day < market.as_of), default=None)
@@ -42,7 +42,7 @@ def put_market(
 
 
 def changes_by(service: Service, market: Market | None) -> dict[str, Any]:
-    """The fields of `Changes`: from the stored market of its date, or else the one before."""
+    """The fields of `Differences`: from the stored market of its date, or else the one before."""
     earlier = [one for one in list_markets(service) if market and one.as_of <= market.as_of]
     if not (market and earlier):
         return {}

@@ -198,3 +198,7 @@ def declared_splits(connection: Connection, until: dt.date = dt.date.max) -> dic
         for symbol, ratio in row.splits.items():
             splits.setdefault(symbol, {})[row.as_of] = ratio
     return splits
+
+
+def declares_splits(connection: Connection, as_of: dt.date) -> bool:
+    return any(as_of in by_day for by_day in declared_splits(connection).values())

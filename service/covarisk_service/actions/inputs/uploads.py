@@ -19,8 +19,8 @@ from covarisk.readers.tables.source import ReadOptions, Source
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.differences import (
-    Changes,
     Difference,
+    Differences,
     differences,
     listed_changes,
 )
@@ -57,7 +57,7 @@ class UploadedRow(View):
     detail: str = Field(description="What it was read as, or why it was not")
 
 
-class Upload(Changes):
+class Upload(Differences):
     revision: int | None = Field(description="Null after a dry run")
     blocked: bool = Field(description="Whether refused rows would stop the upload")
     read: int

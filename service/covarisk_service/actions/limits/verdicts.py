@@ -52,7 +52,11 @@ class Uses(NamedTuple):
 
 
 def limit_uses(
-    connection: Connection, readings: Iterable[Reading], answer: Mapping[str, Any], asked: Asked, run_id: str
+    connection: Connection,
+    readings: Iterable[Reading],
+    answer: Mapping[str, Any],
+    asked: Asked,
+    run_id: str,
 ) -> Uses:
     """Of the limits that an answer's figures bear on."""
     by_subject = {reading.subject(): reading for reading in readings}

@@ -12,7 +12,11 @@ from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Done
 from covarisk_service.actions.inputs.books.booking import book, rebook_for_market, sent_as
 from covarisk_service.actions.inputs.books.timeline import entries_of, held_on
-from covarisk_service.actions.inputs.markets import declared_splits, find_market, latest_market
+from covarisk_service.actions.inputs.markets import (
+    declares_splits,
+    find_market,
+    latest_market,
+)
 from covarisk_service.actions.limits.verdicts import forget_verdicts
 from covarisk_service.errors import NotFoundError
 from covarisk_service.storage.database import lock
@@ -25,7 +29,7 @@ def withdraw_market(service: Service, caller: Caller, as_of: dt.date) -> Done:
     with service.database.write() as connection:
         lock(connection, "markets")
         find_market(connection, as_of)
-        had_splits = any(as_of in by_day for by_day in declared_splits(connection).values())
+        had_splits = declares_splits(connection, as_of)
         connection.execute(update(market_entries).filter_by(as_of=as_of).values(withdrawn=True))
         forget_verdicts(connection, as_of)
         record_change(connection, caller.name, "withdraw_market", as_of=as_of)
@@ -47,7 +51,7 @@ def restore_market(service: Service, caller: Caller, as_of: dt.date) -> Done:
             update(market_entries).filter_by(as_of=as_of).values(withdrawn=False)
         ).rowcount:
             raise NotFoundError(f"no market is stored for {as_of}")
-        has_splits = any(as_of in by_day for by_day in declared_splits(connection).values())
+        has_splits = declares_splits(connection, as_of)
         record_change(connection, caller.name, "restore_market", as_of=as_of)
     return Done(notes=rebook_for_market(service, caller, as_of, splits=has_splits))
 

@@ -12,8 +12,7 @@ from covarisk_service.actions.closes.sheet import Report
 from covarisk_service.actions.fields import Name, View
 from covarisk_service.api.answering import Answerer
 from covarisk_service.api.csv_replies import TabledResponse
-from covarisk_service.api.routes.uploads import source_of
-from covarisk_service.api.routing import CurrentCaller, CurrentService, api_router
+from covarisk_service.api.routing import CurrentCaller, CurrentService, api_router, source_of
 
 router = api_router("closes")
 

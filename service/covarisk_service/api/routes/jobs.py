@@ -3,9 +3,8 @@ from typing import Annotated
 
 from fastapi import Header, Query, Request, Response
 
-from covarisk_service.actions.admin.demo import load_demo, remove_demo
 from covarisk_service.actions.answers.preload import settle
-from covarisk_service.actions.fields import Done, View
+from covarisk_service.actions.fields import View
 from covarisk_service.actions.training import jobs
 from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
 
@@ -54,15 +53,3 @@ def get_job(service: CurrentService, caller: CurrentCaller, job_id: str) -> jobs
 def cancel_job(service: CurrentService, caller: CurrentCaller, job_id: str) -> jobs.Job:
     """Cancel a queued or running job. One that has ended otherwise gives 409."""
     return jobs.cancel_job(service, caller, job_id)
-
-
-@router.post("/demo", status_code=202)
-def load_demo_books(service: CurrentService, caller: CurrentCaller, firm: bool = False) -> JobList:
-    """Store the paper's books in an empty install, or a small firm with a few closes, and train them."""
-    return JobList(jobs=load_demo(service, caller, as_firm=firm))
-
-
-@router.delete("/demo")
-def remove_demo_books(service: CurrentService, caller: CurrentCaller) -> Done:
-    """Withdraw the demo's books and market."""
-    return remove_demo(service, caller)

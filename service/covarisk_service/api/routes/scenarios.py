@@ -8,8 +8,14 @@ from covarisk.readers.markets.scenarios import read_scenarios
 from covarisk.readers.tables.source import ReadOptions
 from covarisk_service.actions.fields import Name, View
 from covarisk_service.actions.inputs import scenario_sets
-from covarisk_service.api.routes.uploads import source_of
-from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
+from covarisk_service.api.routing import (
+    NOT_MODIFIED,
+    CurrentCaller,
+    CurrentService,
+    api_router,
+    source_of,
+    tagged,
+)
 
 router = api_router("scenarios")
 

@@ -3,13 +3,19 @@ from typing import Annotated
 from fastapi import Query, Request, Response, UploadFile
 
 from covarisk.core.fields import Symbol
-from covarisk.readers.tables.source import Source
 from covarisk_service.actions.fields import Done, Name, View
 from covarisk_service.actions.inputs import chains, histories, uploads
 from covarisk_service.actions.inputs.books import position_uploads
 from covarisk_service.actions.inputs.calibrate import Calibrated, CalibrateRequest, calibrate_market
 from covarisk_service.actions.undo import prices as undo
-from covarisk_service.api.routing import NOT_MODIFIED, CurrentCaller, CurrentService, api_router, tagged
+from covarisk_service.api.routing import (
+    NOT_MODIFIED,
+    CurrentCaller,
+    CurrentService,
+    api_router,
+    source_of,
+    tagged,
+)
 
 router = api_router("files")
 
@@ -96,8 +102,3 @@ def calibrate(
 ) -> Calibrated:
     """Estimate a market from the stored histories, and store it."""
     return calibrate_market(service, caller, body or CalibrateRequest())
-
-
-def source_of(file: UploadFile) -> Source:
-    name = "".join(filter(str.isprintable, file.filename or "upload"))
-    return Source(name[-200:], file.file.read())

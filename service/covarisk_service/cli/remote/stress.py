@@ -7,9 +7,10 @@ from typer import Argument, Option, Typer
 
 from covarisk_service.cli.flags.common import AsJson, AsOf, Fields, Server, given_flags, set_fields
 from covarisk_service.cli.flags.groups import with_flag_groups
-from covarisk_service.cli.flags.stress import Move, Output, Valuing
+from covarisk_service.cli.flags.stress import Move, Valuing
 from covarisk_service.cli.output import print_json, print_table
 from covarisk_service.cli.remote.replies import path_of
+from covarisk_service.cli.stress_output import Output
 
 stored_tests = Typer(help="Stress tests that are stored under a name.", no_args_is_help=True)
 

@@ -25,8 +25,7 @@ class CovarRun(CovarAnswer, PairRun):
 class WhatIfQuestion(WhatIf, PairQuestion):
     def compute(self, sitting: Sitting) -> dict[str, Any]:
         portfolio, given = sitting.books
-        traded = {symbol for trade in (*self.trades, *self.given_trades) for symbol in trade.symbols}
-        closes = sitting.resolved.known.of(sitting.service, traded) if traded else None
+        closes = sitting.closes_of([*self.trades, *self.given_trades])
         answer = what_if(
             portfolio,
             given,

@@ -20,7 +20,6 @@ class HedgesQuestion(PairQuestion):
 
     def compute(self, sitting: Sitting) -> dict[str, Any]:
         (portfolio, given), trades = sitting.books, self.offered()
-        traded = {symbol for trade in trades for symbol in trade.symbols}
         answer = hedges(
             portfolio,
             given,
@@ -28,7 +27,7 @@ class HedgesQuestion(PairQuestion):
             trades=trades,
             source=sitting.source,
             started=sitting.started,
-            closes=sitting.resolved.known.of(sitting.service, traded) if traded else None,
+            closes=sitting.closes_of(trades),
         )
         return answer.to_json() | self.names(sitting)
 
