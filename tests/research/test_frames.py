@@ -135,6 +135,14 @@ def test_scenarios_lose_only_the_rows_that_a_question_cannot_use(shares):
     assert any("left out: 21 of 40" in warning for warning in stressed.warnings)
 
 
+def test_a_frame_of_scenarios_serves_both_closes_of_an_explanation(shares):
+    returns = pd.DataFrame(np.random.default_rng(0).normal(0, 0.03, (600, 2)), columns=["X", "Y"])
+    pair, query = (shares["X"], shares["Y"]), Query(scenario_model="uploaded", alpha=0.9, beta=0.9, seed=0)
+    found = covarisk.explain(pair, pair, query, source=returns, earlier_source=returns / 2)
+    assert found.after == pytest.approx(covarisk.covar(*pair, query, source=returns).covar)
+    assert found.before == pytest.approx(found.after / 2, rel=1e-4)
+
+
 def test_losses_follow_the_lognormal_law_within_the_cap(shares):
     table = covarisk.losses(shares, Query(seed=1)).to_frame()
     deviation = 0.3 * (14 / 365) ** 0.5

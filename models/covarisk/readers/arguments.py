@@ -61,7 +61,7 @@ def _needs_reading(value: Any) -> bool:
     return is_frame(first) or isinstance(first, PositionFile)
 
 
-def _read(name: str, frame: Frame, kinds: list[Any], others: dict[str, Any]) -> Any:
+def _read(name: str, frame: Frame, kinds: list[Any], arguments: dict[str, Any]) -> Any:
     """The frame itself, where the function reads it on its own."""
     if Book in kinds:
         raise InputError(
@@ -72,18 +72,24 @@ def _read(name: str, frame: Frame, kinds: list[Any], others: dict[str, Any]) -> 
         return frame
     if Portfolio in kinds:
         read = frame if isinstance(frame, PositionFile) else read_positions(as_saved(frame, name))
-        market = others.get("market") or others["model"].market
-        found = fitted(read, market, others.get("closes") or Closes())
+        market = arguments.get("market") or arguments["model"].market
+        found = fitted(read, market, arguments.get("closes") or Closes())
         return found.portfolio.with_caveats(*found.notes)
-    source, query = as_saved(frame, name), others.get("query") or Query()
+    source, query = as_saved(frame, name), arguments.get("query") or Query()
     if PriceHistory not in kinds and ScenarioSet in kinds:
         return read_scenarios(source)
     if ScenarioSet in kinds and query.scenario_model == "uploaded":  # a frame spans whatever is asked
-        first = others.get("portfolio") or next(iter(others["books"].values()))
-        return read_scenarios(
-            source, horizon_of(query, first.ledger.market, first.horizon_days).calendar_days
-        )
+        book = _first_book(arguments)
+        return read_scenarios(source, horizon_of(query, book.ledger.market, book.horizon_days).calendar_days)
     if name in ("curves", "fx"):
-        return (read_curves if name == "curves" else read_fx)(source, base=others.get("base"))
+        return (read_curves if name == "curves" else read_fx)(source, base=arguments.get("base"))
     history = read_history(source, ReadOptions(), vols=name == "implied")
     return history.closes() if Closes in kinds else history
+
+
+def _first_book(arguments: dict[str, Any]) -> Book:
+    """A question is about a `portfolio`, `books` by name, or a pair `after` a change."""
+    books = arguments.get("after") or [*arguments.get("books", {}).values()] or [arguments.get("portfolio")]
+    if not isinstance(books[0], Book):
+        raise InputError("the question has no Book, whose horizon the scenarios would span")
+    return books[0]
