@@ -143,6 +143,13 @@ def test_a_frame_of_scenarios_serves_both_closes_of_an_explanation(shares):
     assert found.before == pytest.approx(found.after / 2, rel=1e-4)
 
 
+def test_prices_and_gross_returns_do_not_pass_for_scenarios(prices):
+    for levels in prices / 10, 1 + prices.pct_change(10):
+        with pytest.raises(InputError, match="look like prices or gross returns"):
+            covarisk.read_scenarios(levels)
+    assert covarisk.read_scenarios(pd.DataFrame({"X": [0.3, 0.5, 1.0]})).count == 3
+
+
 def test_losses_follow_the_lognormal_law_within_the_cap(shares):
     table = covarisk.losses(shares, Query(seed=1)).to_frame()
     deviation = 0.3 * (14 / 365) ** 0.5

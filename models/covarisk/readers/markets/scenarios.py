@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
 from covarisk.market.history import FAILED
 from covarisk.readers.tables.headings import words
@@ -18,6 +19,8 @@ from covarisk.scenarios.uploaded import GappedScenarios, ScenarioSet
 _LABELS = {"", "scenario", "scenarioid", "scenarios", "index", "date", "row", "sim", "simulation", "trial"}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description", "name", "label"}
 _WEIGHTS = {"weight", "weights", "probability"}
+# A stress test may list a few rallies alone. So many rows with no smaller gain than this are no returns.
+_FEWEST_TO_JUDGE, _LARGE_GAIN = 50, 0.25
 
 
 def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | None = None) -> ScenarioSet:
@@ -43,6 +46,11 @@ def read_scenarios(file: File, horizon_days: int = 14, options: ReadOptions | No
     if repeated := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
         raise source.error(f"more than one column is named {listed(repeated)}", header.number)
     rows = [_returns(table, row, header, columns) for row in body]
+    if source.cells is not None and _are_levels(np.array(rows)):
+        raise source.error(
+            f"every value is a gain of over {_LARGE_GAIN:.0%}, so they look like prices or gross returns; "
+            "give simple returns, in which a fall of 10% is -0.1"
+        )
     returns = {name: [row[place] for row in rows] for place, (_, name) in enumerate(columns)}
     try:
         if source.cells is not None and np.isnan(rows).any():
@@ -65,6 +73,11 @@ def _header_and_body(table: Table) -> tuple[Row, list[Row]]:
     if not start:
         raise source.error("expected a row of symbols, and under it a row of returns for each scenario")
     return table.rows[start - 1], table.rows[start:]
+
+
+def _are_levels(table: Array) -> bool:
+    known = table[~np.isnan(table)]
+    return len(table) >= _FEWEST_TO_JUDGE and bool(known.size and known.min() > _LARGE_GAIN)
 
 
 def _has_a_number(row: Row) -> bool:
