@@ -84,6 +84,12 @@ def test_a_frame_stands_wherever_its_readers_result_does(prices, answer):
     assert pickle.loads(pickle.dumps(covarisk.calibrate)) is covarisk.calibrate
 
 
+def test_a_row_of_dated_holdings_is_a_portfolio():
+    holdings = pd.DataFrame({"X": [1, 100], "Y": [2, -50]}, pd.bdate_range("2027-01-04", periods=2))
+    for row in holdings.iloc[-1], holdings.reset_index(drop=True).iloc[-1]:
+        assert covarisk.read_positions(row).portfolio == book(stock("X", 100), stock("Y", -50))
+
+
 def test_one_call_gives_what_the_command_gives(prices, answer, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     OPTIONS.to_csv("b.csv", index=False)

@@ -33,7 +33,9 @@ def cells_of(frame: Frame) -> Cells:
             names.append(name or _heading(values, columns))
     if frame.ndim == 1:
         is_dated = any(_heading(values, columns) == "date" for values in labels)
-        frame = frame.to_frame(frame.name or ("close" if is_dated else "quantity"))
+        # A row of a table of holdings is named by its date or number, which is no heading.
+        name = frame.name if is_dated or isinstance(frame.name, str) else None
+        frame = frame.to_frame(name or ("close" if is_dated else "quantity"))
     depth = frame.columns.nlevels
     headers = [
         [*(names if level == depth - 1 else [None] * len(names)), *frame.columns.get_level_values(level)]
