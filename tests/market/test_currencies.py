@@ -1,5 +1,7 @@
 """Markets with several currencies, curves and spreads, and old markets with none."""
 
+import math
+
 import pytest
 
 from covarisk import InputError, Market, Query, StateError, Stress, covar, price, stress
@@ -55,6 +57,17 @@ def test_a_market_of_one_curve_needs_no_underlying_and_names_its_base():
     assert market.dependence.among([factor.id for factor in market.drivers()])[0, 1] == 0.5
     assert price(market, book(BILL)).currency == "EUR"
     assert Market.parse(market.to_json()) == market
+
+
+def test_a_shock_to_a_tenor_of_a_dense_curve_moves_that_tenor_and_not_its_neighbour():
+    """At ten years a month is under 1% of the tenor, which is what rounding may forgive."""
+    curve = {"tenors": [months / 12 for months in range(1, 121)], "rates": [0.04] * 120}
+    market = Market.parse({"as_of": "2027-01-04", "rate": 0, "underlyings": {}, "curves": {"USD": curve}})
+    assert [market.factor_named(factor.id) for factor in market.drivers()] == market.drivers()
+
+    life = 3653 / 365
+    answer = stress(market, book(BILL | {"maturity": "2037-01-04"}), Stress(rate_shocks={"USD:10": 0.01}))
+    assert answer.loss == pytest.approx(math.exp(-0.04 * life) - math.exp(-0.05 * life))
 
 
 def test_a_shock_to_one_currency_leaves_another_on_the_flat_rate_alone():

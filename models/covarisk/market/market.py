@@ -154,11 +154,12 @@ class Market(Frozen):
         ]
 
     def factor_named(self, name: str) -> Factor | None:
-        """The driver with this id. A tenor may be rounded, as 0.083 for a month."""
+        """The driver with this id. A tenor may be rounded, as 0.083 for a month, and the nearest is meant."""
         factor = price_of(name) if self.has_asset(name) else parsed(name)
         if factor.kind == "rate":
             tenors = self.rate_factors(factor.name) if factor.name in (self.curves or ()) else []
-            return next((known for known in tenors if known.is_near(factor)), None)
+            near = [known for known in tenors if known.is_near(factor)]
+            return min(near, key=lambda known: abs(known.tenor - factor.tenor), default=None)
         found = factor.name in (self.spreads or ()) if factor.kind == "spread" else self.has_asset(name)
         return factor if found else None
 
