@@ -7,7 +7,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.scenarios.block import Scenarios
 from covarisk.surfaces.fitted import FittedHolding
-from covarisk.surfaces.sheet import REPLICATES
+from covarisk.surfaces.sheet import no_departures
 
 
 class DirectTerm:
@@ -21,7 +21,7 @@ class DirectTerm:
         return total
 
     def departures(self, scenarios: Scenarios) -> Array:
-        parts = np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
+        parts = no_departures(scenarios)
         for fitted in self._holdings:
             if len(loss := fitted.loss_in(scenarios, replicates=True)) > 1:
                 place = scenarios.index.place(fitted.holding.position.symbols[0])

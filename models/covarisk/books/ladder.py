@@ -18,7 +18,7 @@ from covarisk.market.market import Market
 from covarisk.market.view import MarketView
 from covarisk.positions.holding import Holding
 from covarisk.scenarios.block import Scenarios
-from covarisk.surfaces.sheet import REPLICATES
+from covarisk.surfaces.sheet import no_departures
 
 _FLOATS_AT_ONCE = 2**17  # stays in a core's cache
 
@@ -60,7 +60,7 @@ class Ladder:
         return losses
 
     def departures(self, scenarios: Scenarios) -> Array:
-        return np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
+        return no_departures(scenarios)
 
 
 def ladders_of(holdings: Iterable[Holding], market: Market, end: dt.date) -> dict[str, Ladder]:

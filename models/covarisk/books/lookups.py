@@ -14,7 +14,7 @@ from covarisk.instruments.views import Trigger
 from covarisk.market.factors import Factor, price_of, vol_of
 from covarisk.scenarios.block import Scenarios
 from covarisk.scenarios.index import ScenarioIndex, Statistic
-from covarisk.surfaces.sheet import REPLICATES
+from covarisk.surfaces.sheet import no_departures
 
 _MOST_INDEXES = 16  # one for each book that this one was lately paired with
 _f32 = np.float32
@@ -119,7 +119,7 @@ class TableTerm:
 
     def departures(self, scenarios: Scenarios) -> Array:
         """Each replicate's loss less the fit's, by driver: [REPLICATES, drivers, n]."""
-        parts = np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
+        parts = no_departures(scenarios)
         for replicate, part in enumerate(parts[: len(self._values) - 1]):
             self._read(1 + replicate, scenarios, part, np.zeros(len(scenarios), bool))
         return parts

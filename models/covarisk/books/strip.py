@@ -18,7 +18,7 @@ from covarisk.positions.holding import Holding
 from covarisk.positions.paths import LARGEST_LOG_GROWTH
 from covarisk.positions.plain_options import PlainOptions
 from covarisk.scenarios.block import Scenarios
-from covarisk.surfaces.sheet import REPLICATES
+from covarisk.surfaces.sheet import no_departures
 
 
 class Strip:
@@ -89,7 +89,7 @@ class Strip:
         return self.on_grid(points, vols, levels).ravel()
 
     def departures(self, scenarios: Scenarios) -> Array:
-        return np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
+        return no_departures(scenarios)
 
     def _conditions(self, levels: Levels) -> Array:
         """[total vol, rτ and qτ, options, G] at the horizon; all 0 where the options have expired."""

@@ -8,7 +8,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.market.factors import Factor
 from covarisk.scenarios.block import Scenarios
-from covarisk.surfaces.sheet import REPLICATES
+from covarisk.surfaces.sheet import no_departures
 
 
 class Term(Protocol):
@@ -32,7 +32,7 @@ class Sum:
         return total
 
     def departures(self, scenarios: Scenarios) -> Array:
-        total = np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
+        total = no_departures(scenarios)
         for term in self._terms:
             total += term.departures(scenarios)
         return total

@@ -48,7 +48,7 @@ class Claim(ABC):
 
         They are in x / total vol if `scales_with_vol`, else in x. Beyond them the value is linear in exp(x).
         """
-        reach = dynamics.reach(total_vols[0]) + total_vols[1] / 2
+        reach = knot_reach(dynamics, total_vols)
         return spaced(-reach, reach, [(0.0, dynamics.detail(total_vols[0]))], gap)
 
     def knots_under_carry(self, knots: Array, carry: float) -> Array:
@@ -85,6 +85,11 @@ class Valuation(NamedTuple):
         for leg, claim_value in zip(self.legs, claim_values, strict=True):
             value = value + leg.scale * claim_value
         return value if self.floor is None else np.maximum(value, self.floor)
+
+
+def knot_reach(dynamics: Dynamics, total_vols: tuple[float, float]) -> float:
+    """The total vols on either side of a strike that its curve bends in, with the log price's drift."""
+    return dynamics.reach(total_vols[0]) + total_vols[1] / 2
 
 
 def spaced(low: float, high: float, bends: list[tuple[float, float]], gap: float) -> Array:

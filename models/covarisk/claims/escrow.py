@@ -9,6 +9,7 @@ import numpy as np
 
 from covarisk.core.arrays import Array, Values
 
+LEAST_STRIKE = 0.01  # of a strike net of dividends, which may exceed it
 _INSTANT = 1e-9  # of the life
 
 

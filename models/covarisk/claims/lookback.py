@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from covarisk.claims.base import Claim, spaced
+from covarisk.claims.base import Claim, knot_reach, spaced
 from covarisk.claims.put import mean_put
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions, Dynamics, controlled
 from covarisk.dynamics.draws import Draws
 
 _SMALLEST_GROWTH = 1e-7  # in total vols: the formula divides by it
+_FURTHER_REACH = 2  # total vols past a European's knots: an extreme lies beyond the last price
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class NewExtreme(Claim):
     side: float
 
     def knots(self, dynamics: Dynamics, total_vols: tuple[float, float], gap: float) -> Array:
-        reach = dynamics.reach(total_vols[0]) + total_vols[1] / 2 + 2
+        reach = knot_reach(dynamics, total_vols) + _FURTHER_REACH
         return np.sort(-self.side * spaced(0, reach, [(0.0, 0.7 * dynamics.detail(total_vols[0]))], gap))
 
     def default_paths(self, dynamics: Dynamics) -> int:

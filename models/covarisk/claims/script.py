@@ -14,11 +14,11 @@ from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.correlated import Correlated
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.term_vol import TermVol
+from covarisk.market.view import LEAST_NET_SHARE
 from covarisk.scripts.machine import add_mean_cash
 from covarisk.scripts.program import Program
 
 _NODES = 12, 3, 3  # of the log total vol, the rate and the dividend
-_LEAST_NET_SHARE = 1e-3  # of a price that has fallen below the dividends still to come
 
 
 class Carry(NamedTuple):
@@ -85,7 +85,7 @@ class ScriptClaim(Claim):
             self.times, conditions, draws, matched=False
         ):
             prices, variables = np.split(x[rows], [program.names], axis=2)
-            net = np.maximum(prices[:, :, None] - carry.dividends, _LEAST_NET_SHARE * prices[:, :, None])
+            net = np.maximum(prices[:, :, None] - carry.dividends, LEAST_NET_SHARE * prices[:, :, None])
             levels = net * np.exp(drifts + carry.interest[:, None] - carry.payout)[:, None]
             discounts = np.exp(-np.outer(conditions.rate[rows, 0], self.times) - carry.interest)
             found = np.zeros(len(rows) * x.shape[1])

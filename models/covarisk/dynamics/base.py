@@ -16,6 +16,8 @@ from covarisk.core.kernels import kernel
 from covarisk.dynamics.draws import Draws
 
 SMALLEST_TOTAL_VOL = 1e-7  # stands in for no volatility at all
+NORMAL_REACH = 6.0  # total vols, beyond which a normal law has a chance of 1e-9
+_FEWEST_FOR_A_CONTROL = 8  # paths: with fewer, the control's slope is mostly noise
 
 
 class Conditions(NamedTuple):
@@ -28,6 +30,10 @@ class Conditions(NamedTuple):
     def undiscounted(self) -> "Conditions":
         """The same growth at a zero rate, for a payoff at expiry whose discount is applied outside."""
         return Conditions(self.total_vol, 0.0, self.dividend - self.rate)
+
+    def take(self, groups: Array | slice) -> "Conditions":
+        """Some groups of conditions [G]."""
+        return Conditions(*(condition[groups] for condition in self))
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,7 @@ class Dynamics(ABC):
 
     def reach(self, total_vol: float) -> float:
         """The total vols beyond which the log price's tail is negligible."""
-        return 6.0
+        return NORMAL_REACH
 
     def detail(self, total_vol: float) -> float:
         """The width of the finest feature in a price curve, in total vols."""
@@ -139,7 +145,7 @@ class Stepped(Dynamics):
 
 def controlled(weights: Array, control: Array, mean: Values, draws: Draws) -> Array:
     """Weights [G, paths] under which `control` has its known mean: a control variate for every payoff."""
-    if draws.plain or draws.paths < 8:
+    if draws.plain or draws.paths < _FEWEST_FOR_A_CONTROL:
         return np.ascontiguousarray(np.broadcast_to(weights, control.shape))
     means = np.broadcast_to(mean, (len(control), 1))[:, 0].astype(float)
     return _tilted(np.ascontiguousarray(weights), np.ascontiguousarray(control, float), means)

@@ -89,6 +89,12 @@ def scenarios_needed(alpha: float, beta: float) -> int:
     return math.ceil(round(_FEWEST_IN_TAIL / ((1 - alpha) * (1 - beta)), 3))
 
 
+def block_shares(count: int) -> Array:
+    """[blocks]: each one's share of `count` scenarios. The last may be short."""
+    shares: Array = np.minimum(count - np.arange(0, count, BLOCK), BLOCK) / count
+    return shares
+
+
 def block_variance(sums: Array) -> float:
     """The variance of a total, from its independent parts: one for each block."""
     return float(block_variances(sums[None])[0])

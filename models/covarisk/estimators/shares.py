@@ -3,7 +3,7 @@
 import numpy as np
 
 from covarisk.core.arrays import Array
-from covarisk.estimators.sample import BLOCK, Estimates, block_variances
+from covarisk.estimators.sample import BLOCK, Estimates, block_shares, block_variances
 from covarisk.estimators.window import HALF_WIDTHS, Ranked, windows_of
 
 _AS_FOR_A_MEDIAN = 0.5  # a mean needs no more scenarios in its window than that quantile does
@@ -44,5 +44,5 @@ def adding_up(shares: Estimates, total: float) -> Estimates:
 
 def _by_block(terms: Array, rows: Array, whole: Ranked) -> Array:
     """[parts, blocks]: the error of each row's sum. `rows` are the terms' scenarios."""
-    sizes = np.minimum(whole.count - BLOCK * np.arange(whole.blocks), BLOCK) / whole.count
+    sizes = block_shares(whole.count)
     return np.array([np.bincount(rows // BLOCK, row, whole.blocks) - row.sum() * sizes for row in terms])

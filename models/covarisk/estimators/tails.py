@@ -6,7 +6,7 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.estimators.quantiles import upper_quantiles
-from covarisk.estimators.sample import BLOCK, block_variance
+from covarisk.estimators.sample import BLOCK, block_shares, block_variance
 from covarisk.estimators.window import Quantile, Ranked, Window
 
 _TIES_FOR_AN_ATOM = 20
@@ -55,6 +55,6 @@ class Tail:
 
 
 def _variance(rows: Array, parts: Array, count: int) -> float:
-    """Of Σ parts, which belong to these of `count` scenarios. The last block may be short."""
-    sizes = np.minimum(count - np.arange(0, count, BLOCK), BLOCK) / count
+    """Of Σ parts, which belong to these of `count` scenarios."""
+    sizes = block_shares(count)
     return block_variance(np.bincount(rows // BLOCK, parts, len(sizes)) - parts.sum() * sizes)

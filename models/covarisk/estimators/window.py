@@ -22,7 +22,7 @@ from covarisk.estimators.quantiles import (
     tail_quantiles,
     worst_first,
 )
-from covarisk.estimators.sample import BLOCK, Estimates, block_variance, block_variances
+from covarisk.estimators.sample import BLOCK, Estimates, block_shares, block_variance, block_variances
 
 # In normal scores. The widest is about where a cubic's bias shows on smooth books; the rest halve it.
 HALF_WIDTHS = (0.56, 0.28, 0.14, 0.07, 0.035, 0.0175, 0.009)
@@ -67,7 +67,7 @@ class Ranked:
     def __init__(self, losses: Array, weights: Array, level: float) -> None:
         self.losses, self.weights, self.level, self.count = losses, weights, level, len(losses)
         self.blocks = math.ceil(self.count / BLOCK)
-        self._sizes = np.minimum(self.count - BLOCK * np.arange(self.blocks), BLOCK) / self.count
+        self._block_shares = block_shares(self.count)
         self.order = worst_first(losses, weights, self.count * ndtr(HALF_WIDTHS[0] - ndtri(level)))
         self.ranked_weights, self.ranked_blocks = weights[self.order] / self.count, self.order // BLOCK
         above = np.cumsum(self.ranked_weights)
@@ -87,7 +87,7 @@ class Ranked:
     def excess_weight(self, counts: Array, first: int = 0, before: float = 0.0) -> Array:
         """By block, the error of Σ weight · count. `counts` start at rank `first`, and `before` that."""
         sums = _sums_by_block(self.ranked_blocks, self.ranked_weights, counts, first, before, self.blocks)
-        excess: Array = sums - sums.sum() * self._sizes
+        excess: Array = sums - sums.sum() * self._block_shares
         return excess
 
     def window(self, half_width: float) -> "Window":

@@ -14,7 +14,7 @@ from covarisk.market.market import Market
 from covarisk.market.smiles.moved import Lifted, Variances
 from covarisk.market.surface import Smile
 
-_LEAST_NET_SHARE = 1e-3  # of a price that has fallen below the dividends still to come
+LEAST_NET_SHARE = 1e-3  # of a price that has fallen below the dividends still to come
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class MarketView:
 
     def net_share(self, symbol: str, day: dt.date) -> Values:
         """The part of the price that is not the present value of cash dividends up to `day`."""
-        return np.maximum(1 - self.dividends_value(symbol, day) / self.spot(symbol), _LEAST_NET_SHARE)
+        return np.maximum(1 - self.dividends_value(symbol, day) / self.spot(symbol), LEAST_NET_SHARE)
 
     def continuous_payout(self, symbol: str, day: dt.date) -> Values:
         """qτ without the cash dividends."""

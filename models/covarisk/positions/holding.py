@@ -4,6 +4,8 @@ import datetime as dt
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from covarisk.claims.base import Valuation
 from covarisk.core.arrays import Array, Values
 from covarisk.core.dates import DAYS_A_YEAR, after, years
@@ -53,6 +55,11 @@ class Holding:
     def label(self) -> str:
         """For messages."""
         return self.position.label(self.places[0])
+
+    @property
+    def correlation_matrix(self) -> Array:
+        """`correlation`, or 1 by 1 for a lone underlying."""
+        return np.ones((1, 1)) if self.correlation is None else self.correlation
 
     @lazy
     def underlyings(self) -> tuple[Asset, ...]:

@@ -4,11 +4,12 @@ import datetime as dt
 import math
 
 from covarisk.core.dates import DAYS_A_YEAR, after
+from covarisk.core.fields import HIGHEST_VOL
 from covarisk.market.assets import Asset
 
-_VOL_DEVIATIONS = 5.0
+VOL_DEVIATIONS = 5.0  # from the middle of `vol_range` to either end
 _JUMP_YEARS = 0.025  # more variance, which puts a doubling within reach
-_MOST_VOL_FACTOR, _HIGHEST_VOL = 10.0, 5.0
+_MOST_VOL_FACTOR = 10.0
 
 
 def vol_range(underlying: Asset, vol: float, horizon: float, jumpy: bool = False) -> tuple[float, float]:
@@ -19,13 +20,13 @@ def vol_range(underlying: Asset, vol: float, horizon: float, jumpy: bool = False
     if heston := underlying.heston:
         settled = math.sqrt(heston.theta + (vol**2 - heston.theta) * math.exp(-heston.kappa * horizon))
         remembered = -math.expm1(-heston.kappa * horizon) / heston.kappa if heston.kappa else horizon
-        move = _VOL_DEVIATIONS * heston.sigma * math.sqrt(remembered) / 2 + 1e-4  # √v diffuses at sigma / 2
+        move = VOL_DEVIATIONS * heston.sigma * math.sqrt(remembered) / 2 + 1e-4  # √v diffuses at sigma / 2
         return max(settled - move, 0.0), settled + move
     deviation = underlying.vol_of_vol * math.sqrt(horizon + jumpy * _JUMP_YEARS)
     middle = vol * math.exp(-(deviation**2) / 2)
-    low, high = (middle * math.exp(side * _VOL_DEVIATIONS * deviation) for side in (-1, 1))
+    low, high = (middle * math.exp(side * VOL_DEVIATIONS * deviation) for side in (-1, 1))
     # No surface is accurate over a wider range; the few scenarios past it are extrapolated.
-    return max(low, vol / _MOST_VOL_FACTOR), min(high, vol * _MOST_VOL_FACTOR, max(_HIGHEST_VOL, 2 * vol))
+    return max(low, vol / _MOST_VOL_FACTOR), min(high, vol * _MOST_VOL_FACTOR, max(HIGHEST_VOL, 2 * vol))
 
 
 def price_deviation(underlying: Asset, horizon: float, today: dt.date | None = None) -> float:

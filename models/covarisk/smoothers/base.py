@@ -17,6 +17,7 @@ Choice: TypeAlias = dict[str, Any]  # some hyperparameters, by name
 Penalty = Annotated[Number, Field(ge=1e-14, le=1e6)]
 
 FEW_DIMENSIONS = 16  # above this, noise dwarfs rounding and single precision halves the cost
+MOST_TRIED_TERMS = 1300  # of a basis that tuning tries unasked: a fit's time grows with their cube
 ROWS_AT_ONCE = 512  # keeps a block of features in cache, and memory flat in m
 
 

@@ -8,10 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from covarisk.core.arrays import Array
-from covarisk.smoothers.base import FEW_DIMENSIONS, Arrays, Choice, Penalty, Smoother
+from covarisk.smoothers.base import FEW_DIMENSIONS, MOST_TRIED_TERMS, Arrays, Choice, Penalty, Smoother
 from covarisk.smoothers.ridge import check_terms, combine, ridge
-
-_MOST_TRIED_TERMS = 1300
 
 
 class Linear(Smoother):
@@ -31,7 +29,7 @@ class Linear(Smoother):
             shapes = [(2, 6), (2, 0), (1, 0), (3, 0), (5, 0), (2, 3), (2, 12), (2, 24)]
             crosses = (1, 0, 2) if dimensions > 1 else (0,)
             bases = [(degree, hinges, cross) for degree, hinges in shapes for cross in crosses]
-        most = max(min(points, _MOST_TRIED_TERMS), dimensions)
+        most = max(min(points, MOST_TRIED_TERMS), dimensions)
         smoothers = [cls(degree=degree, hinges=hinges, cross=cross) for degree, hinges, cross in bases]
         return [s.model_dump(exclude={"kind", "penalty"}) for s in smoothers if s._terms(dimensions) <= most]
 

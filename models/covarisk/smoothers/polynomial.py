@@ -9,7 +9,7 @@ from covarisk.core.arrays import Array
 from covarisk.smoothers.base import Arrays, Choice, Smoother
 from covarisk.smoothers.ridge import combine, ridge
 
-_MOST_TRIED_TERMS = 1400  # a quadratic in 51 factors, which takes about a second to fit
+_MOST_QUADRATIC_TERMS = 1400  # a quadratic in 51 factors, which takes about a second to fit
 _MOST_HIGHER_TERMS = 300  # past the quadratic, the other kinds do better with more than this
 _POINTS_A_TERM = 3
 
@@ -20,7 +20,7 @@ class Polynomial(Smoother):
 
     @classmethod
     def candidates(cls, points: int, dimensions: int) -> list[Choice]:
-        limits = {2: _MOST_TRIED_TERMS, 3: _MOST_HIGHER_TERMS, 4: _MOST_HIGHER_TERMS}
+        limits = {2: _MOST_QUADRATIC_TERMS, 3: _MOST_HIGHER_TERMS, 4: _MOST_HIGHER_TERMS}
         return [
             {"degree": degree}
             for degree, most in limits.items()

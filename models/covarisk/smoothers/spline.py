@@ -8,11 +8,10 @@ from pydantic import Field
 from scipy.linalg import block_diag
 
 from covarisk.core.arrays import Array
-from covarisk.smoothers.base import FEW_DIMENSIONS, Arrays, Choice, Penalty, Smoother
+from covarisk.smoothers.base import FEW_DIMENSIONS, MOST_TRIED_TERMS, Arrays, Choice, Penalty, Smoother
 from covarisk.smoothers.ridge import check_terms, combine, ridge
 
 _MOST_TENSOR_DIMENSIONS = 4
-_MOST_TRIED_TERMS = 1300
 # Row k holds the coefficients of t^k in the four splines that cover one interval.
 _PIECES = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
 
@@ -34,7 +33,7 @@ class Spline(Smoother):
         else:
             shapes = [(1, 1)]
         smoothers = [cls(intervals=first, other_intervals=other) for first, other in shapes]
-        small = [s for s in smoothers if s._terms(dimensions) <= min(2 * points, _MOST_TRIED_TERMS)]
+        small = [s for s in smoothers if s._terms(dimensions) <= min(2 * points, MOST_TRIED_TERMS)]
         return [s.model_dump(exclude={"kind", "penalty"}) for s in small or [cls(intervals=1)]]
 
     def _sizes(self, dimensions: int) -> list[int]:

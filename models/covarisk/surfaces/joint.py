@@ -14,7 +14,7 @@ from covarisk.scenarios.block import Scenarios
 from covarisk.smoothers import restore
 from covarisk.smoothers.base import Surface
 from covarisk.surfaces.features import Feature, feature_values
-from covarisk.surfaces.sheet import REPLICATES, Stored
+from covarisk.surfaces.sheet import Stored, no_departures
 
 _MARGIN = 0.25  # of a feature's range in training: so far past it counts as extrapolation
 
@@ -53,7 +53,7 @@ class JointSurface(Stored):
 
     def departures(self, scenarios: Scenarios) -> Array:
         """There are no replicates: `misfit` holds the whole error."""
-        return np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
+        return no_departures(scenarios)
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         data = {

@@ -62,10 +62,20 @@ class TrainSettings(Frozen):
         return self.inner_paths
 
     @property
+    def sets_a_budget(self) -> bool:
+        """Whether the user gave any of Γ, m and l."""
+        return bool(self.inner_paths or self.design_points or self.paths_per_point)
+
+    @property
+    def shapes_the_fit(self) -> bool:
+        """Whether the user gave m, l or hyperparameters, none of which the default grid has."""
+        return bool(self.design_points or self.paths_per_point or self.hyperparameters)
+
+    @property
     def prefers_formulas(self) -> bool:
         """Whether a quick formula may stand in for sheets. Any choice about sheets asks for them."""
-        chosen = self.design_points or self.paths_per_point or self.hyperparameters
-        return (self.pricing, self.smoother, self.layout) == ("auto", "auto", "per_contract") and not chosen
+        is_default = (self.pricing, self.smoother, self.layout) == ("auto", "auto", "per_contract")
+        return is_default and not self.shapes_the_fit
 
     def for_refits(self) -> "TrainSettings":
         """For contracts fitted during a request: the quickest smoother at its own budget, for one close."""

@@ -7,12 +7,20 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from covarisk.claims.base import Claim, Leg
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions, Dynamics
+from covarisk.scenarios.block import Scenarios
 
 REPLICATES = 4  # independent fits whose scatter measures the surfaces' error
 SLACK = 1e-9  # float noise forgiven at the edge of a box
+
+
+def no_departures(scenarios: Scenarios) -> Array:
+    """[REPLICATES, drivers, n]: each replicate's loss less the fit's, where all agree with it."""
+    return np.zeros((REPLICATES, len(scenarios.index.drivers), len(scenarios)))
 
 
 @lru_cache(16384)

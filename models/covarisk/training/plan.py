@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from covarisk.claims.base import Leg
-from covarisk.claims.early_exercise.plain import is_solvable
+from covarisk.claims.early_exercise.plain import earned_and_forgone, is_solvable
 from covarisk.core.arrays import Values, largest, smallest
 from covarisk.core.dates import DAYS_A_YEAR, after, years
 from covarisk.dynamics.base import Conditions
@@ -47,7 +47,7 @@ def needs_no_sheet(holding: Holding, settings: TrainSettings) -> bool:
     rate_vols = map(holding.market.scenario_vol, _rates(holding) if holding.market.curves else ())
     move = _COMMON_RATE_DEVIATIONS * max(rate_vols, default=0.0) * math.sqrt(horizon) * life
     for moved in {rate - move, rate + move}:
-        earned, forgone = (dividend, moved) if plain.sign > 0 else (moved, dividend)
+        earned, forgone = earned_and_forgone(plain.sign, moved, dividend)
         if not (is_solvable(least, earned, forgone) and is_solvable(most, earned, forgone)):
             return False
     return True

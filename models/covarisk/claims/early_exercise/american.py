@@ -6,20 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from covarisk.claims.base import Claim, spaced
+from covarisk.claims.base import Claim, knot_reach, spaced
 from covarisk.claims.by_grid import by_grid
 from covarisk.claims.early_exercise.dividend_rule import dividend_rules, exercise_times
 from covarisk.claims.early_exercise.exercise import EXERCISE_TIMES, NEVER, Rules, early_premiums, yield_rules
 from covarisk.claims.early_exercise.lattice import by_lattice
-from covarisk.claims.early_exercise.plain import is_solvable, one_put, plain_values
-from covarisk.claims.escrow import Escrow
+from covarisk.claims.early_exercise.plain import earned_and_forgone, is_solvable, one_put, plain_values
+from covarisk.claims.escrow import LEAST_STRIKE, Escrow
 from covarisk.claims.put import Put
 from covarisk.core.arrays import Array, Values
 from covarisk.dynamics.base import Conditions, Dynamics, GridContract
 from covarisk.dynamics.draws import Draws
 
+_FURTHER_REACH = 3  # total vols past a European's knots: the boundary lies away from the strike
 _SHARPEST = 0.3  # total vols: the narrowest bend that is given knots
-_LEAST_STRIKE = 0.01  # of a strike net of dividends, which may exceed it
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class AmericanClaim(Claim):
         return EXERCISE_TIMES
 
     def knots(self, dynamics: Dynamics, total_vols: tuple[float, float], gap: float) -> Array:
-        reach = dynamics.reach(total_vols[0]) + total_vols[1] / 2 + 3
+        reach = knot_reach(dynamics, total_vols) + _FURTHER_REACH
         return spaced(-reach, reach, [(0.0, dynamics.detail(total_vols[0])), (-1.0, 0.7)], gap)
 
     def default_paths(self, dynamics: Dynamics) -> int:
@@ -74,7 +74,7 @@ class AmericanClaim(Claim):
             solved = by_grid(GridContract(self.sign, early=True), log_price, dynamics, conditions)
             return None if solved is None else self._in_units(solved, log_price)
         # A call is a put with the rate and the dividend swapped (McDonald and Schroder).
-        earned, forgone = (dividend, rate) if self.sign > 0 else (rate, dividend)
+        earned, forgone = earned_and_forgone(self.sign, rate, dividend)
         starts, puts = -self.sign * log_price, np.array([total_vol, earned, forgone])
         solvable = is_solvable(*puts) & (not self.escrow.amounts)
         held = np.empty(x.shape)
@@ -116,7 +116,7 @@ class AmericanOnDividends(AmericanClaim):
         return exercise_times(self.sign, self.escrow)
 
     def knots(self, dynamics: Dynamics, total_vols: tuple[float, float], gap: float) -> Array:
-        reach = dynamics.reach(total_vols[0]) + total_vols[1] / 2 + 3
+        reach = knot_reach(dynamics, total_vols) + _FURTHER_REACH
         # A call's boundary at an ex-date is a kink, blurred only by the time left until then.
         blur = max(math.sqrt(self.escrow.ex_dates[0]), _SHARPEST) if self.sign > 0 else 1.0
         bends = [(0.0, min(2 * blur, 1.0)), (-1.0, min(blur, 0.7)), (-2.0, min(2 * blur, 1.0))]
@@ -124,11 +124,11 @@ class AmericanOnDividends(AmericanClaim):
 
     def centre(self, conditions: Conditions) -> Values:
         if not self.on_forward:
-            return math.log(max(1 - sum(self.escrow.amounts), _LEAST_STRIKE)) if self.sign > 0 else 0.0
+            return math.log(max(1 - sum(self.escrow.amounts), LEAST_STRIKE)) if self.sign > 0 else 0.0
         # With no volatility, it is worth something once exercise on its best date breaks even.
         _, rate, dividend = conditions
         times = np.array([0.0, *self.escrow.best_times(self.sign), 1.0])
-        strikes = np.maximum(1 - self.escrow.value(times, rate), _LEAST_STRIKE)
+        strikes = np.maximum(1 - self.escrow.value(times, rate), LEAST_STRIKE)
         return (self.sign * (np.log(strikes) - np.multiply.outer(rate - dividend, times))).min(-1)
 
     def rules(self, dynamics: Dynamics, total_vol: float, rate: float, dividend: float) -> Rules:

@@ -17,7 +17,7 @@ from covarisk.claims.early_exercise.exercise import (
     earned_on,
     schedule_of,
 )
-from covarisk.claims.escrow import Escrow
+from covarisk.claims.escrow import LEAST_STRIKE, Escrow
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
 from covarisk.dynamics.draws import Draws
@@ -38,7 +38,8 @@ def dividend_rules(sign: float, escrow: Escrow, total_vol: float, rate: float, d
     times = np.array(exercise_times(sign, escrow))
     schedule = schedule_of(times, total_vol, rate, dividend, escrow)
     # Restarts are log forwards, around those at which exercise on some date breaks even.
-    strikes = np.log(np.maximum(1 - escrow.value(times, rate), 0.01)) + (rate - dividend) * (1 - times)
+    net_strikes = np.maximum(1 - escrow.value(times, rate), LEAST_STRIKE)
+    strikes = np.log(net_strikes) + (rate - dividend) * (1 - times)
     low, high = strikes.min() - _REACH * total_vol, strikes.max() + _REACH * total_vol
     restarts = np.linspace(low, high, min(math.ceil((high - low) / (_GAP * total_vol)), _MOST_RESTARTS))
     skipped = np.isin(times, EXERCISE_TIMES[::2]) & ~np.isin(times, escrow.best_times(sign))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covarisk.claims.early_exercise.plain import earned_and_forgone
 from covarisk.claims.escrow import Escrow
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
@@ -89,7 +90,7 @@ def _rule_paths(dynamics: Dynamics, total_vol: float) -> tuple[Array, Array, Arr
 
 @lru_cache(4096)
 def _boundaries(sign: float, dynamics: Dynamics, total_vol: float, rate: float, dividend: float) -> Array:
-    earned, forgone = (dividend, rate) if sign > 0 else (rate, dividend)
+    earned, forgone = earned_and_forgone(sign, rate, dividend)
     if earned <= 0 and forgone >= earned:
         return np.full((2, _DATES, LEVELS), NEVER)
     at_expiry = math.log(forgone / earned) if forgone > earned else 0.0

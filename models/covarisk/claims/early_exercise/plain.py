@@ -58,6 +58,11 @@ _PREMIUM_TIMES, _PREMIUM_WEIGHTS = _quadrature(_PREMIUM_STEPS)
 _PREMIUM_MIXES = _interpolation(1 - _PREMIUM_TIMES)
 
 
+def earned_and_forgone(sign: float, rate: Values, dividend: Values) -> tuple[Values, Values]:
+    """By exercising: a put earns interest on the strike and forgoes the dividend, and a call the reverse."""
+    return (dividend, rate) if sign > 0 else (rate, dividend)
+
+
 def is_solvable(total_vol: Values, earned: Values, forgone: Values) -> Values:
     """Whether `plain_values` is accurate for an American option that earns and forgoes these by exercising.
 

@@ -31,7 +31,7 @@ def by_induction(
     nodes, values = np.linspace(-_REACH, _REACH, count), np.empty(len(x))
     for first in range(0, len(x), _POINTS_AT_ONCE):
         rows = slice(first, first + _POINTS_AT_ONCE)
-        total_vol, rate, dividend = (part[rows] for part in conditions)
+        total_vol, rate, dividend = conditions.take(rows)
         growth, worth = rate - dividend - total_vol**2 / 2, np.empty((2, len(rate), count))
         for date in reversed(range(len(times))):
             time, is_last = times[date], date == len(times) - 1

@@ -8,6 +8,7 @@ import numpy as np
 
 from covarisk.claims.base import Leg, Valuation
 from covarisk.claims.early_exercise.american import AmericanClaim, AmericanOnDividends
+from covarisk.claims.early_exercise.plain import earned_and_forgone
 from covarisk.claims.escrow import Escrow
 from covarisk.claims.put import vanilla
 from covarisk.core.arrays import Values
@@ -67,7 +68,7 @@ class American(SingleNameOption):
     def unexpired(self, state: State, at: ContractView) -> Valuation:
         dynamics, conditions = at.net_until(self.expiry)
         total_vol, rate, dividend = conditions
-        earned, forgone = (dividend, rate) if self.sign > 0 else (rate, dividend)  # by exercising
+        earned, forgone = earned_and_forgone(self.sign, rate, dividend)
         escrow, alive = self._escrow(at), 1.0 - state.get("exercised", 0.0)
         # The three forms are told apart by their scales, since one cover may hold markets of each.
         european = (earned <= 0) & (forgone >= earned) & (self.sign < 0 or not escrow.amounts)

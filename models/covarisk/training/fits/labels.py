@@ -49,9 +49,7 @@ class Labeller:
                 self._draws[replicate, paths, part] = draws
             for first in range(0, len(x), groups):
                 rows = slice(first, first + groups)
-                total[rows] += claim.simulate(
-                    x[rows], dynamics, Conditions(*(each[rows] for each in conditions)), draws
-                )
+                total[rows] += claim.simulate(x[rows], dynamics, conditions.take(rows), draws)
         return total / sets
 
     def replicated(
@@ -66,7 +64,7 @@ class Labeller:
         if (draws := self._draws.get(shape)) is None:
             draws = self._draws[shape] = _Repeated(self._key, paths, replicates * len(x), copies=len(x))
         rows = np.arange(draws.sets) % len(x)
-        labels = claim.simulate(x[rows], dynamics, Conditions(*(each[rows] for each in conditions)), draws)
+        labels = claim.simulate(x[rows], dynamics, conditions.take(rows), draws)
         return labels.reshape(replicates, *x.shape[:2])
 
     def leg_replicates(self, leg: Leg, paths: int, replicates: int) -> Array:
@@ -104,8 +102,8 @@ def pointwise(
         for first in range(0, len(x), rows_at_once):
             rows = slice(first, first + rows_at_once)
             draws = Draws(stream(key, part, first), count, len(x[rows]), plain)
-            own = Conditions(*(each[rows] for each in conditions))
-            total[rows] += count / paths * claim.simulate(x[rows, None], dynamics, own, draws)[:, 0]
+            means = claim.simulate(x[rows, None], dynamics, conditions.take(rows), draws)
+            total[rows] += count / paths * means[:, 0]
     return total
 
 

@@ -17,7 +17,7 @@ from covarisk.market.factors import Levels, price_of, vol_of
 from covarisk.market.implied import vol_on
 from covarisk.market.shifts import levels_after
 from covarisk.positions.holding import Holding
-from covarisk.scenarios.reach import price_deviation, vol_range
+from covarisk.scenarios.reach import VOL_DEVIATIONS, price_deviation, vol_range
 from covarisk.surfaces.multi_sheet import NEAR_CORRELATION, coordinates_of
 from covarisk.surfaces.settings import THIS_CLOSE, Cover
 from covarisk.surfaces.sheet import SheetPlan, signature
@@ -61,7 +61,7 @@ class Region:
 
     @property
     def correlation(self) -> Array:
-        return np.ones((1, 1)) if self.holding.correlation is None else self.holding.correlation
+        return self.holding.correlation_matrix
 
     @property
     def correlation_box(self) -> Array:
@@ -222,7 +222,7 @@ def _moved_vol(underlying: Asset, vols: Array, horizon: float, price: Array, own
     if heston := underlying.heston:
         low, high = np.transpose([vol_range(underlying, vol, horizon) for vol in vols.tolist()])
         move = _WIDTH * heston.sigma * math.sqrt(horizon) / 2
-        reached: Array = np.clip(high - 5 / _WIDTH * move + move * own, low, high)
+        reached: Array = np.clip(high - VOL_DEVIATIONS / _WIDTH * move + move * own, low, high)
         return reached
     rho, deviation = underlying.spot_vol_correlation, underlying.vol_of_vol * math.sqrt(horizon)
     moved: Array = vols * np.exp(

@@ -223,7 +223,7 @@ def _job(
     serves_today = any(plan.for_today for plan in plans)
     serves_horizon = not all(plan.for_today for plan in plans)
     (points, paths), groups = _default_design(plans[0])
-    budgeted = settings.inner_paths or settings.design_points or settings.paths_per_point
+    budgeted = settings.sets_a_budget
     if budgeted:
         points, paths = allocate(settings, Allocation(points, paths), _most_points(settings, points))
         groups = _BUDGETED_GROUPS

@@ -31,8 +31,7 @@ _ANCHORS = 4  # of a sheet's design points: a pair past each end, for the payoff
 
 def wants_scattered(settings: TrainSettings) -> bool:
     """Whether the settings ask for more than the default spline on a grid."""
-    chosen = settings.design_points or settings.paths_per_point or settings.hyperparameters
-    return bool(chosen) or settings.smoother not in ("auto", "spline")
+    return settings.shapes_the_fit or settings.smoother not in ("auto", "spline")
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from covarisk.market.factors import price_of, vol_of
 from covarisk.positions.holding import Holding
 from covarisk.scenarios.block import Scenarios
 from covarisk.scenarios.index import ScenarioIndex
-from covarisk.scenarios.reach import price_deviation, vol_range
+from covarisk.scenarios.reach import VOL_DEVIATIONS, price_deviation, vol_range
 from covarisk.surfaces.fitted import is_void
 from covarisk.surfaces.sheet import SheetPlan
 
@@ -68,7 +68,7 @@ def drawn(
     """
     holding, end, random = plan.holding, plan.end, np.random.default_rng(key)
     names, count, days = holding.underlyings, groups * size, (end - holding.today).days
-    correlation = np.ones((1, 1)) if holding.correlation is None else holding.correlation
+    correlation = holding.correlation_matrix
     root = np.linalg.cholesky(correlation + _INDEPENDENT_SHARE * (np.eye(len(names)) - correlation))
     index = ScenarioIndex(holding.needs(end), holding.market, days)
     scenarios = Scenarios(index, np.zeros((index.size, count), np.float32))
@@ -102,9 +102,9 @@ def _spot_vol_correlation(asset: Asset) -> float:
 
 
 def _moved_vol(holding: Holding, asset: Asset, end: dt.date, shocks: Array) -> Array:
-    """Through the range that scenarios reach, whose ends are five deviations out."""
+    """Through the range that scenarios reach."""
     low, high = vol_range(asset, asset.pricing_vol, years(holding.today, end), holding.is_calibrated)
-    shares = np.clip(0.5 + shocks / 10, 0, 1)
+    shares = np.clip(0.5 + shocks / (2 * VOL_DEVIATIONS), 0, 1)
     if heston := asset.heston:  # its range is cut off at 0
         step = heston.sigma * math.sqrt(years(holding.today, end)) / 2
         return np.asarray(np.clip(min(asset.pricing_vol, high) + step * shocks, low, high))

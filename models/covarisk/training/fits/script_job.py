@@ -54,8 +54,7 @@ class ScriptJob:
 
     @classmethod
     def of(cls, plan: ScriptPlan, settings: TrainSettings) -> "ScriptJob":
-        is_set = settings.inner_paths or settings.design_points or settings.paths_per_point
-        budget = allocate(settings, _FIRST, _FIRST.points) if is_set else None
+        budget = allocate(settings, _FIRST, _FIRST.points) if settings.sets_a_budget else None
         fixed = json.dumps(settings.hyperparameters, sort_keys=True)
         return cls(
             plan,

@@ -40,11 +40,7 @@ class Sample(NamedTuple):
         groups = _live_rows(np.broadcast_to(leg.scale, inputs.shape[1]), size)
 
         def part(rows: Array) -> tuple[Array, Conditions]:
-            return (
-                (x[:, rows], conditions)
-                if len(x) == 1
-                else (x[rows], Conditions(*(one[rows] for one in conditions)))
-            )
+            return (x[:, rows], conditions) if len(x) == 1 else (x[rows], conditions.take(rows))
 
         kept_x, kept_conditions = part(kept := np.concatenate(groups))
         labels, payoffs = (
