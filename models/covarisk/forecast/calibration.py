@@ -9,7 +9,6 @@ from pydantic import Field
 
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import (
-    HIGHEST_VOL,
     Currency,
     Day,
     Number,
@@ -17,17 +16,16 @@ from covarisk.core.fields import (
     Symbol,
     decimal_between,
 )
-from covarisk.forecast.corrections import corrected, renamed
-from covarisk.forecast.factor_history import as_factors, at_tenors, tenors_of
+from covarisk.forecast.corrections import renamed
 from covarisk.forecast.implied_vols import add_implied, add_typical
-from covarisk.forecast.levels import is_turmoil, largest_jump, latest
+from covarisk.forecast.levels import levels_and_vols
 from covarisk.forecast.loadings import factor_form
-from covarisk.forecast.moments import correlation, volatilities
-from covarisk.forecast.proxies import OLDEST_SPOT_DAYS, needing_proxies, with_proxies
-from covarisk.market.curves import HIGHEST_NORMAL_VOL, Curve
+from covarisk.forecast.moments import correlation
+from covarisk.forecast.usable_past import usable_past
+from covarisk.market.curves import Curve
 from covarisk.market.dependence import MOST_UNDERLYINGS
-from covarisk.market.factors import FX, parsed, vol_of
-from covarisk.market.history import PriceHistory, kind_of
+from covarisk.market.factors import vol_of
+from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
 from covarisk.market.provenance import Corrections, Provenance
 from covarisk.scenarios.bootstrap import VOL_DECAY
@@ -37,7 +35,6 @@ RATE_IS_ASSUMED = f"The rate is assumed to be {DEFAULT_RATE:g}; set it with the 
 WINDOW = 1000  # dates; older ones would weigh under 1% even at the slow decay
 MOST_DENSE_UNDERLYINGS = 300  # more get the factor form: their matrix would pass a megabyte
 
-_LEAST_PRICE = 1e-9  # that a market takes, for a name that has failed
 _FLAT_RATE_TENOR = 1.0  # years: where the base curve gives `rate`, near the life of a typical option
 
 
@@ -125,12 +122,10 @@ def calibration(
     history = renamed(history, terms)
     _check_named(history, terms)
     terms = _under_both_names(terms)
-    base = base_of(history, terms, notes)
-    past = _live_factors(history, day, base, notes)
-    past, proxied = _mended(_still_listed(past, day, held, notes), day, terms, notes)
-    market: dict[str, Any] = {"as_of": day, "currency": base} | _levels_and_vols(
-        past, day, terms.decay, proxied, notes
-    )
+    base = _base_of(history, terms, notes)
+    past, proxied = usable_past(history, day, WINDOW, base, terms, held, notes)
+    market: dict[str, Any] = {"as_of": day, "currency": base}
+    market |= levels_and_vols(past, day, terms.decay, proxied, notes)
     market["rate"] = _flat_rate(market, terms.rate, notes)
     market["correlation"] = (
         factor_form(past, notes)
@@ -154,7 +149,7 @@ def last_close(history: PriceHistory) -> dt.date:
     return (history.select(symbols) if 0 < len(symbols) < len(history.symbols) else history).dates[-1]
 
 
-def base_of(history: PriceHistory, terms: CalibrationTerms, notes: list[str]) -> str | None:
+def _base_of(history: PriceHistory, terms: CalibrationTerms, notes: list[str]) -> str | None:
     """The base that was given, or else the only currency that can be meant."""
     if terms.base:
         return terms.base
@@ -198,69 +193,6 @@ def _under_both_names(terms: CalibrationTerms) -> CalibrationTerms:
     return terms.model_copy(update=shared)
 
 
-def _live_factors(history: PriceHistory, day: dt.date, base: str | None, notes: list[str]) -> PriceHistory:
-    """The window of every factor that is still quoted. Tenors and currencies come and go."""
-    if not history.symbols_of("curves", "fx"):
-        return history.until(day, WINDOW)
-    whole = as_factors(history.until(day, 2 * WINDOW), base, notes)  # room for the other calendars' dates
-    if history.symbols_of("fx") and not whole.symbols_of("fx"):
-        pairs = listed(symbol.removeprefix(FX) for symbol in history.symbols_of("fx"))
-        raise InputError(f"the exchange rates are {pairs}, and none is to the base, {base}")
-    recent = whole.plain[[(day - date).days <= OLDEST_SPOT_DAYS for date in whole.dates]]
-    quoted = dict(zip(whole.symbols, np.isfinite(recent).sum(0) > 0, strict=True))
-    parts = [whole.select(whole.symbols_of("closes"))]
-    for currency, tenors in tenors_of(whole).items():
-        curve = whole.select(tenor.id for tenor in tenors)
-        if any(quoted[tenor.id] for tenor in tenors):
-            live = [tenor for tenor, rate in zip(tenors, curve.plain[-1], strict=True) if not np.isnan(rate)]
-            parts.append(at_tenors(curve, live))
-            if lost := [tenor.id for tenor in tenors if quoted[tenor.id] and tenor not in live]:
-                notes.append(f"Left out of the curve, with no quote on {curve.dates[-1]}: {listed(lost)}.")
-        else:
-            end = f"end on {curve.dates[-1]}, too long before" if curve.dates else "start after"
-            raise InputError(f"the yields of {currency} {end} {day}: bring other data, or set another as_of")
-    others = [symbol for symbol in whole.symbols if symbol.startswith((FX, "spread:"))]
-    if gone := [symbol for symbol in others if not quoted[symbol]]:
-        notes.append(f"Left out, with no quote in the week up to {day}: {listed(gone, 12)}.")
-    parts.append(whole.select(symbol for symbol in others if quoted[symbol]))
-    past = PriceHistory.joined([part.until(day, WINDOW) for part in parts])
-    if not past.symbols:
-        raise InputError(f"the histories have no quote in the week up to {day}")
-    return past.select(symbol for part in parts for symbol in part.symbols)
-
-
-def _still_listed(past: PriceHistory, day: dt.date, held: Collection[str], notes: list[str]) -> PriceHistory:
-    """Without the underlyings that have stopped and that nobody holds, provided that some other is left."""
-    symbols, gone, failures = past.symbols_of("closes"), {}, past.failures()
-    for symbol, column in past.by_symbol(symbols):
-        if not len(rows := np.flatnonzero(~np.isnan(column))):
-            gone[symbol] = f"it has no close in the {WINDOW} dates up to then"
-        elif symbol in failures and symbol not in held:
-            gone[symbol] = f"its price fell to 0 on {failures[symbol]}"
-        elif (day - (end := past.dates[rows[-1]])).days > OLDEST_SPOT_DAYS and symbol not in held:
-            gone[symbol] = f"its last close is of {end}"
-    if len(gone) in (0, len(symbols)):
-        return past
-    reasons = listed((f"{symbol} ({reason})" for symbol, reason in gone.items()), 12)
-    notes.append(f"Left out of the market of {day}, so no book can hold them: {reasons}.")
-    return past.select(symbol for symbol in past.symbols if symbol not in gone)
-
-
-def _mended(
-    past: PriceHistory, day: dt.date, terms: CalibrationTerms, notes: list[str]
-) -> tuple[PriceHistory, dict[str, str]]:
-    """With what is said of each underlying that rests on a proxy."""
-    failures, past = past.failures(), corrected(past, terms, day, notes)
-    reasons = needing_proxies(past, day, terms.proxies or {})
-    reasons |= {symbol: f"its price fell to 0 on {failures[symbol]}" for symbol in failures}
-    if not reasons or len(reasons) == len(past.symbols_of("closes")):
-        return past, {}
-    past, proxied = with_proxies(past, reasons, terms.proxies or {})
-    told = listed((f"{symbol} ({reason})" for symbol, reason in proxied.items()), 12)
-    notes.append(f"These take their last price, and their risk rests on a proxy: {told}.")
-    return past, proxied
-
-
 def _provenance(
     market: Market, terms: CalibrationTerms, implied: Sequence[str], proxied: dict[str, str]
 ) -> Provenance:
@@ -272,44 +204,6 @@ def _provenance(
         rate=market.rate if terms.rate is None else None,
         vol_laws={symbol: market.asset(symbol).vol_law for symbol in market.spots()},
     )
-
-
-def _levels_and_vols(
-    past: PriceHistory, day: dt.date, decay: float, proxied: Collection[str], notes: list[str]
-) -> dict[str, Any]:
-    """The market's `underlyings`, `fx`, `curves` and `spreads`."""
-    parts: dict[str, dict[str, Any]] = {"underlyings": {}, "fx": {}, "curves": {}, "spreads": {}}
-    levels = [
-        max(level, _LEAST_PRICE) if kind_of(symbol) == "closes" else level
-        for symbol, level in zip(past.symbols, latest(past, day, "close", notes, proxied), strict=True)
-    ]
-    for symbol, level, vol in zip(past.symbols, levels, volatilities(past, decay), strict=True):
-        kind, name, tenor = parsed(symbol)
-        if vol > (HIGHEST_NORMAL_VOL if kind_of(symbol) == "curves" else HIGHEST_VOL):
-            jump = largest_jump(own := past.select([symbol]), vol)
-            if kind_of(symbol) != "closes" or not is_turmoil(own):
-                raise InputError(jump)
-            notes.append(
-                f"{jump}. It is taken as real. Its `vol` is held at {HIGHEST_VOL:.0%}, which understates its "
-                "options' prices and its Gaussian scenarios."
-            )
-            vol = HIGHEST_VOL
-        if kind == "rate":
-            curve = parts["curves"].setdefault(name, {"tenors": [], "rates": [], "vols": []})
-            for column, value in ("tenors", tenor), ("rates", round(level, 10)), ("vols", vol):
-                curve[column].append(value)
-        elif kind == "spread":
-            parts["spreads"][name] = {"level": level, "vol": vol}
-        elif kind_of(symbol) == "fx":
-            parts["fx"][symbol.removeprefix(FX)] = {"spot": level, "vol": vol}
-        else:
-            parts["underlyings"][symbol] = {"spot": level, "vol": vol}
-    if sum(map(bool, [parts["underlyings"], parts["fx"], *parts["curves"], parts["spreads"]])) > 1:
-        notes.append(
-            "Prices, yields and exchange rates of one date are taken as simultaneous. Where they are fixed "
-            "hours apart, as the ECB's rates and New York's closes are, their correlation is understated."
-        )
-    return {name: part for name, part in parts.items() if part or name == "underlyings"}
 
 
 def _flat_rate(market: dict[str, Any], stated: float | None, notes: list[str]) -> float:

@@ -1,21 +1,65 @@
-"""Reading a history's last levels, and saying what is wrong with them."""
+"""A history's last levels and volatilities, and what is wrong with them."""
 
 import datetime as dt
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
-from covarisk.forecast.moments import FEWEST_RETURNS, WEEKDAYS_A_YEAR
+from covarisk.core.fields import HIGHEST_VOL
+from covarisk.forecast.moments import FEWEST_RETURNS, WEEKDAYS_A_YEAR, volatilities
 from covarisk.forecast.proxies import FEW_CLOSES, OLDEST_SPOT_DAYS
-from covarisk.market.history import PriceHistory
+from covarisk.market.curves import HIGHEST_NORMAL_VOL
+from covarisk.market.factors import FX, parsed
+from covarisk.market.history import PriceHistory, kind_of
 from covarisk.scenarios.bootstrap import VOL_DECAY
 
+_LEAST_PRICE = 1e-9  # that a market takes, for a name that has failed
 _CHANGE_OF_UNIT = 50  # pence for pounds is 100; Lehman's worst day was 17
-_WILD_VOL = 1.0
+_WILD_VOL = 1.0  # of the days around a jump, above which the jump is one of many
 _SPLIT_RATIOS = 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50
 _DEVIATIONS_FROM_A_SPLIT = 3  # room for the day's own move
+
+
+def levels_and_vols(
+    past: PriceHistory, day: dt.date, decay: float, proxied: Collection[str], notes: list[str]
+) -> dict[str, Any]:
+    """The market's `underlyings`, `fx`, `curves` and `spreads`."""
+    parts: dict[str, dict[str, Any]] = {"underlyings": {}, "fx": {}, "curves": {}, "spreads": {}}
+    levels = [
+        max(level, _LEAST_PRICE) if kind_of(symbol) == "closes" else level
+        for symbol, level in zip(past.symbols, latest(past, day, "close", notes, proxied), strict=True)
+    ]
+    for symbol, level, vol in zip(past.symbols, levels, volatilities(past, decay), strict=True):
+        kind, name, tenor = parsed(symbol)
+        if vol > (HIGHEST_NORMAL_VOL if kind_of(symbol) == "curves" else HIGHEST_VOL):
+            series = past.select([symbol])
+            jump = largest_jump(series, vol)
+            if kind_of(symbol) != "closes" or not _is_turmoil(series):
+                raise InputError(jump)
+            notes.append(
+                f"{jump}. It is taken as real. Its `vol` is held at {HIGHEST_VOL:.0%}, which understates its "
+                "options' prices and its Gaussian scenarios."
+            )
+            vol = HIGHEST_VOL
+        if kind == "rate":
+            curve = parts["curves"].setdefault(name, {"tenors": [], "rates": [], "vols": []})
+            for column, value in ("tenors", tenor), ("rates", round(level, 10)), ("vols", vol):
+                curve[column].append(value)
+        elif kind == "spread":
+            parts["spreads"][name] = {"level": level, "vol": vol}
+        elif kind_of(symbol) == "fx":
+            parts["fx"][symbol.removeprefix(FX)] = {"spot": level, "vol": vol}
+        else:
+            parts["underlyings"][symbol] = {"spot": level, "vol": vol}
+    if sum(map(bool, [parts["underlyings"], parts["fx"], *parts["curves"], parts["spreads"]])) > 1:
+        notes.append(
+            "Prices, yields and exchange rates of one date are taken as simultaneous. Where they are fixed "
+            "hours apart, as the ECB's rates and New York's closes are, their correlation is understated."
+        )
+    return {name: part for name, part in parts.items() if part or name == "underlyings"}
 
 
 def latest(
@@ -59,7 +103,7 @@ def largest_jump(series: PriceHistory, vol: float) -> str:
     )
 
 
-def is_turmoil(series: PriceHistory) -> bool:
+def _is_turmoil(series: PriceHistory) -> bool:
     """Whether a stock's largest jump may be real: among wild days, or a lone fall that fits no split."""
     moves, weighted = series.log_returns()[:, 0], _weighted_moves(series)
     largest, second, *others = np.argsort(-np.abs(weighted))
