@@ -25,61 +25,61 @@ class Quote(NamedTuple):
     in_hundredths: bool = False
 
 
-def agreed(one: TableRow, terms: Terms, home: str) -> Quote:
+def agreed(row: TableRow, terms: Terms, home: str) -> Quote:
     """Settles the size in `terms`, where only the row's value or its unit tells it."""
-    price, value = abs(one.amount("mark")), one.amount("value")
+    price, value = abs(row.amount("mark")), row.amount("value")
     quantity, usual = terms["quantity"], terms.pop("usual_multiplier", 1)
-    is_margined = terms["type"] == "future" or one.is_cfd  # whose value may be its notional, its gain or 0
-    if value < 0 < quantity and one.amount("mark") >= 0 and not is_margined:
+    is_margined = terms["type"] == "future" or row.is_cfd  # whose value may be its notional, its gain or 0
+    if value < 0 < quantity and row.amount("mark") >= 0 and not is_margined:
         raise UnreadableError("its value is negative but its quantity is not; give shorts a minus sign")
     per_contract: float = abs(value / quantity) if quantity else 0.0
     if terms["type"] == "bond":
-        return Quote(_bond_price(one, terms, price, per_contract))
+        return Quote(_bond_price(row, terms, price, per_contract))
     implied = per_contract / price if price else 0.0  # the multiplier that the row's numbers have
     is_foreign = terms.get("currency") not in (None, home)
     if "multiplier" not in terms and usual != 1:
-        is_sure = terms["type"] != "future" and not one.is_in_hundredths and price >= _FEW_TICKS
+        is_sure = terms["type"] != "future" and not row.is_in_hundredths and price >= _FEW_TICKS
         terms["multiplier"] = _multiplier(
-            one, terms, usual, implied, overrules=is_sure and _is_size(implied / (usual or 1), is_foreign)
+            row, terms, usual, implied, overrules=is_sure and _is_size(implied / (usual or 1), is_foreign)
         )
     multiplier: float = terms.get("multiplier", 1)
     if future_code(terms.get("underlying", "")) and _round(implied / multiplier) == 0.01:
         terms["multiplier"] = multiplier = multiplier / 100
-        one.notes.append(f"{terms['underlying']} is quoted in cents, so its multiplier is {multiplier:g}")
-    is_converted = one.value_currency not in (None, terms.get("currency"))
-    by_value = _is_near(one, implied / multiplier, 0.01)
-    if terms.get("currency") in HUNDREDTHS and (one.is_in_hundredths or (by_value and not is_margined)):
+        row.notes.append(f"{terms['underlying']} is quoted in cents, so its multiplier is {multiplier:g}")
+    is_converted = row.value_currency not in (None, terms.get("currency"))
+    by_value = _is_near(row, implied / multiplier, 0.01)
+    if terms.get("currency") in HUNDREDTHS and (row.is_in_hundredths or (by_value and not is_margined)):
         terms["multiplier"] = multiplier / 100
-        one.notes.append(f"prices in {HUNDREDTHS[terms['currency']]} have a multiplier of 0.01")
+        row.notes.append(f"prices in {HUNDREDTHS[terms['currency']]} have a multiplier of 0.01")
         if (
             implied
             and not is_margined
-            and not any(_is_near(one, implied / multiplier, unit) for unit in (1, 0.01))
+            and not any(_is_near(row, implied / multiplier, unit) for unit in (1, 0.01))
         ):
-            return Quote(_contradicted(one, multiplier / 100), in_hundredths=True)
+            return Quote(_contradicted(row, multiplier / 100), in_hundredths=True)
         return Quote(price or None, in_hundredths=True)
     if is_converted and (not implied or math.isclose(implied, multiplier, rel_tol=_ROUNDING)):
-        one.notes.append(
-            f"prices shown in {one.value_currency} for listings in {terms['currency']} are not used"
+        row.notes.append(
+            f"prices shown in {row.value_currency} for listings in {terms['currency']} are not used"
         )
         return Quote(None)
     if is_margined or not per_contract:
         return Quote(price or None)
     if not price:
         return Quote(per_contract / multiplier)
-    if is_converted or _is_near(one, implied / multiplier, 1, slack=0.01 / price):
+    if is_converted or _is_near(row, implied / multiplier, 1, slack=0.01 / price):
         return Quote(price)
-    return Quote(_from_value(one, terms, price, implied / multiplier, is_foreign=is_foreign))
+    return Quote(_from_value(row, terms, price, implied / multiplier, is_foreign=is_foreign))
 
 
-def _value_rates(one: TableRow) -> list[float]:
+def _value_rates(row: TableRow) -> list[float]:
     """The value is in the price's currency, or in the account's."""
-    either_way = one.amount("conversion")
-    return [1.0, *filter(None, [one.amount("fx_rate"), either_way, either_way and 1 / either_way])]
+    either_way = row.amount("conversion")
+    return [1.0, *filter(None, [row.amount("fx_rate"), either_way, either_way and 1 / either_way])]
 
 
-def _is_near(one: TableRow, ratio: float, wanted: float, slack: float = 0.0) -> bool:
-    return any(abs(ratio / rate / wanted - 1) <= _ROUNDING + slack for rate in _value_rates(one))
+def _is_near(row: TableRow, ratio: float, wanted: float, slack: float = 0.0) -> bool:
+    return any(abs(ratio / rate / wanted - 1) <= _ROUNDING + slack for rate in _value_rates(row))
 
 
 def _round(number: float) -> float | None:
@@ -95,11 +95,11 @@ def _is_size(ratio: float, is_foreign: bool) -> bool:
 
 
 def _multiplier(
-    one: TableRow, terms: Terms, usual: float | None, implied: float, *, overrules: bool
+    row: TableRow, terms: Terms, usual: float | None, implied: float, *, overrules: bool
 ) -> float:
     rounded = _round(implied)
     if rounded and (overrules or (not usual and rounded > 1)):
-        one.notes.append(f"{terms['underlying']} has a multiplier of {rounded:g}, by its value and price")
+        row.notes.append(f"{terms['underlying']} has a multiplier of {rounded:g}, by its value and price")
         return rounded
     if not usual:
         raise UnreadableError(
@@ -108,11 +108,11 @@ def _multiplier(
         )
     is_usual = usual == LISTED_MULTIPLIER and "option" in terms
     name = "listed options have" if is_usual else f"{terms['underlying']} has"
-    one.notes.append(f"{name} a multiplier of {usual:g}")
+    row.notes.append(f"{name} a multiplier of {usual:g}")
     return usual
 
 
-def _from_value(one: TableRow, terms: Terms, price: float, ratio: float, *, is_foreign: bool) -> float | None:
+def _from_value(row: TableRow, terms: Terms, price: float, ratio: float, *, is_foreign: bool) -> float | None:
     """The mark of a row whose value is `ratio` times what its price gives."""
     is_share, multiplier = terms["type"] == "stock", terms.get("multiplier", 1)
     found = f"its value is {ratio * multiplier:.4g} × quantity × price"
@@ -121,7 +121,7 @@ def _from_value(one: TableRow, terms: Terms, price: float, ratio: float, *, is_f
             f"{found}, as of a bond or of a price in pence; "
             "give a bond's coupon and maturity, or the currency GBX"
         )
-    if is_share and ratio > _STALE_OPTION and (_round(ratio) or not is_foreign) and not one.asset_class:
+    if is_share and ratio > _STALE_OPTION and (_round(ratio) or not is_foreign) and not row.asset_class:
         raise UnreadableError(f"{found}, as of a future or an option; give its class, expiry and multiplier")
     if _round(ratio) in (0.01, 0.1, 10, 100, 1000) and (is_share or price >= _FEW_TICKS):
         raise UnreadableError(
@@ -129,22 +129,22 @@ def _from_value(one: TableRow, terms: Terms, price: float, ratio: float, *, is_f
         )
     most = _STALE_SHARE if is_share else _STALE_OPTION if price >= _FEW_TICKS else math.inf
     if is_foreign or not 1 / most <= ratio <= most:
-        return _contradicted(one, multiplier)
-    one.notes.append(
-        f"{one.symbol} is marked at {price * ratio:.6g} by its value, and not at its price of {price:g}"
+        return _contradicted(row, multiplier)
+    row.notes.append(
+        f"{row.symbol} is marked at {price * ratio:.6g} by its value, and not at its price of {price:g}"
     )
     return round(price * ratio, 10)
 
 
-def _contradicted(one: TableRow, multiplier: float) -> float | None:
-    one.notes.append(
-        f"the value of {one.symbol} is not quantity × {multiplier:g} × price, "
+def _contradicted(row: TableRow, multiplier: float) -> float | None:
+    row.notes.append(
+        f"the value of {row.symbol} is not quantity × {multiplier:g} × price, "
         "so its price is not used: check its quantity, multiplier and currency"
     )
     return None
 
 
-def _bond_price(one: TableRow, terms: Terms, price: float, per_unit: float) -> float | None:
+def _bond_price(row: TableRow, terms: Terms, price: float, per_unit: float) -> float | None:
     """Brokers count face, hundreds of it or bonds of 1,000, and some price 1 of face."""
     if not price or not per_unit:
         face = max(terms.pop("multiplier", 1), 1)
@@ -155,9 +155,9 @@ def _bond_price(one: TableRow, terms: Terms, price: float, per_unit: float) -> f
     terms.pop("multiplier", None)
     price *= FACE if price < 2 and per_unit > price / 2 else 1
     for face in 1, 100, 1000:
-        if any(abs(per_unit / rate / (face * price / FACE) - 1) < _ACCRUED for rate in _value_rates(one)):
+        if any(abs(per_unit / rate / (face * price / FACE) - 1) < _ACCRUED for rate in _value_rates(row)):
             if face > 1:
-                one.notes.append(f"by their values, one unit of these bonds is {face:,} of face")
+                row.notes.append(f"by their values, one unit of these bonds is {face:,} of face")
             terms["quantity"] *= face
             return price
     raise UnreadableError(

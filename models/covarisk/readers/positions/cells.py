@@ -51,11 +51,14 @@ class Statement(NamedTuple):
 
 
 class RowCells:
-    """`row["quantity"]` is the cell with that meaning, or "" if it is blank or there is no such column."""
+    """`row["quantity"]` is the cell with that meaning, or "" if it is blank or there is no such column.
 
-    def __init__(self, block: Block, row: Row, spelling: Spelling, section: str) -> None:
-        self.block, self.row, self.spelling, self.section = block, row, spelling, section
-        self._texts = {meaning: block.cell(row, meaning) for meaning in block.all_columns}
+    `row.raw` has its number, and its cells by place.
+    """
+
+    def __init__(self, block: Block, raw: Row, spelling: Spelling, section: str) -> None:
+        self.block, self.raw, self.spelling, self.section = block, raw, spelling, section
+        self._texts = {meaning: block.cell(raw, meaning) for meaning in block.all_columns}
         self.among_shorts = bool(_SHORT_SECTION.fullmatch(section))
         self.symbol = self["symbol"] or self["underlying"]
         if not self.symbol and is_isin(self["code"]):
@@ -96,7 +99,7 @@ class RowCells:
         text = re.sub(r"^C(?=\d)|(?<=\d) ?(p|GB[xX])$", "", text) if not isinstance(text, Exact) else text
         if not (is_valid := is_number(text)) and meaning in ("mark", "value"):
             self.notes.append(
-                f"row {self.row.number}: {text!r:.40} is no number, so its {meaning} is not used"
+                f"row {self.raw.number}: {text!r:.40} is no number, so its {meaning} is not used"
             )
         if meaning == "value" and self.block.is_scaled(meaning):
             return 0.0
@@ -107,7 +110,7 @@ class RowCells:
         """Its symbols and descriptions, in capitals."""
         cells = [self.symbol]
         for meaning in "symbol", "description":
-            cells += self.block.cells(self.row, meaning).values()
+            cells += self.block.cells(self.raw, meaning).values()
         return list(
             dict.fromkeys(" ".join(cell[:300].upper().replace("’", "'").split()) for cell in cells if cell)
         )

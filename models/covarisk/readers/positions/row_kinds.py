@@ -51,24 +51,24 @@ class TableRow(RowCells):
             return None
         if self.symbol != "SUM" and any(map(_TOTAL.fullmatch, [*self._labels, self["type"].lower()])):
             return "totals"  # SUM is a ticker
-        if self._adds_up() or self.block.is_desk_total(self.row):
+        if self._adds_up() or self.block.is_desk_total(self.raw):
             return "totals"
         return None if self.is_cash or self._looks_held() else "text"
 
     @property
     def _labels(self) -> list[str]:
-        return [text.lower() for text in ([self.symbol] if self.symbol else self.row.filled)]
+        return [text.lower() for text in ([self.symbol] if self.symbol else self.raw.filled)]
 
     def _is_commented_out(self) -> bool:
         """An id may start with #, and so does a spreadsheet's error."""
         starts_with_name = 0 in map(self.block.columns.get, ("type", "symbol", "underlying"))
-        first = self.row.at(0)
+        first = self.raw.at(0)
         return starts_with_name and first.startswith("#") and not is_error(first)
 
     def _adds_up(self) -> bool:
         """A last row of sums, without a label."""
         rows = self.block.rows
-        if self.row is not rows[-1] or not all(map(is_number, self.row.filled)):
+        if self.raw is not rows[-1] or not all(map(is_number, self.raw.filled)):
             return False
         meaning = "value" if self["value"] else "quantity"
         *above, total = (self.block.cell(row, meaning) for row in rows)
@@ -131,7 +131,7 @@ class TableRow(RowCells):
             return True
         if is_number(self["value"]) or is_number(self["short"]) or listed_option(self.symbol):
             return True
-        if len(self.row.filled) == 1 and len(text := self.row.filled[0]) < 200:  # cut by another separator?
+        if len(self.raw.filled) == 1 and len(text := self.raw.filled[0]) < 200:  # cut by another separator?
             first, *others = re.split(r"[,;\t|]", text)
             if others and any(map(is_number, others)) and (len(first.split()) == 1 or listed_option(first)):
                 return True
@@ -140,5 +140,5 @@ class TableRow(RowCells):
         return is_ticker(self.symbol) and words(self.symbol) not in _HEADINGS and not self._is_units()
 
     def _is_units(self) -> bool:
-        first = self.row is self.block.rows[0]
+        first = self.raw is self.block.rows[0]
         return first and words(self["quantity"].strip("()[]")) in ("shares", "units", "contracts", "number")

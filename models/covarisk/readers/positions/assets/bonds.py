@@ -43,14 +43,14 @@ _OTHER_SWAP = re.compile(
 )
 
 
-def _names(one: TableRow) -> list[str]:
+def _names(row: TableRow) -> list[str]:
     """1⅜ reaches us as 13⁄8."""
-    return [re.sub(r"(?<=\d)(?=\d⁄)", " ", name).replace("⁄", "/") for name in one.names]
+    return [re.sub(r"(?<=\d)(?=\d⁄)", " ", name).replace("⁄", "/") for name in row.names]
 
 
-def described_coupon(one: TableRow) -> float | None:
+def described_coupon(row: TableRow) -> float | None:
     """A percentage after the date is a yield, so the bare coupon before the date comes first."""
-    names = _names(one)
+    names = _names(row)
     if bare := next(filter(None, map(_COUPON_THEN_DATE.search, names)), None):
         return from_percent(bare[1])
     if any(map(_NO_COUPON.search, names)):
@@ -58,92 +58,92 @@ def described_coupon(one: TableRow) -> float | None:
     return next((rate for rate in map(percent_in, names) if rate is not None), None)
 
 
-def looks_like_bond(one: TableRow) -> bool:
-    has_date = one["expiry"] or any(re.search(DATE, name) for name in one.names)
-    return bool(has_date) and (bool(one["coupon"]) or described_coupon(one) is not None)
+def looks_like_bond(row: TableRow) -> bool:
+    has_date = row["expiry"] or any(re.search(DATE, name) for name in row.names)
+    return bool(has_date) and (bool(row["coupon"]) or described_coupon(row) is not None)
 
 
-def is_bond_by_ticker(one: TableRow) -> bool:
+def is_bond_by_ticker(row: TableRow) -> bool:
     """A bond may go by its issuer's ticker. Notes that trade as shares are worth quantity × price."""
-    text = one["description"].upper()
-    price, value = one.amount("mark"), one.amount("value")
-    if _FUND.search(text) or (price and value and abs(value / price / (one.amount("quantity") or 1)) > 0.5):
+    text = row["description"].upper()
+    price, value = row.amount("mark"), row.amount("value")
+    if _FUND.search(text) or (price and value and abs(value / price / (row.amount("quantity") or 1)) > 0.5):
         return False
-    if _BENCHMARK.fullmatch(one.symbol.upper()) or _TREASURY.match(text):
+    if _BENCHMARK.fullmatch(row.symbol.upper()) or _TREASURY.match(text):
         return True
-    is_described = described_coupon(one) is not None and re.search(
+    is_described = described_coupon(row) is not None and re.search(
         r"\b(20\d\d|NOTES?|NTS?|BONDS?|DUE)\b", text
     )
-    return bool(looks_like_bond(one) or is_described) and not 0 < price < _LEAST_BOND_PRICE
+    return bool(looks_like_bond(row) or is_described) and not 0 < price < _LEAST_BOND_PRICE
 
 
-def refuse_unmodelled(one: TableRow) -> None:
+def refuse_unmodelled(row: TableRow) -> None:
     """A cell may say so in words, or a column such as `Next Call Date` by being filled."""
-    labels = {place for meaning in ("account", "id") for place in one.block.all_columns.get(meaning, ())}
-    labels.update(one.block.owners.values())
-    for place, cell in enumerate(one.row.cells):
+    labels = {place for meaning in ("account", "id") for place in row.block.all_columns.get(meaning, ())}
+    labels.update(row.block.owners.values())
+    for place, cell in enumerate(row.raw.cells):
         if place in labels or is_blank(cell) or words(cell) in _DENIALS:
             continue
-        heading = one.block.header.at(place)
+        heading = row.block.header.at(place)
         is_spelt_out = len(words(heading)) > 3  # a column `VaR` is no variable rate
         if reason := unmodelled_bond(cell) or (is_spelt_out and unmodelled_bond(heading)):
             raise UnreadableError(reason)
 
 
-def bond_terms(one: TableRow) -> Terms:
+def bond_terms(row: TableRow) -> Terms:
     """Columns come before the description, and that before the customs of the bond's market."""
-    issuer = next((found for found in _GOVERNMENTS if any(map(found[0].search, one.names))), None)
-    currency = one.currency() or (issuer[1] if issuer else None)
-    coupon = described_coupon(one)
-    if coupon is None and one["coupon"]:
-        coupon = column_rate(one, "coupon")
-    elif coupon is not None and one["coupon"]:
-        stated = one.spelling.number(one.term("coupon"), percent=True)
+    issuer = next((found for found in _GOVERNMENTS if any(map(found[0].search, row.names))), None)
+    currency = row.currency() or (issuer[1] if issuer else None)
+    coupon = described_coupon(row)
+    if coupon is None and row["coupon"]:
+        coupon = column_rate(row, "coupon")
+    elif coupon is not None and row["coupon"]:
+        stated = row.spelling.number(row.term("coupon"), percent=True)
         if min(abs(stated - coupon), abs(stated / 100 - coupon)) > 1e-4:  # a column may round to 1.38
             raise UnreadableError(
-                f"its description has the coupon {coupon:.3%}, but its column {one['coupon']}"
+                f"its description has the coupon {coupon:.3%}, but its column {row['coupon']}"
             )
-    if coupon is None and "bill" in words(one.stated_class):
+    if coupon is None and "bill" in words(row.stated_class):
         coupon = 0.0
-    month_first = currency in (None, "USD") or any(map(_COUPON_THEN_DATE.search, _names(one)))
-    terms = required("a bond", coupon=coupon, maturity=last_date(one, month_first=month_first))
+    month_first = currency in (None, "USD") or any(map(_COUPON_THEN_DATE.search, _names(row)))
+    terms = required("a bond", coupon=coupon, maturity=last_date(row, month_first=month_first))
     frequency = issuer[2] if issuer and issuer[1] == currency else 1 if currency in _ANNUAL else 2
     day_count = "30/360" if not issuer and currency in (None, "USD") else "act/act"
-    given = {path[0]: text for path, text in one.block.field_cells(one.row).items()}
+    given = {path[0]: text for path, text in row.block.field_cells(row.raw).items()}
     if coupon and "frequency" not in given:
         times = "once" if frequency == 1 else "twice"
-        one.notes.append(f"with no `frequency`, these {currency or 'US'} bonds pay {times} a year")
+        row.notes.append(f"with no `frequency`, these {currency or 'US'} bonds pay {times} a year")
     if not issuer and "credit" not in given:
-        one.notes.append("bonds with no `credit` column feel interest rates, but no credit spread's moves")
+        row.notes.append("bonds with no `credit` column feel interest rates, but no credit spread's moves")
     terms |= {"type": "bond", "currency": currency, "frequency": frequency, "day_count": day_count}
     return terms | {name: given[name] for name in ("frequency", "day_count", "credit") if name in given}
 
 
-def refuse_other_swaps(one: TableRow) -> None:
-    if other := _OTHER_SWAP.search(" ".join(one.row.cells).upper()):
+def refuse_other_swaps(row: TableRow) -> None:
+    if other := _OTHER_SWAP.search(" ".join(row.raw.cells).upper()):
         raise UnreadableError(
             f"{other[0]} swaps are not modelled, only those of fixed against overnight rates"
         )
 
 
-def swap_terms(one: TableRow) -> Terms:
-    text = " ".join(one.names)
-    currency = one.currency()
-    days = sorted(dates_in(one, text, month_first=currency in (None, "USD")))
-    maturity = last_date(one, month_first=currency in (None, "USD"))
+def swap_terms(row: TableRow) -> Terms:
+    text = " ".join(row.names)
+    currency = row.currency()
+    days = sorted(dates_in(row, text, month_first=currency in (None, "USD")))
+    maturity = last_date(row, month_first=currency in (None, "USD"))
     terms = required(
         "a swap",
-        fixed_rate=column_rate(one, "fixed_rate") if one["fixed_rate"] else percent_in(text),
-        start=one["start"] or (days[0] if days and days[0] != maturity else None),
+        fixed_rate=column_rate(row, "fixed_rate") if row["fixed_rate"] else percent_in(text),
+        start=row["start"] or (days[0] if days and days[0] != maturity else None),
         maturity=maturity,
     )
     side = re.search(r"\b(PAY|REC|RCV)(?:ER|EIVER?)?\b(?! FL)", text)
-    if side and not stated_sign(one):
+    if side and not stated_sign(row):
         terms["sign"] = -1 if side[1] == "PAY" else 1
-    elif not stated_sign(one):
-        one.notes.append("a swap with a positive notional receives the fixed rate")
-    one.notes.append("swaps are of a fixed rate, on days / 360, against the compounded overnight rate")
-    given = {path[0]: cell for path, cell in one.block.field_cells(one.row).items()}
+    elif not stated_sign(row):
+        row.notes.append("a swap with a positive notional receives the fixed rate")
+    row.notes.append("swaps are of a fixed rate, on days / 360, against the compounded overnight rate")
+    given = {path[0]: cell for path, cell in row.block.field_cells(row.raw).items()}
     return (
         terms
         | {"type": "swap"}

@@ -16,7 +16,7 @@ DATE = (
 _SURELY_PERCENT = 0.1  # hardly a rate is 10% or more, and hardly a column of them stays below 0.1%
 
 
-def dates_in(one: TableRow, text: str, *, month_first: bool) -> list[dt.date]:
+def dates_in(row: TableRow, text: str, *, month_first: bool) -> list[dt.date]:
     """With `month_first`, 03/04/27 is in March. Otherwise the rest of the file must say."""
     days = []
     for written in re.findall(DATE, text):
@@ -24,16 +24,16 @@ def dates_in(one: TableRow, text: str, *, month_first: bool) -> list[dt.date]:
         if month_first and "mdy" in readings and "." not in written:
             days.append(readings["mdy"])
         elif readings:
-            days.append(one.spelling.date(written))
+            days.append(row.spelling.date(written))
     return days
 
 
-def last_date(one: TableRow, *, month_first: bool) -> dt.date | None:
+def last_date(row: TableRow, *, month_first: bool) -> dt.date | None:
     """The expiry or maturity: from its column, or else the latest date in the row's names."""
-    if one["expiry"]:
-        return one.spelling.date(one["expiry"])
+    if row["expiry"]:
+        return row.spelling.date(row["expiry"])
     return max(
-        (day for name in one.names for day in dates_in(one, name, month_first=month_first)), default=None
+        (day for name in row.names for day in dates_in(row, name, month_first=month_first)), default=None
     )
 
 
@@ -53,17 +53,17 @@ def from_percent(written: str) -> float:
     return round(percent / 100, 12)
 
 
-def column_rate(one: TableRow, meaning: str) -> float | None:
+def column_rate(row: TableRow, meaning: str) -> float | None:
     """A broker's coupon or fixed rate, which is in percent unless its whole column is of decimals."""
-    if not (text := one.term(meaning)):
+    if not (text := row.term(meaning)):
         return None
-    rate = one.spelling.number(text, percent=True)
+    rate = row.spelling.number(text, percent=True)
     if not rate or "%" in text or isinstance(text, Percentage):
         return rate
-    cells = (one.block.cell(row, meaning) for row in one.block.rows)
+    cells = (row.block.cell(raw, meaning) for raw in row.block.rows)
     is_percent = abs(rate) >= _SURELY_PERCENT or any(
-        is_number(cell) and one.spelling.number(cell, percent=True) >= _SURELY_PERCENT for cell in cells
+        is_number(cell) and row.spelling.number(cell, percent=True) >= _SURELY_PERCENT for cell in cells
     )
     unit = "percent" if is_percent else "decimals, so 0.05 is 5%"
-    one.notes.append(f"the column {one.block.heading(meaning)!r} is in {unit}")
+    row.notes.append(f"the column {row.block.heading(meaning)!r} is in {unit}")
     return round(rate / 100, 12) if is_percent else rate

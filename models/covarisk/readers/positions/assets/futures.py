@@ -24,72 +24,72 @@ _SIDE_AND_STRIKE = (
 )
 
 
-def named_future(one: TableRow) -> FutureCode | None:
+def named_future(row: TableRow) -> FutureCode | None:
     """The contract whose code starts the row's underlying or symbol."""
-    for name in filter(None, (one["underlying"], one.symbol)):
+    for name in filter(None, (row["underlying"], row.symbol)):
         first = name.upper().split()[0]
         if code := future_code(name) or future_code(first) or future_code(re.sub(r"(?<=\d)[CP]$", "", first)):
             return code
     return None
 
 
-def is_future_by_root(one: TableRow) -> bool:
+def is_future_by_root(row: TableRow) -> bool:
     """CL is a share too. A fund of futures has no month in its name."""
-    text = " ".join(one.names)
-    says_so = re.search(r"\bFUT(URES?)?\b", text) or _VENUE.search(text) or _root(one) in FUTURES
-    has_month = _named_month(one) or one["expiry"] or re.search(DATE, text)
-    is_option = one["option"] or one.amount("strike") or described_right(one)
+    text = " ".join(row.names)
+    says_so = re.search(r"\bFUT(URES?)?\b", text) or _VENUE.search(text) or _root(row) in FUTURES
+    has_month = _named_month(row) or row["expiry"] or re.search(DATE, text)
+    is_option = row["option"] or row.amount("strike") or described_right(row)
     return bool(says_so and has_month and not is_option and not re.search(r"\b(ETF|ETN|FUND)\b", text))
 
 
-def is_on_future(one: TableRow) -> bool:
+def is_on_future(row: TableRow) -> bool:
     """Whether an option that is spelt like a share's is on a future, by its exchange or its size."""
-    if any(map(_VENUE.search, one.names)):
+    if any(map(_VENUE.search, row.names)):
         return True
-    if _root(one) not in FUTURES or (usual := FUTURES[_root(one)][0]) == LISTED_MULTIPLIER:
+    if _root(row) not in FUTURES or (usual := FUTURES[_root(row)][0]) == LISTED_MULTIPLIER:
         return False
-    contracts_value = one.amount("quantity") * one.amount("mark")
-    size = one.amount("multiplier") or (contracts_value and abs(one.amount("value") / contracts_value))
+    contracts_value = row.amount("quantity") * row.amount("mark")
+    size = row.amount("multiplier") or (contracts_value and abs(row.amount("value") / contracts_value))
     return math.isclose(size, usual, rel_tol=0.02)
 
 
-def described_right(one: TableRow) -> dict[str, str]:
+def described_right(row: TableRow) -> dict[str, str]:
     """An option's side and strike. The strike in a code such as `LOM7 P6500` has no known scale."""
-    found = (re.search(pattern, name) for name in one.names for pattern in _SIDE_AND_STRIKE)
+    found = (re.search(pattern, name) for name in row.names for pattern in _SIDE_AND_STRIKE)
     match = next(filter(None, found), None)
     return match.groupdict() if match else {}
 
 
-def _named_month(one: TableRow) -> dt.date | None:
+def _named_month(row: TableRow) -> dt.date | None:
     """The first day of a month such as `JUN27` or `Mar 2027`."""
-    if match := re.fullmatch(r"(20\d\d)-?(0[1-9]|1[0-2])", one["expiry"]):
+    if match := re.fullmatch(r"(20\d\d)-?(0[1-9]|1[0-2])", row["expiry"]):
         return dt.date(int(match[1]), int(match[2]), 1)
-    for name in one["expiry"].upper(), *one.names:
+    for name in row["expiry"].upper(), *row.names:
         match = re.search(rf"\b({MONTH})[ -]?'?(20\d\d|\d\d)\b", re.sub(DATE, "", name))
         if match and (day := date_readings(f"1 {match[1]} {match[2]}").get("any")):
             return day
     return None
 
 
-def _root(one: TableRow) -> str:
-    return next(iter((one["underlying"] or one.symbol).upper().strip("./@").split()), "")
+def _root(row: TableRow) -> str:
+    return next(iter((row["underlying"] or row.symbol).upper().strip("./@").split()), "")
 
 
-def _sized(one: TableRow, code: FutureCode) -> Terms:
+def _sized(row: TableRow, code: FutureCode) -> Terms:
     multiplier, currency = FUTURES.get(code.root, (None, None))
-    if one.currency() not in (None, currency):  # another exchange's contract with the same root
+    if row.currency() not in (None, currency):  # another exchange's contract with the same root
         multiplier = None
-    terms = {"underlying": str(code), "currency": one.currency() or currency}
+    terms = {"underlying": str(code), "currency": row.currency() or currency}
     return terms | {"usual_multiplier": multiplier}
 
 
-def future_terms(one: TableRow, today: dt.date) -> Terms:
-    month = _named_month(one)
-    has_month_only = re.fullmatch(rf"20\d\d-?\d\d|{MONTH}[ -]?'?(20)?\d\d", one["expiry"].upper())
-    expiry = None if has_month_only else last_date(one, month_first=True)
-    code = named_future(one)
-    if not code and (delivery := month or expiry) and _root(one):
-        code = FutureCode(_root(one), delivery.month, delivery.year % 10)
+def future_terms(row: TableRow, today: dt.date) -> Terms:
+    month = _named_month(row)
+    has_month_only = re.fullmatch(rf"20\d\d-?\d\d|{MONTH}[ -]?'?(20)?\d\d", row["expiry"].upper())
+    expiry = None if has_month_only else last_date(row, month_first=True)
+    code = named_future(row)
+    if not code and (delivery := month or expiry) and _root(row):
+        code = FutureCode(_root(row), delivery.month, delivery.year % 10)
     code = required("a future", contract_month=code)["contract_month"]
     if not expiry:
         year = month.year if month else code.year_from(today)
@@ -97,40 +97,40 @@ def future_terms(one: TableRow, today: dt.date) -> Terms:
         if code.root in QUARTERLY:
             expiry = third_friday(year, code.month)
         else:
-            one.notes.append("futures with no expiry are taken to run to the end of their contract month")
-    return {"type": "future", "expiry": expiry} | _sized(one, code)
+            row.notes.append("futures with no expiry are taken to run to the end of their contract month")
+    return {"type": "future", "expiry": expiry} | _sized(row, code)
 
 
-def future_option_terms(one: TableRow) -> Terms:
-    right = described_right(one)
-    expiry = last_date(one, month_first=True)
-    if not expiry and (compact := re.search(r" (\d{6})[CP]", one.symbol.upper())):
-        expiry = next(iter(dates_in(one, "20" + compact[1], month_first=True)), None)
+def future_option_terms(row: TableRow) -> Terms:
+    right = described_right(row)
+    expiry = last_date(row, month_first=True)
+    if not expiry and (compact := re.search(r" (\d{6})[CP]", row.symbol.upper())):
+        expiry = next(iter(dates_in(row, "20" + compact[1], month_first=True)), None)
     terms = required(
         "an option on a future",
-        option=one["option"] or right.get("side"),
-        strike=one["strike"] or (float(right["strike"]) if right else None),
+        option=row["option"] or right.get("side"),
+        strike=row["strike"] or (float(right["strike"]) if right else None),
         expiry=expiry,
     )
     terms |= _sized(
-        one, required("an option on a future", underlying=_future_of(one, terms["expiry"]))["underlying"]
+        row, required("an option on a future", underlying=_future_of(row, terms["expiry"]))["underlying"]
     )
-    if not one["style"]:
-        one.notes.append("options on futures are American")
-    return terms | {"type": "european" if words(one["style"]).startswith("e") else "american"}
+    if not row["style"]:
+        row.notes.append("options on futures are American")
+    return terms | {"type": "european" if words(row["style"]).startswith("e") else "american"}
 
 
-def _future_of(one: TableRow, expiry: dt.date) -> FutureCode | None:
+def _future_of(row: TableRow, expiry: dt.date) -> FutureCode | None:
     """`LOM7 P6500` starts with the option's own code, so a description such as `CL JUN27 65 P` must say."""
-    is_options_code = re.fullmatch(r"\S+ [CP]\d+", one.symbol.upper()) and not future_code(one["underlying"])
-    if not is_options_code and (code := named_future(one)):
+    is_options_code = re.fullmatch(r"\S+ [CP]\d+", row.symbol.upper()) and not future_code(row["underlying"])
+    if not is_options_code and (code := named_future(row)):
         return code
     root = (
-        (one["underlying"] or one.names[-1 if is_options_code else 0]).upper().lstrip("./").partition(" ")[0]
+        (row["underlying"] or row.names[-1 if is_options_code else 0]).upper().lstrip("./").partition(" ")[0]
     )
     if root in QUARTERLY:
         months = ((expiry.year + later, month) for later in (0, 1) for month in (3, 6, 9, 12))
         year, month = next(pair for pair in months if third_friday(*pair) >= expiry)
         return FutureCode(root, month, year % 10)
-    named = _named_month(one)
+    named = _named_month(row)
     return FutureCode(root, named.month, named.year % 10) if named and root.isalnum() else None

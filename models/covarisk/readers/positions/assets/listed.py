@@ -20,45 +20,45 @@ _HIGH_INDICES = ("SPX", "NDX", "RUT", "RUI", "OEX", "MXEA", "MXEF", "SOX")  # wh
 _LEAST_FOREIGN_STRIKE = 1000  # on the indices abroad; the US funds with the same tickers cost far less
 
 
-def named_option(one: TableRow) -> ListedOption | None:
+def named_option(row: TableRow) -> ListedOption | None:
     """One column may have the underlying's ticker, and another the option's symbol."""
-    return next(filter(None, map(listed_option, one.block.cells(one.row, "symbol").values())), None)
+    return next(filter(None, map(listed_option, row.block.cells(row.raw, "symbol").values())), None)
 
 
-def option_terms(one: TableRow) -> Terms | None:
+def option_terms(row: TableRow) -> Terms | None:
     """None if nothing in the row speaks of an option."""
     terms: Terms
-    stated_type = one.sided_type()[1]
-    side = one["option"].strip("0?") or (stated_type if words(stated_type) in _RIGHTS else "")
-    strike = "" if re.fullmatch(r"[0.,]*", one["strike"]) else one["strike"]
-    option = named_option(one) or listed_option(side) or listed_option(one["description"])
-    currency = one.currency() or (option.currency if option else None)
+    stated_type = row.sided_type()[1]
+    side = row["option"].strip("0?") or (stated_type if words(stated_type) in _RIGHTS else "")
+    strike = "" if re.fullmatch(r"[0.,]*", row["strike"]) else row["strike"]
+    option = named_option(row) or listed_option(side) or listed_option(row["description"])
+    currency = row.currency() or (option.currency if option else None)
     if option:
-        option = _with_strike_scaled(one, option, strike)
-        root, stated = option.root, ticker(one["underlying"]) if one["symbol"] else ""
+        option = _with_strike_scaled(row, option, strike)
+        root, stated = option.root, ticker(row["underlying"]) if row["symbol"] else ""
         terms = {"option": option.side, "strike": option.strike, "expiry": option.expiry}
         terms["multiplier"] = option.multiplier
-        _check_columns(one, option, side, strike)
-    elif side or strike or one["expiry"] or one.asset_class == "option":
-        root = stated = ticker(one["underlying"] or one.symbol)
-        if not (side and strike and one["expiry"] and is_ticker(root)):
+        _check_columns(row, option, side, strike)
+    elif side or strike or row["expiry"] or row.asset_class == "option":
+        root = stated = ticker(row["underlying"] or row.symbol)
+        if not (side and strike and row["expiry"] and is_ticker(root)):
             raise UnreadableError(
                 "it is not a share, and as an option it needs a known option symbol, or an underlying, "
                 "call or put, strike and expiry"
             )
-        terms = {"option": side, "strike": strike, "expiry": one.spelling.date(one["expiry"])}
+        terms = {"option": side, "strike": strike, "expiry": row.spelling.date(row["expiry"])}
     else:
         return None
     flex_style = None
     if option and currency in (None, "USD"):  # elsewhere a ticker may start or end with a digit
         if flex_style := _FLEX_STYLES.get(root[0]):
             root, stated = ticker(root[1:]), stated.removeprefix(root[0])
-            one.notes.append("FLEX options have the exercise style that the digit before their root gives")
-        elif not one["style"] and round(100 * option.strike) % 25:
-            one.notes.append(f"{one.symbol} has an odd strike, as FLEX options do: check its exercise style")
-        _refuse_adjusted(one, option, root, stated)
+            row.notes.append("FLEX options have the exercise style that the digit before their root gives")
+        elif not row["style"] and round(100 * option.strike) % 25:
+            row.notes.append(f"{row.symbol} has an odd strike, as FLEX options do: check its exercise style")
+        _refuse_adjusted(row, option, root, stated)
     index = _index_option(
-        option.series if option else None, root, currency, option.strike if option else one.amount("strike")
+        option.series if option else None, root, currency, option.strike if option else row.amount("strike")
     )
     underlying = index.underlying if index else stated or root
     if index and index.currency != "USD":
@@ -66,12 +66,12 @@ def option_terms(one: TableRow) -> Terms | None:
             stated if stated in INDEX_OPTIONS and stated != root else underlying,
             currency or index.currency,
         )
-    if underlying == "VIX" and not one.kind:
+    if underlying == "VIX" and not row.kind:
         underlying = str(vix_future(terms["expiry"]))
-        one.notes.append("VIX options are on the first monthly VIX future that settles with or after them")
+        row.notes.append("VIX options are on the first monthly VIX future that settles with or after them")
     on_index = bool(index or (option and option.on_index and root != "OEX"))
     return terms | {
-        "type": flex_style or _style(one, on_index=on_index),
+        "type": flex_style or _style(row, on_index=on_index),
         "underlying": underlying,
         "currency": currency,
         "usual_multiplier": index.multiplier if index else LISTED_MULTIPLIER,
@@ -86,7 +86,7 @@ def _index_option(series: str | None, root: str, currency: str | None, strike: f
     return None if is_namesake and root in ("DAX", "SMI", "HSI") else index
 
 
-def _refuse_adjusted(one: TableRow, option: ListedOption, root: str, stated: str) -> None:
+def _refuse_adjusted(row: TableRow, option: ListedOption, root: str, stated: str) -> None:
     """After a merger or an odd split, the clearing house adds a digit to the root."""
     if root in INDEX_OPTIONS:
         return
@@ -94,7 +94,7 @@ def _refuse_adjusted(one: TableRow, option: ListedOption, root: str, stated: str
         raise UnreadableError(
             f"{root} is a future or an adjusted root; if a future, give the row the class FOP"
         )
-    is_said = re.search(r"\b(ADJ|ADJUSTED|NON.?STANDARD)\b", one["description"].upper())
+    is_said = re.search(r"\b(ADJ|ADJUSTED|NON.?STANDARD)\b", row["description"].upper())
     if is_said or re.fullmatch(r"[A-Z]{1,5}\d", root):
         raise UnreadableError(
             f"{option.root} is an adjusted option, which does not deliver 100 shares; "
@@ -102,45 +102,45 @@ def _refuse_adjusted(one: TableRow, option: ListedOption, root: str, stated: str
         )
 
 
-def _with_strike_scaled(one: TableRow, option: ListedOption, stated: str) -> ListedOption:
+def _with_strike_scaled(row: TableRow, option: ListedOption, stated: str) -> ListedOption:
     """In `F270618C9500`, Futu means 9.50 and thinkorswim 9,500."""
     if not option.may_be_mills:
         return option
     in_mills = option._replace(strike=option.strike / 1000)
-    described = listed_option(one["description"])
-    if told := one.amount("strike") if stated else described.strike if described else None:
+    described = listed_option(row["description"])
+    if told := row.amount("strike") if stated else described.strike if described else None:
         return in_mills if abs(told - in_mills.strike) < 1e-6 else option
-    if one.block.has_strikes_in_mills:
+    if row.block.has_strikes_in_mills:
         return in_mills
     index = INDEX_OPTIONS.get(option.root)
     is_high = index and (index.underlying in _HIGH_INDICES or index.currency != "USD")
     if is_high or option.strike < 1000 or option.strike % 500:  # in thousandths, strikes step by 500
         return option
     if option.strike >= 10_000:
-        one.notes.append("strikes of five digits in options' symbols are in thousandths")
+        row.notes.append("strikes of five digits in options' symbols are in thousandths")
         return in_mills
     raise UnreadableError(
         f"its strike may be {option.strike:g} or, as Futu writes it, {in_mills.strike:g}; add a Strike column"
     )
 
 
-def _style(one: TableRow, *, on_index: bool) -> str:
-    if one["style"]:
-        if style := {"e": "european", "a": "american"}.get(words(one["style"])[:1]):
+def _style(row: TableRow, *, on_index: bool) -> str:
+    if row["style"]:
+        if style := {"e": "european", "a": "american"}.get(words(row["style"])[:1]):
             return style
-        raise UnreadableError(f"the exercise style {one['style']!r:.40} is not modelled")
-    if not one.kind:
-        one.notes.append("index options are European" if on_index else "stock options are American")
+        raise UnreadableError(f"the exercise style {row['style']!r:.40} is not modelled")
+    if not row.kind:
+        row.notes.append("index options are European" if on_index else "stock options are American")
     return "european" if on_index else "american"
 
 
-def _check_columns(one: TableRow, option: ListedOption, side: str, strike: str) -> None:
+def _check_columns(row: TableRow, option: ListedOption, side: str, strike: str) -> None:
     """Some files date a monthly option on the Saturday after its last Friday."""
-    days = date_readings(one["expiry"]).values()
+    days = date_readings(row["expiry"]).values()
     for name, cell, differs in (
-        ("strike", strike, is_number(strike) and abs(one.spelling.number(strike) - option.strike) > 1e-3),
+        ("strike", strike, is_number(strike) and abs(row.spelling.number(strike) - option.strike) > 1e-3),
         ("side", side, words(side) in _RIGHTS and words(side)[0] != option.side[0]),
-        ("expiry", one["expiry"], days and all(abs((day - option.expiry).days) > 1 for day in days)),
+        ("expiry", row["expiry"], days and all(abs((day - option.expiry).days) > 1 for day in days)),
     ):
         if differs:
             stated = str(getattr(option, name)).removesuffix(".0")

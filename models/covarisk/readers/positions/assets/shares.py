@@ -15,58 +15,58 @@ _WARRANT_SUFFIX = re.compile(r"[A-Z]{1,5}([-./ ](WS|WT|WTS|WARR?|RT|RTS)([-./ ]?
 _WARRANT_WORDS = re.compile(r"\b(WARRANTS?|WTS?|OPTIONSSCHEIN|RTS|RIGHTS? EXP\w*)\b|\*W EXP|-CW\d\d")
 
 
-def share_terms(one: TableRow) -> Terms:
-    if not one.symbol:
+def share_terms(row: TableRow) -> Terms:
+    if not row.symbol:
         raise UnreadableError("it has no symbol")
-    refuse_warrant(one)
-    symbol = _referenced(one) if one.is_cfd else one.symbol
-    is_numbered = symbol.isdigit() and len(symbol) <= 6 and one.currency() not in (None, "USD")  # as in Asia
+    refuse_warrant(row)
+    symbol = _referenced(row) if row.is_cfd else row.symbol
+    is_numbered = symbol.isdigit() and len(symbol) <= 6 and row.currency() not in (None, "USD")  # as in Asia
     if is_isin(symbol):
-        one.notes.append("rows with only an ISIN are read as shares, with that as their symbol")
-    elif not (is_ticker(symbol) or is_numbered or (one.asset_class == "stock" and " " not in ticker(symbol))):
+        row.notes.append("rows with only an ISIN are read as shares, with that as their symbol")
+    elif not (is_ticker(symbol) or is_numbered or (row.asset_class == "stock" and " " not in ticker(symbol))):
         raise UnreadableError(
             f"{symbol!r:.40} is neither a ticker nor a contract whose terms the row gives; {AS_A_SHARE}"
         )
-    if not one.asset_class:  # a ticker may also stand for a future or an option on it
-        if _DESCRIBES_OPTION.search(one["description"]):
+    if not row.asset_class:  # a ticker may also stand for a future or an option on it
+        if _DESCRIBES_OPTION.search(row["description"]):
             raise UnreadableError(
                 f"it is described as an option, but its terms are not understood; {AS_A_SHARE}"
             )
-        if one.amount("multiplier") not in (0, 1):
+        if row.amount("multiplier") not in (0, 1):
             raise UnreadableError(
-                f"its multiplier is {one['multiplier']}, as of a future or an option; {AS_A_SHARE}"
+                f"its multiplier is {row['multiplier']}, as of a future or an option; {AS_A_SHARE}"
             )
-    currency = one.currency()
+    currency = row.currency()
     if (abroad := suffix_currency(symbol)) and not currency:
-        one.notes.append(f"symbols such as *.{symbol.rpartition('.')[2].upper()} are taken to be in {abroad}")
+        row.notes.append(f"symbols such as *.{symbol.rpartition('.')[2].upper()} are taken to be in {abroad}")
     elif currency == "USD" and (abroad or ticker(symbol).isdigit()):
-        one.notes.append(
+        row.notes.append(
             f"{symbol} is read in USD, but looks listed abroad; if so, give its `Market Currency`"
         )
-    has_unit = one.is_in_hundredths or (one["mark"] and one.value_currency == currency)
+    has_unit = row.is_in_hundredths or (row["mark"] and row.value_currency == currency)
     if not has_unit and (currency in HUNDREDTHS or symbol.upper().endswith((".L", ".JO", ".TA"))):
-        one.notes.append(
+        row.notes.append(
             "shares in London, Johannesburg and Tel Aviv are often quoted in hundredths; if the market has "
             "them so, give them the currency GBX, ZAc or ILA"
         )
     return {"type": "stock", "underlying": ticker(symbol), "currency": currency or abroad}
 
 
-def refuse_warrant(one: TableRow) -> None:
+def refuse_warrant(row: TableRow) -> None:
     """Brokers class them with shares. On Nasdaq, a fifth letter W marks one."""
-    symbol = one.symbol.upper()
-    by_letter = re.fullmatch("[A-Z]{4}W", symbol) and not one["description"] and not one.asset_class
-    if by_letter or _WARRANT_SUFFIX.fullmatch(symbol) or any(map(_WARRANT_WORDS.search, one.names[1:])):
+    symbol = row.symbol.upper()
+    by_letter = re.fullmatch("[A-Z]{4}W", symbol) and not row["description"] and not row.asset_class
+    if by_letter or _WARRANT_SUFFIX.fullmatch(symbol) or any(map(_WARRANT_WORDS.search, row.names[1:])):
         raise UnreadableError(
             "it is a warrant or a right, whose terms the row does not give; state it in covarisk's own "
             "columns, as a call with its strike and expiry"
         )
 
 
-def _referenced(one: TableRow) -> str:
+def _referenced(row: TableRow) -> str:
     """The share behind a CFD, whose symbol Interactive Brokers ends with a small n."""
-    one.notes.append("CFDs are read as the shares behind them, at their full value and with no financing")
+    row.notes.append("CFDs are read as the shares behind them, at their full value and with no financing")
     named = (
-        name.split()[0] for name in one.block.cells(one.row, "symbol").values() if " CFD" in name.upper()
+        name.split()[0] for name in row.block.cells(row.raw, "symbol").values() if " CFD" in name.upper()
     )
-    return one["underlying"] or next(named, None) or re.sub(r"(?<=[A-Z0-9])n$|[. ]CFD$", "", one.symbol)
+    return row["underlying"] or next(named, None) or re.sub(r"(?<=[A-Z0-9])n$|[. ]CFD$", "", row.symbol)
