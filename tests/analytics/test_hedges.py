@@ -1,7 +1,6 @@
 """Hedges, against a closed form and against what-if."""
 
 import math
-import sys
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
 
 from covarisk import InputError, Query, ScenarioSet, WhatIf, exposure, group, hedges, measures, what_if
+from covarisk.analytics import hedge_sizes
 from covarisk.training.untrained import untrained
 from tests.analytics.pairs import HORIZON, MARKET
 from tests.books.test_groups import DESKS, WORLD
@@ -79,7 +79,7 @@ def test_each_trade_gives_its_figures_in_a_what_if():
 def test_it_replays_whatever_the_batches(monkeypatch):
     pair = untrained(MARKET, book(stock("X"), option(underlying="Z"))), exposure(MARKET, "long:Y")
     first = hedges(*pair, Query(tolerance=0.004, horizon_days=7))
-    monkeypatch.setattr(sys.modules[hedges.__module__], "_MOST_LOSSES", 1)
+    monkeypatch.setattr(hedge_sizes, "_MOST_LOSSES", 1)
     again = hedges(*pair, Query(seed=first.seed, scenarios=first.scenarios, horizon_days=7))
     assert first.stopped_by == "tolerance"
     assert (again.covar, again.hedges) == (first.covar, first.hedges)

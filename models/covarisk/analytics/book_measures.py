@@ -5,7 +5,7 @@ import math
 
 from covarisk.analytics.answers import Figure, RunDetails
 from covarisk.analytics.conditioning import deviation, relative_error, settled_losses
-from covarisk.analytics.covar import run_details
+from covarisk.analytics.details import run_details
 from covarisk.analytics.members import MEMBERS, Members, MemberShares
 from covarisk.analytics.worst_periods import Period, worst_periods
 from covarisk.books.book import Book

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from covarisk.analytics.answers import CovarAnswer
 from covarisk.analytics.conditioning import deviation, relative_error
+from covarisk.analytics.details import run_details
 from covarisk.analytics.model_error import Probe, Variance, interval
 from covarisk.books.book import Book, one_market
 from covarisk.core.errors import DeadlineError
@@ -19,7 +19,6 @@ from covarisk.engine.query import Query
 from covarisk.engine.resampled import run_books, source_freedom
 from covarisk.engine.run import Outcome, require_enough
 from covarisk.engine.scenario_choice import ScenarioSource, scenarios_for
-from covarisk.engine.scenario_notes import scenario_warnings
 from covarisk.engine.shared import SharedScenarios
 from covarisk.engine.steering import proposal_for
 from covarisk.estimators.batching import batch_shape, batching_quantile, concomitants
@@ -35,7 +34,6 @@ from covarisk.estimators.window import (
     doubt_if_flat,
     windows_of,
 )
-from covarisk.positions.currencies import currency_warnings, one_currency
 
 
 def covar(
@@ -80,51 +78,6 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource =
         return [
             _answer(shared, probe, pair, outcome, clock, proposal.worth) for pair in range(len(books) // 2)
         ]
-
-
-def run_details(
-    shared: SharedScenarios,
-    outcome: Outcome,
-    clock: Clock,
-    warnings: Sequence[str] = (),
-    of: slice = slice(None),
-) -> dict[str, Any]:
-    """The fields of `RunDetails`, for an answer that is `of` some of the books."""
-    books = shared.books[of]
-    query, distinct = clock.query, {id(book.ledger): book for book in books}.values()
-    notes = [warning for book in distinct for warning in book.warnings]
-    notes += [*scenario_warnings(shared, query, outcome), *warnings]
-    leaves = [leaf for book in distinct for _, leaf in book.leaves()]
-    currencies = [book.ledger.currency for book in books]
-    notes += currency_warnings(book.ledger.currency for book in books if book.ledger.holdings)
-    if outcome.extrapolated > 1e-4 * outcome.scenarios:
-        notes.append(
-            f"{outcome.extrapolated} of {outcome.scenarios} scenarios lay beyond a surface's edge, "
-            "and were extrapolated."
-        )
-    notes += budget_warnings(query, outcome)
-    return {
-        "alpha": query.alpha,
-        "beta": query.beta,
-        "as_of": books[0].ledger.market.as_of,
-        "currency": one_currency(currencies, "books"),
-        "horizon_days": books[0].horizon_days,
-        "trading_days": query.trading_days,
-        "scenario_model": shared.model.name if query.scenario_model == "auto" else query.scenario_model,
-        "scenarios": outcome.scenarios,
-        "seed": clock.seed,
-        "elapsed_seconds": clock.elapsed,
-        "stopped_by": outcome.stopped_by,
-        "refitted": sum({id(leaf.ledger): leaf.refitted for leaf in leaves}.values()),
-        "extrapolated": outcome.extrapolated,
-        "warnings": list(dict.fromkeys(notes)),
-    }
-
-
-def budget_warnings(query: Query, outcome: Outcome) -> list[str]:
-    if not (query.scenarios and outcome.stopped_by == "budget"):
-        return []
-    return [f"The budget allowed only {outcome.scenarios} of the {query.scenarios} scenarios asked for."]
 
 
 class PairStatistic:

@@ -2,43 +2,29 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from covarisk.analytics.answers import RunDetails
-from covarisk.analytics.conditioning import deviation, relative_error, settled_losses
-from covarisk.analytics.covar import conditioning_warnings, run_details
+from covarisk.analytics.conditioning import relative_error
+from covarisk.analytics.covar import conditioning_warnings
+from covarisk.analytics.details import run_details
+from covarisk.analytics.hedge_sizes import HedgedFigures, at_best_sizes, batches_of, figures_of
 from covarisk.books.book import Book, closes_of
-from covarisk.books.direct import DirectTerm
-from covarisk.books.terms import Term
-from covarisk.core.abandonment import is_overdue
-from covarisk.core.arrays import Array
-from covarisk.core.errors import DeadlineError, listed
+from covarisk.core.errors import listed
 from covarisk.core.fields import Frozen
-from covarisk.core.seeds import stream
 from covarisk.core.threads import serial_blas
-from covarisk.engine.chunks import Chunks, workers
 from covarisk.engine.clock import Clock
-from covarisk.engine.enumerated import scenarios_held
 from covarisk.engine.query import Query
-from covarisk.engine.rounds import pooled, round_size, run_rounds, whole_run
+from covarisk.engine.rounds import pooled, run_rounds, whole_run
 from covarisk.engine.run import Outcome
 from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon, check_question, scenarios_for
 from covarisk.engine.shared import SharedScenarios
-from covarisk.estimators.line_search import least_within_one
-from covarisk.estimators.proposal import Proposal, learn, near_quantile
-from covarisk.estimators.readings import Readings
-from covarisk.estimators.sample import Estimates, Sample
+from covarisk.estimators.proposal import learn, near_quantile
 from covarisk.estimators.window import (
     Quantile,
-    Ranked,
-    chosen_rows,
-    conditional_quantiles,
-    doubt_if_flat,
-    windows_of,
 )
 from covarisk.instruments.base import Position
 from covarisk.instruments.portfolio import AnyPosition, Portfolio
@@ -49,20 +35,10 @@ from covarisk.training.untrained import untrained
 
 MOST_TRADES = 1000
 
-# Sizes, as the trade's own deviation over the portfolio's. A perfect hedge is 1, and a best size is sought
-# up to the widest. Where CoVaR still falls there, no size is best, and the answer stops at the bound.
-_WIDEST, _BOUND, _AT_THE_EDGE = 2.0, 1.0, 0.99
-_DIGITS = 4  # of a size: the search knows no more
-_MOST_LOSSES = 2**22  # candidates × scenarios, in one batch: some 30 MB for each of a few copies
-_MOST_ROUNDS_OF_SEARCH, _MOST_SEARCHED = 4, 2**21  # few candidates can afford a sharper search
 _MOST_ROUNDS = 64  # errors are then about 0.2% of CoVaR, and a ranking needs no more
 _PLAIN_INTEREST = 0.05  # of any scenario, against one in the window: plain VaRs need them all
-_COST_A_CANDIDATE = 0.08  # of measuring one CoVaR
-_NO_RISK = 1e-5  # of its loss: a lot whose deviation is smaller only earns interest
-_CLEARLY = 2.0  # standard errors
-_PILOT_SEED = 0
-_BOOKS = 3  # the given book, the portfolio and all candidates together. Each candidate's row follows
-_OUT_OF_TIME = "the budget ran out before the hedges' sizes were found; raise budget_seconds"
+_CLEARLY = 2.0  # standard errors, by which a trade must raise the plain VaR to be called a bet
+_PILOT_SEED = 0  # any proposal gives an unbiased answer, so it need not follow the request's seed
 
 
 class Hedge(Frozen):
@@ -125,19 +101,21 @@ def hedges(
             lambda pilot: near_quantile(pilot, 0, query.alpha) + _PLAIN_INTEREST,
             (1, query.beta),
         )
-        batches = [_searched(batch, proposal, clock) for batch in _batches(shared, clock)]
+        batches = [at_best_sizes(batch, proposal, clock) for batch in batches_of(shared, clock)]
 
         def play(_: int, round_clock: Clock) -> list[Outcome]:
             return [whole_run(batch.shared, proposal, batch, round_clock) for batch in batches]
 
         def imprecision(rounds: Sequence[list[Outcome]]) -> float:
-            now, *others = _rows(batches, [pooled(shared, own) for own in zip(*rounds, strict=True)])
+            now, *others = figures_of(
+                batches, [pooled(shared, of_batch) for of_batch in zip(*rounds, strict=True)]
+            )
             variance = float(np.mean([row.standard_error**2 for row in (now, *others)]))
             return relative_error(Quantile(now.covar, variance), rounds[0][0].readings.fact("deviation"))
 
         rounds, stopped_by = run_rounds(shared, clock, play, imprecision, _MOST_ROUNDS)
-    runs = [pooled(shared, own, stopped_by) for own in zip(*rounds, strict=True)]
-    now, *figures = _rows(batches, runs)
+    runs = [pooled(shared, of_batch, stopped_by) for of_batch in zip(*rounds, strict=True)]
+    now, *figures = figures_of(batches, runs)
     if not all(math.isfinite(row.covar + row.standard_error) for row in (now, *figures)):
         raise clock.refuse(2 * runs[0].scenarios)
     rows = [_hedge(*named, row, now) for named, row in zip(candidates.items(), figures, strict=True)]
@@ -163,122 +141,7 @@ def _candidates(books: Sequence[Book], offered: Sequence[Position]) -> dict[str,
     return found
 
 
-def _batches(shared: SharedScenarios, clock: Clock) -> list[SharedScenarios]:
-    """Each has rows for some of the candidates, for one lot of each."""
-    together = shared.books[-1]
-    contracts = {place: fitted for fitted in together.fitted for place in fitted.holding.places}
-    terms: list[Term] = []
-    for place, position in enumerate(together.ledger.portfolio.positions):
-        lot = [contracts[place]] if place in contracts else []  # none once it has expired
-        terms.append(
-            DirectTerm([replace(one, holding=replace(one.holding, units=position.units)) for one in lot])
-        )
-    is_enumerated = isinstance(shared.model, UploadedRows)
-    most = max(_MOST_LOSSES // (scenarios_held(shared) if is_enumerated else round_size(shared, clock)), 1)
-    return [shared.with_extras(terms[first : first + most]) for first in range(0, max(len(terms), 1), most)]
-
-
-class _Row(NamedTuple):
-    size: float
-    at_bound: bool
-    covar: float
-    standard_error: float
-    var: float
-    var_standard_error: float
-
-
-class _Hedged:
-    """The statistic of the portfolio as it is, and then with each candidate of a batch at its size."""
-
-    def __init__(self, shared: SharedScenarios, query: Query, sizes: Array, at_bound: Array) -> None:
-        self.shared, self._query, self._sizes, self._at_bound = shared, query, sizes, at_bound
-        self.cost = 1 + _COST_A_CANDIDATE * len(sizes)
-
-    def measure(self, sample: Sample) -> Readings:
-        (a, b), weights, beta = (
-            settled_losses(self.shared, sample.of_first(2)),
-            sample.weights,
-            self._query.beta,
-        )
-        ranked, books = Ranked(a, weights, self._query.alpha), np.tile(b, (len(self._sizes) + 1, 1))
-        books[1:] += self._sizes[:, None] * sample.losses[_BOOKS:]
-        windows = windows_of(ranked, beta)
-        return Readings.of(
-            {
-                "ladder": conditional_quantiles(ranked, windows, books, beta),
-                "var": Estimates(*np.transpose([Ranked(book, weights, beta).quantile() for book in books])),
-                "given_var": ranked.quantile(),
-            },
-            deviation=deviation(b, weights),
-            riskless=not np.ptp(a),
-            flat_doubt=doubt_if_flat(ranked, windows, b, self.shared.noise(0)),
-            atom=not windows,
-        )
-
-    def imprecision(self, readings: Readings, count: int) -> float:
-        values, variances = self._covars(readings, count)
-        return relative_error(Quantile(values[0], variances[0]), readings.fact("deviation"))
-
-    def rows(self, run: Outcome) -> list[_Row]:
-        covar, var = self._covars(run.readings, run.scenarios), run.readings.figures["var"]
-        columns = (
-            np.r_[0, self._sizes],
-            np.r_[False, self._at_bound],
-            *(part for figure in (covar, var) for part in (figure.values, np.sqrt(figure.variances))),
-        )
-        return [_Row(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
-
-    def _covars(self, readings: Readings, count: int) -> Estimates:
-        return chosen_rows(readings.figures["ladder"], count * (1 - self._query.alpha))
-
-
-def _rows(batches: Sequence[_Hedged], runs: Sequence[Outcome]) -> list[_Row]:
-    """The portfolio's own, which every batch has first, and then each candidate's."""
-    by_batch = [batch.rows(run) for batch, run in zip(batches, runs, strict=True)]
-    return by_batch[0][:1] + [row for rows in by_batch for row in rows[1:]]
-
-
-def _searched(shared: SharedScenarios, proposal: Proposal, clock: Clock) -> _Hedged:
-    """On scenarios of their own, so that a size that was merely lucky gains nothing from it."""
-    sample, beta = _search_sample(shared, proposal, clock), clock.query.beta
-    (a, b), weights, lots = settled_losses(shared, sample.of_first(2)), sample.weights, sample.losses[_BOOKS:]
-    if not len(lots):
-        return _Hedged(shared, clock.query, np.zeros(0), np.zeros(0, bool))
-    deviations = np.array([deviation(lot, weights) for lot in lots])
-    is_risky = deviations > _NO_RISK * np.abs(lots).max(1)
-    matching = np.divide(deviation(b, weights), deviations, out=np.zeros(len(lots)), where=is_risky)
-    ranked = Ranked(a, weights, clock.query.alpha)
-    widest = windows_of(ranked, beta)[:1]
-
-    def covars_at(shares: Array) -> Array:
-        if is_overdue(clock.deadline):
-            raise DeadlineError(_OUT_OF_TIME)
-        hedged = (shares * _WIDEST * matching)[:, None] * lots
-        hedged += b
-        return conditional_quantiles(ranked, widest, hedged, beta).values[:, 0]
-
-    shares = least_within_one(covars_at, len(lots))
-    at_bound = np.abs(shares) > _AT_THE_EDGE
-    sizes = matching * np.where(at_bound, _BOUND * np.sign(shares), _WIDEST * shares)
-    return _Hedged(
-        shared, clock.query, np.array([float(f"{size:.{_DIGITS}g}") + 0.0 for size in sizes]), at_bound
-    )
-
-
-def _search_sample(shared: SharedScenarios, proposal: Proposal, clock: Clock) -> Sample:
-    size, candidates = round_size(shared, clock), len(shared.books[-1].ledger.portfolio.positions)
-    count = size * min(max(_MOST_SEARCHED // (size * max(candidates, 1)), 1), _MOST_ROUNDS_OF_SEARCH)
-    if isinstance(shared.model, UploadedRows):
-        count = shared.model.rows
-    chunks = Chunks(shared, proposal, stream(clock.seed, "search"))
-    with workers() as pool:
-        parts = list(chunks.up_to(pool, count, lambda: clock.deadline))
-    if chunks.count < count:
-        raise DeadlineError(_OUT_OF_TIME)
-    return Sample.joined(parts)
-
-
-def _hedge(name: str, lot: Position, row: _Row, now: _Row) -> Hedge:
+def _hedge(name: str, lot: Position, row: HedgedFigures, now: HedgedFigures) -> Hedge:
     """The trade has no id, which the portfolio may be using."""
     return Hedge(
         id=name,
@@ -293,7 +156,7 @@ def _hedge(name: str, lot: Position, row: _Row, now: _Row) -> Hedge:
     )
 
 
-def _warnings(shared: SharedScenarios, rows: Sequence[Hedge], now: _Row) -> list[str]:
+def _warnings(shared: SharedScenarios, rows: Sequence[Hedge], now: HedgedFigures) -> list[str]:
     warnings = ["Hedges are traded at the model's prices, with no costs, and each is taken alone."]
     if names := [row.id for row in rows if row.at_bound]:
         warnings.append(

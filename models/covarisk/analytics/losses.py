@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from covarisk.analytics.answers import RunDetails
-from covarisk.analytics.covar import run_details
+from covarisk.analytics.details import run_details
 from covarisk.analytics.matrix import MOST_BOOKS
 from covarisk.books.book import Book, one_market
 from covarisk.core.errors import DeadlineError, InputError
 from covarisk.core.fields import if_any
-from covarisk.engine.chunks import Chunks, workers
+from covarisk.engine.chunks import Chunks
 from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
 from covarisk.engine.run import Outcome
@@ -21,7 +21,6 @@ from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon, sc
 from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.readings import Readings
-from covarisk.estimators.sample import Sample
 from covarisk.scenarios.replay import Replay
 from covarisk.scenarios.uploaded import MOST_UPLOADED, UploadedRows
 
@@ -86,16 +85,13 @@ def losses(
     shared = SharedScenarios(moved, scenario_model(moved, clock, source))
     count, labels, warnings = query.scenarios or USUAL_SCENARIOS, dict[str, Any](), []
     if isinstance(model := shared.model, UploadedRows):
-        _check_count(count := model.rows, len(books), "the source has too many rows: ask for fewer books")
-    chunks, stop_at = (
-        Chunks(shared, Proposal(), clock.seed),
-        clock.deadline - _SECONDS_A_LOSS * count * len(books),
-    )
-    with workers() as pool:
-        parts = list(chunks.up_to(pool, count, lambda: stop_at))
-    if chunks.count < count:
+        count = model.rows
+        _check_count(count, len(books), "the source has too many rows: ask for fewer books")
+    chunks = Chunks(shared, Proposal(), clock.seed)
+    sample = chunks.exactly(count, clock.deadline - _SECONDS_A_LOSS * count * len(books))
+    if sample is None:
         raise DeadlineError(f"{count} scenarios do not fit in the time left; raise budget_seconds")
-    table, weights = Sample.joined(parts).losses, np.full(count, 1 / count)
+    table, weights = sample.losses, np.full(count, 1 / count)
     if isinstance(model, UploadedRows):  # which shuffles its rows, and may repeat them
         rows, firsts, repeats = np.unique(model.order, return_index=True, return_counts=True)
         table, weights = table[:, firsts], repeats / count

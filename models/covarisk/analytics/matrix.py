@@ -16,7 +16,7 @@ from covarisk.analytics.conditioning import (
     flat_warnings,
     settled_losses,
 )
-from covarisk.analytics.covar import run_details
+from covarisk.analytics.details import run_details
 from covarisk.books.book import Book
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed

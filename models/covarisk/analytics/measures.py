@@ -17,7 +17,8 @@ from covarisk.analytics.conditioning import (
     relative_error,
     settled_losses,
 )
-from covarisk.analytics.covar import run_details
+from covarisk.analytics.covar import sampling_freedom
+from covarisk.analytics.details import run_details
 from covarisk.analytics.members import MEMBERS, Members, MemberShares
 from covarisk.analytics.model_error import Probe, Variance, interval
 from covarisk.analytics.plot import LossPlot, conditional_law, loss_plot, plain_losses
@@ -35,7 +36,7 @@ from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import learn
 from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.estimators.readings import Readings
-from covarisk.estimators.sample import BLOCK, RoundedLosses, Sample
+from covarisk.estimators.sample import RoundedLosses, Sample
 from covarisk.estimators.source_error import law_errors
 from covarisk.estimators.tails import Tail, shortfall
 from covarisk.estimators.window import Quantile, Ranked, doubt_if_flat
@@ -111,8 +112,7 @@ def _measures(shared: SharedScenarios, clock: Clock, plot: bool) -> MeasuresAnsw
         raise clock.refuse(2 * outcome.scenarios)
 
     readings, figures = outcome.readings, statistic.figures(outcome.readings, outcome.scenarios)
-    covar, in_tail = figures["covar"], outcome.scenarios * (1 - query.alpha) * (1 - query.beta)
-    freedom = max(min(outcome.scenarios / BLOCK - 1, 1.5 * in_tail, source_freedom(shared)), 2)
+    covar, freedom = figures["covar"], sampling_freedom(outcome.scenarios, query, source_freedom(shared))
     surfaces = probe.model_variance(
         0, 1, figures["given_var"].value, covar.value, readings.fact("flat_doubt")
     )

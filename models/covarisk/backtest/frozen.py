@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from covarisk.analytics.direct.revaluation import REPLICATES, Valuer, estimate, over_holdings
+from covarisk.analytics.direct.revaluation import REPLICATES, Valuer, estimate, over_holdings, plain_values
 from covarisk.backtest.real_path import RealPath
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
@@ -24,7 +24,6 @@ from covarisk.market.market import Market
 from covarisk.positions.holding import Holding
 from covarisk.positions.ledger import Ledger
 from covarisk.positions.past import StoredPast
-from covarisk.positions.plain_options import PlainOptions
 
 _Entry = TypeVar("_Entry")
 
@@ -60,11 +59,9 @@ def frozen_loss(
 def _value(holdings: Sequence[Holding], valuer: Valuer) -> Array:
     """Their sum in each replicate. An American that was exercised on the way is no longer plain."""
     plain = [holding for holding in holdings if holding.plain and not any(holding.state.values())]
-    options = PlainOptions(plain)
-    rows = np.flatnonzero(options.is_accurate(options.conditions[0]))
-    quick = [plain[row] for row in rows]
+    quick, unit_values = plain_values(plain)
     sizes = [holding.units * holding.at_close.view.fx(holding.currency) for holding in quick]
-    total = np.full(REPLICATES, options.values(options.conditions[0, rows], rows) @ np.array(sizes))
+    total = np.full(REPLICATES, unit_values @ np.array(sizes))
     done = set(map(id, quick))
     rest = [holding for holding in holdings if id(holding) not in done]
     for holding, values in over_holdings(partial(valuer.unit_values, shift={}), rest):

@@ -21,6 +21,7 @@ from covarisk.estimators.sample import LossModel, Sample, Sampler
 # Freeing a block this large, untouched, teaches glibc's allocator to keep a chunk's arrays for the next.
 # Otherwise it hands them back to the system, and page faults take a tenth of the loop.
 _KEPT_BYTES = 30 * 2**20
+_FADING = 0.8  # for each later chunk, of a slow chunk's timings: one stall must not set the margins for good
 
 
 class Chunks:
@@ -50,8 +51,8 @@ class Chunks:
                 latent, weights, random = self.latent(chunk)
                 losses, beyond = self._model.losses(latent, random)
             self._cpu_seconds = watch.cpu
-            self.seconds = max(watch.wall, 0.8 * self.seconds)
-            self.slowdown = max(watch.slowdown(), 0.8 * self.slowdown)
+            self.seconds = max(watch.wall, _FADING * self.seconds)
+            self.slowdown = max(watch.slowdown(), _FADING * self.slowdown)
             kept = slice(count - chunk * size)
             return Sample(losses, weights)[kept], beyond[kept]
 
@@ -64,6 +65,12 @@ class Chunks:
             yield drawn[0]
         for future in futures:
             future.cancel()
+
+    def exactly(self, count: int, stop_at: float) -> Sample | None:
+        """The first `count` scenarios, on workers of their own. None if they are not drawn by `stop_at`."""
+        with workers() as pool:
+            parts = list(self.up_to(pool, count, lambda: stop_at))
+        return Sample.joined(parts) if self.count == count else None
 
 
 def done_by(futures: Sequence[Future[Any]], instant: float) -> bool:

@@ -12,12 +12,12 @@ from covarisk.analytics.answers import Figure
 from covarisk.analytics.covar import (
     PairStatistic,
     batched,
-    budget_warnings,
     covar_of,
     estimator_warnings,
     given_warnings,
     sampling_freedom,
 )
+from covarisk.analytics.details import budget_warnings
 from covarisk.analytics.measures import MeasuresStatistic, measures_warnings
 from covarisk.analytics.model_error import Variance, interval
 from covarisk.analytics.plot import loss_plot
@@ -232,7 +232,7 @@ class NestedFit:
             raise clock.refuse(2 * outcome.scenarios)
         sampling = Variance(covar.variance, sampling_freedom(outcome.scenarios, query))
         model_error = math.sqrt(sum(part.value for part in parts))
-        warnings = [*self.warnings, *notes, *budget_warnings(query, outcome)]
+        warnings = [*self.warnings, *notes, *budget_warnings(query, outcome.scenarios, outcome.stopped_by)]
         if model_error > _NOTABLE_ERROR * max(abs(covar.value), self._plain[1].std()):
             remedy = "try another smoother, or factors that follow the losses more closely"
             cause = f"the smoother's bias: {remedy}" if error.is_mostly_bias else "noise: raise inner_paths"

@@ -6,7 +6,14 @@ from functools import partial
 import numpy as np
 
 from covarisk.analytics.answers import PositionPrice, Prices
-from covarisk.analytics.direct.revaluation import REPLICATES, Valuer, estimate, estimates, over_holdings
+from covarisk.analytics.direct.revaluation import (
+    REPLICATES,
+    Valuer,
+    estimate,
+    estimates,
+    over_holdings,
+    plain_values,
+)
 from covarisk.core.arrays import Array
 from covarisk.core.seeds import fresh_seed
 from covarisk.instruments.portfolio import Portfolio
@@ -14,7 +21,6 @@ from covarisk.market.closes import Closes
 from covarisk.market.market import Market
 from covarisk.positions.holding import Holding
 from covarisk.positions.ledger import Ledger
-from covarisk.positions.plain_options import PlainOptions
 from covarisk.surfaces.settings import Pricing
 
 
@@ -66,12 +72,8 @@ def price(
 
 def _add_plain_values(holdings: list[Holding], values: Array) -> list[Holding]:
     """Adds those that can be valued all at once to their positions' rows, and returns the others."""
-    options = PlainOptions(plain := [holding for holding in holdings if holding.plain])
-    chosen = np.flatnonzero(options.is_accurate(options.conditions[0]))
-    for row, value in zip(
-        chosen.tolist(), options.values(options.conditions[0, chosen], chosen).tolist(), strict=True
-    ):
-        holding = plain[row]
+    quick, unit_values = plain_values([holding for holding in holdings if holding.plain])
+    for holding, value in zip(quick, unit_values.tolist(), strict=True):
         values[holding.places] += value * holding.at_close.view.fx(holding.currency)
-    done = {id(plain[row]) for row in chosen.tolist()}
+    done = set(map(id, quick))
     return [holding for holding in holdings if id(holding) not in done]

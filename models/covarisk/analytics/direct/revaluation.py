@@ -15,6 +15,7 @@ from covarisk.core.errors import DeadlineError
 from covarisk.market.factors import Factor
 from covarisk.market.shifts import Shift
 from covarisk.positions.holding import Holding
+from covarisk.positions.plain_options import PlainOptions
 from covarisk.surfaces.settings import Pricing, TrainSettings
 from covarisk.training.fits.jobs import in_parallel
 from covarisk.training.fits.labels import Labeller, known_values
@@ -73,6 +74,13 @@ class Valuer:
             return labeller.leg_replicates(leg, max(budget // REPLICATES, 1), REPLICATES)
         paths = max(leg.claim.default_paths(leg.dynamics), _FEWEST_PATHS)
         return labeller.leg_replicates(leg, paths, REPLICATES)
+
+
+def plain_values(holdings: Sequence[Holding]) -> tuple[list[Holding], Array]:
+    """Of these plain options, those that can be valued at once, and each one's unit value in its currency."""
+    options = PlainOptions(holdings)
+    rows = np.flatnonzero(options.is_accurate(options.conditions[0]))
+    return [holdings[row] for row in rows.tolist()], options.values(options.conditions[0, rows], rows)
 
 
 def is_smooth(legs: Sequence[Leg]) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from covarisk.analytics.answers import RunDetails
-from covarisk.analytics.covar import PairStatistic, conditioning_warnings, covar_of, run_details
+from covarisk.analytics.covar import PairStatistic, conditioning_warnings, covar_of
+from covarisk.analytics.details import budget_warnings, run_details
 from covarisk.analytics.explain.between import Between
 from covarisk.analytics.explain.parts import ALWAYS, EARLIER, IF_CHANGED, LATER, Mix, Pair, mix_of
 from covarisk.books.book import Book, one_horizon
@@ -80,10 +81,7 @@ def explain(
     warnings = between.warnings + _warnings(runs, causes, is_exact=len(coalitions) == 2 ** len(causes))
     then, now = (runs.details(mix, rounds) for mix in (EARLIER, LATER))
     warnings += [*now["warnings"], *then["warnings"]]
-    if clock.query.scenarios and stopped_by == "budget":
-        warnings.append(
-            f"The budget allowed only {now['scenarios']} of the {clock.query.scenarios} scenarios asked for."
-        )
+    warnings += budget_warnings(clock.query, now["scenarios"], stopped_by)
     refitted = sum(book.refitted for pair in books for book in dict.fromkeys(pair))
     return ExplainAnswer(
         **now | {"stopped_by": stopped_by, "refitted": refitted, "warnings": list(dict.fromkeys(warnings))},
