@@ -40,17 +40,15 @@ class Axes(NamedTuple):
     @classmethod
     def of(cls, holding: Holding, time: float, horizon: float, furthest_bend: float) -> "Axes":
         """For prices that are read after `time` years. `furthest_bend` is a size of log growth."""
-        underlying, today = holding.underlyings[0], holding.today
-        reach = max(_REACH * price_deviation(underlying, horizon, today), _PAST_BENDS * furthest_bend)
+        asset, today = holding.underlyings[0], holding.today
+        reach = max(_REACH * price_deviation(asset, horizon, today), _PAST_BENDS * furthest_bend)
         reach = min(reach, _MOST_REACH)
-        width = max(_WIDTH * price_deviation(underlying, time, today), reach / _MOST_WIDTHS)
-        if not underlying.has_vol_risk:
+        width = max(_WIDTH * price_deviation(asset, time, today), reach / _MOST_WIDTHS)
+        if not asset.has_vol_risk:
             return cls(width, reach / (width + reach), _POINTS)
-        low, high = map(
-            math.sqrt, vol_range(underlying, underlying.pricing_vol, horizon, holding.is_calibrated)
-        )
+        low, high = map(math.sqrt, vol_range(asset, asset.pricing_vol, horizon, holding.is_calibrated))
         # A lognormal volatility with a wide range crowds its low end, and needs more points.
-        vol_points = _VOL_POINTS if underlying.heston else max(_VOL_POINTS, round(5 * high / low))
+        vol_points = _VOL_POINTS if asset.heston else max(_VOL_POINTS, round(5 * high / low))
         edge, step = reach / (width + reach), (high - low) / (vol_points - 1)
         return cls(width, edge, _POINTS_WITH_VOL, low, step, vol_points)
 

@@ -95,7 +95,9 @@ class SheetBook(Book):
         return sum(fitted.holding.units * fitted.misfit.step_bias for fitted in self.learnt)
 
     def _total_misfit(self) -> float:
-        misfits = np.array([np.multiply(one.with_held_out_error(), one.holding.units) for one in self.learnt])
+        misfits = np.array(
+            [np.multiply(fitted.with_held_out_error(), fitted.holding.units) for fitted in self.learnt]
+        )
         biases, scatters, of_steps = misfits.reshape(-1, 3).T  # biases add up, and scatters are independent
         return float(np.sqrt(biases.sum() ** 2 + scatters @ scatters + of_steps.sum() ** 2))
 
@@ -106,7 +108,9 @@ class SheetBook(Book):
     def exact_losses(self, scenarios: Scenarios) -> Array:
         """[n]: the loss of all that is not `learnt`, with no table or ladder between."""
         in_strips = {id(holding) for strip in self._strips for holding in strip.holdings}
-        others = [one for one in self._holdings if not (one.is_learnt or id(one.holding) in in_strips)]
+        others = [
+            fitted for fitted in self._holdings if not (fitted.is_learnt or id(fitted.holding) in in_strips)
+        ]
         return Sum([*self._strip_terms(), DirectTerm(others)]).losses(
             scenarios, np.zeros(len(scenarios), bool)
         )

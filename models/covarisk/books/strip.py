@@ -61,9 +61,9 @@ class Strip:
         expiries, today = np.array(self._expiries), self._market.as_of
         implied = np.array([[holding.holds_events] for holding in self.holdings])
         for expiry in set(self._expiries):
-            own = expiries == expiry
-            growths[own] = (
-                vol_on(self._asset, today, self._end, expiry, vols[own], ratios, implied[own]) / vols[own]
+            rows = expiries == expiry
+            growths[rows] = (
+                vol_on(self._asset, today, self._end, expiry, vols[rows], ratios, implied[rows]) / vols[rows]
             )
         return growths
 

@@ -69,8 +69,8 @@ def estimate_warnings(ledger: Ledger) -> list[str]:
     if ledger.events:
         found = (
             f"{name} ({size:.1%} on {day})"
-            for name, own in ledger.events.items()
-            for day, size in own.items()
+            for name, by_day in ledger.events.items()
+            for day, size in by_day.items()
         )
         warnings.append(
             f"Options' vols imply a jump, as at earnings, and scenarios have it on the earliest day that it "
@@ -96,8 +96,8 @@ def proxy_warnings(ledger: Ledger, reasons: Mapping[Factor, str]) -> list[str]:
     """How much of the book depends on these factors."""
     used, size = set[Factor](), 0.0
     for holding in ledger.live() if reasons else ():
-        if holding.units and (own := reasons.keys() & holding.factors):
-            used, size = used | own, size + abs(holding.units) * holding.notional
+        if holding.units and (proxied := reasons.keys() & holding.factors):
+            used, size = used | proxied, size + abs(holding.units) * holding.notional
     if not size:
         return []
     names = listed(f"{factor.id} ({reasons[factor]})" for factor in sorted(used))

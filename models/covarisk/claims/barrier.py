@@ -17,7 +17,7 @@ from covarisk.dynamics.draws import Draws
 _FURTHEST_KNOT = 7.0  # in log price; further out, a spline through exp(x) would ring all the way back
 _MOST_DISCOUNT_A_STEP = 0.1  # keeps the error of the discount to a hit below 1e-5 of the rebate
 
-Terms = tuple[float, float, bool, float, float]  # sign, side, out, level, rebate
+BarrierTerms = tuple[float, float, bool, float, float]  # sign, side, out, level, rebate
 _Span = tuple[float, float]
 
 
@@ -42,7 +42,7 @@ class BarrierClaim(Claim):
         return self.out and self.rebate > 0
 
     @property
-    def terms(self) -> Terms:
+    def terms(self) -> BarrierTerms:
         return self.sign, self.side, self.out, self.level, self.rebate
 
     @property
@@ -196,7 +196,7 @@ def _mean_continuous(
     rate: Array,
     levels: Array,
     variance_slope: Array,
-    terms: Terms,
+    terms: BarrierTerms,
 ) -> Array:
     """Each path counts with its chance of not having touched the barrier between its steps."""
     sign, side, out, _, rebate = terms

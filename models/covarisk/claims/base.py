@@ -74,11 +74,11 @@ class Valuation(NamedTuple):
     floor: Values | None = None
     waiting_cost: Values | None = None  # the yield that holding gives up, where `floor` is an exercise value
 
-    def times(self, multiple: Values) -> "Valuation":
+    def converted(self, fx: Values) -> "Valuation":
         """The same in another currency."""
-        legs = tuple(leg._replace(scale=leg.scale * multiple) for leg in self.legs)
-        floor, waiting_cost = (None if part is None else part * multiple for part in self[2:])
-        return Valuation(self.exact * multiple, legs, floor, waiting_cost)
+        legs = tuple(leg._replace(scale=leg.scale * fx) for leg in self.legs)
+        floor, waiting_cost = (None if part is None else part * fx for part in self[2:])
+        return Valuation(self.exact * fx, legs, floor, waiting_cost)
 
     def total(self, claim_values: list[Values]) -> Values:
         value = self.exact

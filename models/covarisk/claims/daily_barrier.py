@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covarisk.claims.barrier import BarrierClaim, Terms, moment
+from covarisk.claims.barrier import BarrierClaim, BarrierTerms, moment
 from covarisk.claims.base import spaced
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
@@ -122,7 +122,7 @@ def _roll_back(
 
 @kernel
 def _mean_discrete(
-    x: Array, log_growth: Array, weights: Array, times: Array, rate: Array, terms: Terms
+    x: Array, log_growth: Array, weights: Array, times: Array, rate: Array, terms: BarrierTerms
 ) -> Array:
     sign, side, out, level, rebate = terms
     means, starts, record = np.zeros(x.shape), np.exp(x), np.empty(len(times))

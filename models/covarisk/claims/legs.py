@@ -16,15 +16,19 @@ def leg_formula(leg: Leg) -> Array | None:
 
 def design_of(leg: Leg) -> tuple[Array, Conditions]:
     """x [G, n] and conditions [G]: one group, unless conditions vary. Several names add a last axis."""
-    entries = [part for each in leg.conditions for part in (each if isinstance(each, tuple) else (each,))]
+    entries = [
+        part
+        for condition in leg.conditions
+        for part in (condition if isinstance(condition, tuple) else (condition,))
+    ]
     groups = max(np.size(entry) for entry in entries)
     count = max(groups, *map(np.size, leg.x if isinstance(leg.x, tuple) else (leg.x,)))
     x = _broadcast(leg.x, count)
-    conditions = Conditions(*(_broadcast(each, groups) for each in leg.conditions))
+    conditions = Conditions(*(_broadcast(condition, groups) for condition in leg.conditions))
     return x.reshape(groups, count // groups, *x.shape[1:]), conditions
 
 
 def _broadcast(values: Values, count: int) -> Array:
     if isinstance(values, tuple):
-        return np.stack([_broadcast(each, count) for each in values], axis=-1)
+        return np.stack([_broadcast(of_name, count) for of_name in values], axis=-1)
     return np.full(count, values, float)

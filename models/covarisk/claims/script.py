@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from covarisk.claims.base import Claim
-from covarisk.claims.script_lattice import Moves, by_lattice
+from covarisk.claims.script_lattice import Moves, script_values
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.correlated import Correlated
@@ -72,7 +72,7 @@ class ScriptClaim(Claim):
         )
         interest, payout = (lengths * flat + bend for flat, bend in zip((rate, dividend), bends, strict=True))
         moves = Moves(variances, interest - payout - variances / 2, interest)
-        if (values := by_lattice(self.program, self.steps, x.reshape(-1, x.shape[2]), moves)) is None:
+        if (values := script_values(self.program, self.steps, x.reshape(-1, x.shape[2]), moves)) is None:
             return None
         found: Array = np.einsum("kgn,kg->gn", values.reshape(-1, *x.shape[:2]), weights)
         return found
@@ -106,8 +106,10 @@ def _few_for_many(conditions: Array) -> tuple[Array, Array]:
     nodes, weights = np.empty((0, 1)), np.ones((1, conditions.shape[1]))
     for values, most in zip(conditions, _NODES, strict=True):
         middle, half = (values.max() + values.min()) / 2, np.ptp(values) / 2
-        own = chebyshev.chebpts1(most if half else 1)
-        basis = (chebyshev.chebvander(at, len(own) - 1).T for at in (own, (values - middle) / (half or 1)))
+        points = chebyshev.chebpts1(most if half else 1)
+        basis = (
+            chebyshev.chebvander(at, len(points) - 1).T for at in (points, (values - middle) / (half or 1))
+        )
         weights = (weights[:, None] * np.linalg.solve(*basis)).reshape(-1, len(values))
-        nodes = np.vstack([nodes.repeat(len(own), 1), np.tile(middle + half * own, nodes.shape[1])])
+        nodes = np.vstack([nodes.repeat(len(points), 1), np.tile(middle + half * points, nodes.shape[1])])
     return (nodes, weights) if len(weights) < weights.shape[1] else (conditions, np.eye(weights.shape[1]))

@@ -44,7 +44,7 @@ class Moves(NamedTuple):
     interest: Array
 
 
-def by_lattice(program: Program, steps: Array, starts: Array, moves: Moves) -> Array | None:
+def script_values(program: Program, steps: Array, starts: Array, moves: Moves) -> Array | None:
     """[G, n] for starts [n, a price and the variables], or None where a lattice would be large or rough."""
     logs, narrowest = np.log(starts[:, 0]), math.sqrt(moves.variances.min())
     reach = _REACH * math.sqrt(moves.variances.sum(0).max()) + np.abs(moves.drifts.cumsum(0)).max()
@@ -60,8 +60,8 @@ def by_lattice(program: Program, steps: Array, starts: Array, moves: Moves) -> A
     for state, values in _rolled_back(
         outcomes, moves, 2 * math.pi * np.fft.rfftfreq(cells, span / cells)
     ).items():
-        own = (starts[:, 1:] == state).all(1)
-        found[:, own] = [map_coordinates(row, [places[own]], mode="nearest") for row in values]
+        in_state = (starts[:, 1:] == state).all(1)
+        found[:, in_state] = [map_coordinates(row, [places[in_state]], mode="nearest") for row in values]
     largest = max(np.abs(outcome.cash).max() for on_date in outcomes for outcome in on_date.values())
     return found if largest <= _MOST_CASH * np.abs(found).mean() else None
 
@@ -124,7 +124,7 @@ def _outcome(program: Program, scripts: Array, state: _State, prices: Array, cel
     for first, last in pairwise(ends.tolist()):
         if rows[ALIVE, first]:
             leads[tuple(rows[FIRST_VARIABLE:, first].tolist())][first:last] = 1
-    return _Outcome(by_cell(rows[CASH]), {later: by_cell(own) for later, own in leads.items()})
+    return _Outcome(by_cell(rows[CASH]), {later: by_cell(leading) for later, leading in leads.items()})
 
 
 def _run(program: Program, scripts: Array, state: _State, prices: Array) -> Array | None:
@@ -143,6 +143,6 @@ def _by_cell(values: Array, cells: int) -> Array:
     """Each probe is shared by three cells as a parabola shares it, so a jump costs no order of accuracy."""
     offsets = (np.arange(size := _PROBES // cells) + 0.5) / size - 0.5
     weights = np.array([(offsets**2 - offsets) / 2, 1 - offsets**2, (offsets**2 + offsets) / 2]) / size
-    below, own, above = weights @ values.reshape(cells, size).T
-    shared: Array = np.roll(below, -1) + own + np.roll(above, 1)
+    below, within, above = weights @ values.reshape(cells, size).T
+    shared: Array = np.roll(below, -1) + within + np.roll(above, 1)
     return shared

@@ -7,8 +7,8 @@ from typing import Any
 import joblib
 
 
-class _AbandonedError(Exception):
-    pass
+class _ReaderStoppedError(Exception):
+    """Thrown into joblib's generator, which then cancels its tasks."""
 
 
 def results_of(pool: joblib.Parallel, tasks: Iterable[Any]) -> Iterator[Any]:
@@ -18,6 +18,6 @@ def results_of(pool: joblib.Parallel, tasks: Iterable[Any]) -> Iterator[Any]:
         for result in results:  # noqa: UP028  (`yield from` would close joblib's generator, which warns)
             yield result
     except GeneratorExit:
-        with suppress(_AbandonedError):
-            results.throw(_AbandonedError())
+        with suppress(_ReaderStoppedError):
+            results.throw(_ReaderStoppedError())
         raise

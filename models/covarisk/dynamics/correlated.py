@@ -47,7 +47,7 @@ class Correlated(Dynamics):
     def without_step_bias(self) -> "Correlated":
         """Within a step Heston variances wander apart unseen, which overstates how names move together."""
         is_biased = len(self.members) > 1 and any(
-            isinstance(one, Heston) and one.sigma for one in self.models
+            isinstance(model, Heston) and model.sigma for model in self.models
         )
         return replace(self, fine_weight=_EXTRAPOLATING) if is_biased else self
 
@@ -75,11 +75,11 @@ class Correlated(Dynamics):
         self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0, draw_set: int = 0
     ) -> Paths:
         """One group's martingales, from total vols [names], in float32 and shape [times, names, paths]."""
-        (grid, observed, cuts), names, factors = self._grid(times), len(self.members), self._motion_count
-        normals, weights = draws.rows((factors + spare) * len(grid))
-        used, further = np.split(normals, [factors * len(grid)], axis=1)
+        (grid, observed, cuts), names, count = self._grid(times), len(self.members), self._motion_count
+        normals, weights = draws.rows((count + spare) * len(grid))
+        used, further = np.split(normals, [count * len(grid)], axis=1)
         motions = motion_rows(tuple(grid.tolist()), used[draw_set].reshape(len(grid), -1))
-        motions, weights = motions.reshape(len(grid), factors, -1), weights[draw_set]
+        motions, weights = motions.reshape(len(grid), count, -1), weights[draw_set]
         _correlate(motions, _loadings(self.correlation))
         total_vol = conditions.total_vol[:, None].astype(np.float32)
         variance = total_vol**2 * grid[observed, None, None].astype(np.float32)
@@ -102,8 +102,8 @@ class Correlated(Dynamics):
         """Fills in the names that need steps."""
         others = iter(range(len(self.members), self._motion_count))
         for name, member in self._stepped.items():
-            own = [motions[:, factor] for factor in (name, *islice(others, member.own_motions))]
-            log_growth[:, name] = member.martingale(total_vols[name], grid, own)[observed]
+            driving = [motions[:, motion] for motion in (name, *islice(others, member.own_motions))]
+            log_growth[:, name] = member.martingale(total_vols[name], grid, driving)[observed]
 
     def batches(
         self, times: Sequence[float], conditions: Conditions, draws: Draws, matched: bool = True
@@ -132,7 +132,7 @@ class Correlated(Dynamics):
 
     @property
     def _stepped(self) -> dict[int, Stepped]:
-        return {name: each for name, each in enumerate(self.members) if isinstance(each, Stepped)}
+        return {name: member for name, member in enumerate(self.members) if isinstance(member, Stepped)}
 
     @property
     def _motion_count(self) -> int:
@@ -142,7 +142,7 @@ class Correlated(Dynamics):
         """The finest steps that any name needs, the indices of `times` among them, and their cuts."""
         grids = [
             (np.array(times), np.arange(len(times))),
-            *(each.grid(times) for each in self._stepped.values()),
+            *(member.grid(times) for member in self._stepped.values()),
         ]
         grid, observed = max(grids, key=lambda grid: len(grid[0]))
         if self.fine_weight is None or len(grid) > _MOST_STEPS_TO_CUT:
@@ -153,7 +153,7 @@ class Correlated(Dynamics):
 
 @kernel
 def _correlate(motions: Array, loadings: Array) -> None:
-    """Mixes the first factors of [steps, factors, paths] in place: fresh memory costs more than the sums."""
+    """Mixes the prices' rows of [steps, motions, paths] in place: fresh memory costs more than the sums."""
     names, paths = len(loadings), motions.shape[2]
     mixed = np.empty((names, _PATHS_AT_ONCE), np.float32)
     for step in range(len(motions)):
@@ -162,10 +162,10 @@ def _correlate(motions: Array, loadings: Array) -> None:
             for name in range(names):
                 for path in range(count):
                     mixed[name, path] = 0
-                for factor in range(names):
-                    loading = loadings[name, factor]
+                for source in range(names):
+                    loading = loadings[name, source]
                     for path in range(count):
-                        mixed[name, path] += loading * motions[step, factor, offset + np.uint64(path)]
+                        mixed[name, path] += loading * motions[step, source, offset + np.uint64(path)]
             for name in range(names):
                 for path in range(count):
                     motions[step, name, offset + np.uint64(path)] = mixed[name, path]
@@ -182,7 +182,7 @@ def _scale(motions: Array, total_vol: Array, drag: Array) -> None:
 
 @lru_cache(256)
 def _loadings(correlation: tuple[tuple[float, ...], ...]) -> Array:
-    """[names, factors], the largest principal component first. The correlation may be singular."""
+    """[names, sources], the largest principal component first. The correlation may be singular."""
     values, vectors = np.linalg.eigh(correlation)
     loadings: Array = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1].astype(np.float32, order="C")
     return loadings

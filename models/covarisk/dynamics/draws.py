@@ -74,22 +74,20 @@ class Draws:
         weights = np.exp((1 - width**2) / 2 * lead**2)
         return width * lead, weights / weights.sum(1, keepdims=True)
 
-    def brownian(
-        self, times: Sequence[float], factors: int = 1, spare: int = 0
-    ) -> tuple[Array, Array, Array]:
-        """Independent Brownian motions at `times`, with their largest moves on the most even coordinates.
+    def brownian(self, times: Sequence[float], count: int = 1, spare: int = 0) -> tuple[Array, Array, Array]:
+        """`count` independent Brownian motions at `times`, their largest moves on the most even coordinates.
 
-        Returns motions [sets, paths, factors, steps], further normals [sets, paths, spare], and weights.
+        Returns motions [sets, paths, count, steps], further normals [sets, paths, spare], and weights.
         """
         times = tuple(times)
-        if (times, factors, spare) not in self._motions:
-            used = len(times) * factors
+        if (times, count, spare) not in self._motions:
+            used = len(times) * count
             if used + spare not in self._normals:  # each day of a cover has other times, but as many
                 self._normals[used + spare] = self.normals(used + spare)
             normals, weights = self._normals[used + spare]
-            motions = np.empty((self.sets, self.paths, factors, len(times)))
-            for factor in range(factors):
-                own = np.ascontiguousarray(normals[..., factor:used:factors]).reshape(-1, len(times))
-                motions[:, :, factor] = motion_at(times, own).reshape(self.sets, self.paths, -1)
-            self._motions[times, factors, spare] = motions, normals[..., used:], weights
-        return self._motions[times, factors, spare]
+            motions = np.empty((self.sets, self.paths, count, len(times)))
+            for motion in range(count):
+                coordinates = np.ascontiguousarray(normals[..., motion:used:count]).reshape(-1, len(times))
+                motions[:, :, motion] = motion_at(times, coordinates).reshape(self.sets, self.paths, -1)
+            self._motions[times, count, spare] = motions, normals[..., used:], weights
+        return self._motions[times, count, spare]

@@ -77,7 +77,7 @@ class HestonDynamics(Stepped):
     def paths(self, times: Sequence[float], conditions: Conditions, draws: Draws, spare: int = 0) -> Paths:
         grid, observed = self.grid(times)
         lengths = np.diff(grid, prepend=0.0)
-        motions, further, weights = draws.brownian(grid.tolist(), factors=2, spare=spare * len(grid))
+        motions, further, weights = draws.brownian(grid.tolist(), count=2, spare=spare * len(grid))
         firsts = self.first_variance(conditions.total_vol)
         shared: Array | slice = slice(None)
         if draws.sets == 1:  # conditions that differ only in their rates share paths
@@ -104,10 +104,10 @@ class HestonDynamics(Stepped):
         logs: Array = self.evolve(float(self.first_variance(total_vol)), lengths, *moves).moves.cumsum(0)
         return logs
 
-    def evolve(self, first: float, lengths: Array, price_shocks: Array, own_shocks: Array) -> Steps:
+    def evolve(self, first: float, lengths: Array, price_shocks: Array, variance_shocks: Array) -> Steps:
         """From independent normals [steps, paths]: the price's, and what is the variance's alone."""
         steps = Steps(*np.empty((3, *price_shocks.shape)))
-        _evolve(float(first), self._terms, lengths, price_shocks, own_shocks, *steps)
+        _evolve(float(first), self._terms, lengths, price_shocks, variance_shocks, *steps)
         return steps
 
     def solve(self, contract: GridContract, nodes: Array, x: Array, conditions: Conditions) -> Array | None:
@@ -149,7 +149,7 @@ def _evolve(
     terms: tuple[float, float, float, float],
     lengths: Array,
     price_shocks: Array,
-    own_shocks: Array,
+    variance_shocks: Array,
     moves: Array,
     integrated: Array,
     variance: Array,
@@ -170,8 +170,8 @@ def _evolve(
         loading = rho * (1 + kappa * weight) / sigma - explained * weight / 2
         for path in range(moves.shape[1]):
             before = variance[step - 1, path] if step else first
-            shock = rho * price_shocks[step, path] + apart * own_shocks[step, path]
-            free = apart * price_shocks[step, path] - rho * own_shocks[step, path]
+            shock = rho * price_shocks[step, path] + apart * variance_shocks[step, path]
+            free = apart * price_shocks[step, path] - rho * variance_shocks[step, path]
             mean = before * kept + pull + 1e-100
             psi = sigma * sigma * memory * (before * kept + pull / 2 + 1e-100) / (mean * mean)
             convexity = explained * mean * length / 2  # log E exp(loading · surprise), where that is infinite

@@ -140,10 +140,10 @@ def _curves(smile: Variances, life: float, grid: bytes) -> tuple[Array, Array, A
     widths = _WIDTH * np.sqrt([smile.variance(0.0, end) for end in ends])
     even = np.linspace(-1, 1, _NODES + 2)[1:-1]
     curves = np.empty((len(ends), 6, _NODES))
-    for own, width, (start, middle, end) in zip(curves, widths, times, strict=True):
-        y = own[0] = width * even / (1 - np.abs(even))
-        own[1], own[2] = smile.variance(y, start) if start else 0.0, smile.variance(y, end)
-        own[3:] = [smile.variance(y, middle, order) for order in range(3)]
+    for of_step, width, (start, middle, end) in zip(curves, widths, times, strict=True):
+        y = of_step[0] = width * even / (1 - np.abs(even))
+        of_step[1], of_step[2] = smile.variance(y, start) if start else 0.0, smile.variance(y, end)
+        of_step[3:] = [smile.variance(y, middle, order) for order in range(3)]
     return times, widths, curves
 
 
@@ -179,17 +179,17 @@ def _steps(curves: Array, squared_scales: Array) -> Array:
         np.zeros(_NODES),
     )
     for step in range(len(curves)):
-        own, y = curves[step], curves[step, 0]
+        of_step, y = curves[step], curves[step, 0]
         first, middle, last = squared_scales[step]
         for node in range(_NODES):
-            w, slope = middle * own[3, node], middle * own[4, node]
+            w, slope = middle * of_step[3, node], middle * of_step[4, node]
             g = (
                 (1 - y[node] * slope / (2 * w)) ** 2
                 - slope**2 * (1 / w + 0.25) / 4
-                + middle * own[5, node] / 2
+                + middle * of_step[5, node] / 2
             )
-            least = _LEAST_FORWARD_SHARE * last * (own[2, _NODES // 2] - own[1, _NODES // 2])
-            gained = max(last * own[2, node] - first * own[1, node], least, _SMALLEST_VARIANCE)
+            least = _LEAST_FORWARD_SHARE * last * (of_step[2, _NODES // 2] - of_step[1, _NODES // 2])
+            gained = max(last * of_step[2, node] - first * of_step[1, node], least, _SMALLEST_VARIANCE)
             deviations[node] = math.sqrt(min(gained / max(g, _LEAST_DENSITY), _MOST_STEP_VARIANCE))
             tables[step, node, 3] = deviations[node]
         for node in range(_NODES - 2, -1, -1):

@@ -108,12 +108,12 @@ def _march(
                 _STAGE * length * drift[2, node],
             )
             for start in range(count):
-                low, own = down + variance[start] * below_node, stay + variance[start] * at_node
+                low, diagonal = down + variance[start] * below_node, stay + variance[start] * at_node
                 high, here = up + variance[start] * above_node, values[node, start]
-                pivot = 1 / (1 - own - low * upper[node - 1, start])
+                pivot = 1 / (1 - diagonal - low * upper[node - 1, start])
                 lower[node, start], upper[node, start], pivots[node, start] = low, high * pivot, pivot
                 middle[node, start] = (
-                    here + low * values[node - 1, start] + own * here + high * values[node + 1, start]
+                    here + low * values[node - 1, start] + diagonal * here + high * values[node + 1, start]
                 )
         for end in 0, -1:
             for start in range(count):

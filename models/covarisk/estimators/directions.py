@@ -24,7 +24,11 @@ def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
     curved = unit(gradient + unit(hint) / 2)
     for _ in range(6):  # power iteration on E[loss · z zᵀ]
         curved = unit(latent @ (losses * (curved.astype(np.float32) @ latent)))
-    fits = [(*_curve(latent, losses, each), each) for each in (gradient, curved, unit(hint)) if each.any()]
+    fits = [
+        (*_curve(latent, losses, candidate), candidate)
+        for candidate in (gradient, curved, unit(hint))
+        if candidate.any()
+    ]
     residuals, slopes, direction = min(fits, key=lambda fit: float(fit[0] @ fit[0]))
     for _ in range(3):  # Gauss-Newton
         better = unit(direction + least_squares(latent, residuals, slopes))

@@ -211,9 +211,9 @@ def _stratify(
     follows = np.uint32(len(ends) > 2)  # whether the second axis has a row for each bin of the first
     for axis in range(len(directions)):  # in short loops, which the processor runs far ahead in
         for block in range(count // BLOCK):
-            own, shift = uniforms[block * BLOCK :], shifts[axis, block]
+            in_block, shift = uniforms[block * BLOCK :], shifts[axis, block]
             for point in range(BLOCK):
-                own[point] = lattice[axis, point] + shift - np.floor(lattice[axis, point] + shift)
+                in_block[point] = lattice[axis, point] + shift - np.floor(lattice[axis, point] + shift)
         for scenario in range(count):
             uniform, row = uniforms[scenario], rows[scenario]
             at = np.uint32(guides[row, np.uint32(uniform * _GUIDES)])

@@ -192,10 +192,10 @@ def _fill(bins: _Bins, values: Array, weights: Array) -> None:
     for at in range(len(lasts)):
         lasts[at], masses[at, 0], masses[at, 1] = -1, 0.0, 0.0
     for place in range(len(values)):
-        own, weight = places[place], weights[place]
-        links[place], lasts[own] = lasts[own], place
-        masses[own, 0] += weight
-        masses[own, 1] += weight if weight > 0 else 0.0
+        home, weight = places[place], weights[place]
+        links[place], lasts[home] = lasts[home], place
+        masses[home, 0] += weight
+        masses[home, 1] += weight if weight > 0 else 0.0
 
 
 @kernel

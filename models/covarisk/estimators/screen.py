@@ -69,8 +69,10 @@ class Screen:
         batch = BLOCK * max(_FLOATS_A_BATCH // (BLOCK * self.ratio * dimensions), 1)
         uniforms = random.uniforms(Lane.SCREEN, count // BLOCK, 2)
         for first in range(0, count, batch):
-            own = ChunkRandom(stream(random.key, "candidates", first), random.chunk)
-            drawn, likelihoods = self.candidates.draw(dimensions, own, self.ratio * min(batch, count - first))
+            of_batch = ChunkRandom(stream(random.key, "candidates", first), random.chunk)
+            drawn, likelihoods = self.candidates.draw(
+                dimensions, of_batch, self.ratio * min(batch, count - first)
+            )
             graded = self.priorities.of(self.sketch.losses(drawn))
             _keep(drawn, likelihoods, *graded, self.ratio, uniforms, first, latent, weights)
         return latent, weights

@@ -13,7 +13,11 @@ _EXACT = 1e-9  # of a share, as its error: where all are exact, they share what 
 def var_share_ladders(whole: Ranked, parts: Array) -> Estimates:
     """[parts, widths], from losses [parts, n]: each one's share of the VaR, in windows of each width."""
     values, variances = np.full((2, len(parts), len(HALF_WIDTHS)), np.nan)
-    windows = [(one.scenarios, one.kernel) for one in windows_of(whole, _AS_FOR_A_MEDIAN) if len(one.kernel)]
+    windows = [
+        (window.scenarios, window.kernel)
+        for window in windows_of(whole, _AS_FOR_A_MEDIAN)
+        if len(window.kernel)
+    ]
     var_variance = whole.quantile().variance
     for width, (rows, kernel) in enumerate(windows or [(whole.ties, whole.weights[whole.ties])]):
         # The slopes add up to 1, so taking out each part's line leaves shares that add up to the VaR.

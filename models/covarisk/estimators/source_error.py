@@ -28,7 +28,7 @@ class LawRuns(NamedTuple):
     def errors(self, figure: Callable[[Readings, int], Sequence[Array | float]]) -> Array:
         """`figure` gives values and their variances, from readings and their count of scenarios."""
         values, variances = np.moveaxis(
-            np.array([figure(each, self.scenarios) for each in self.readings]), 1, 0
+            np.array([figure(run, self.scenarios) for run in self.readings]), 1, 0
         )
         errors: Array = np.sqrt(self.share * source_variance(values.var(0, ddof=1), variances.mean(0)))
         return errors

@@ -280,19 +280,19 @@ def windows_of(ranked: Ranked, level: float) -> list[Window]:
 
 def chosen(ladder: Estimates, tail_scenarios: float) -> Quantile:
     """The figure of the window that `choice` takes, which starts narrower as the sample grows."""
-    return Quantile(*(float(each[0]) for each in chosen_rows(ladder, tail_scenarios)))
+    return Quantile(*(float(part[0]) for part in chosen_rows(ladder, tail_scenarios)))
 
 
 def chosen_rows(ladders: Estimates, tail_scenarios: float, kinked: bool = False) -> Estimates:
     """The same for each ladder of [books, widths]. With `kinked`, variances allow for a kink that hides."""
-    values, variances = (np.ascontiguousarray(np.atleast_2d(each), float) for each in ladders)
+    values, variances = (np.ascontiguousarray(np.atleast_2d(part), float) for part in ladders)
     widest = 0 if tail_scenarios < _TAIL_FOR_SECOND_WIDTH else 1
     return Estimates(*_chosen_rows(values, variances, widest, kinked))
 
 
 def choice(ladder: Estimates, widest: int = 0) -> tuple[int, float]:
     """The widest rung that no narrower one contradicts (Lepski's rule), and the squared bias it may have."""
-    values, variances = (np.ascontiguousarray(each, float) for each in ladder)
+    values, variances = (np.ascontiguousarray(part, float) for part in ladder)
     return _choice(values, variances, widest)[:2]
 
 
@@ -357,14 +357,14 @@ def _exact_slopes(given: Array, books: Array) -> Array:
 
 @kernel
 def _slope_if_straight(given: Array, losses: Array, stride: int) -> float:
-    moment, spread, extent = 0.0, 1e-300, 0.0
+    moment, squares, extent = 0.0, 1e-300, 0.0
     for place in range(0, len(given), stride):
         a, b = given[place] - given[0], losses[place] - losses[0]
-        moment, spread, extent = moment + a * b, spread + a * a, max(extent, abs(b))
+        moment, squares, extent = moment + a * b, squares + a * a, max(extent, abs(b))
     for place in range(0, len(given), stride):
-        if abs(losses[place] - losses[0] - moment / spread * (given[place] - given[0])) > _STRAIGHT * extent:
+        if abs(losses[place] - losses[0] - moment / squares * (given[place] - given[0])) > _STRAIGHT * extent:
             return 0.0
-    return moment / spread
+    return moment / squares
 
 
 def is_flat(ranked: Ranked, windows: list[Window], noise: float) -> bool:

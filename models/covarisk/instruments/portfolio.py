@@ -88,16 +88,20 @@ class Portfolio(Frozen):
     def merged(cls, members: Mapping[str, "Portfolio"]) -> "Portfolio":
         """All their positions, each under the id `member/id`."""
         positions = tuple(
-            position.model_copy(update={"id": f"{name}/{own}"})
+            position.model_copy(update={"id": f"{name}/{inner_id}"})
             for name, member in members.items()
-            for own, position in zip(member.ids(), member.positions, strict=True)
+            for inner_id, position in zip(member.ids(), member.positions, strict=True)
         )
         caveats = (caveat for member in members.values() for caveat in member.caveats or ())
         return cls.model_construct(positions=positions).with_caveats(*caveats)
 
     def carried(self, vols: Mapping[str, float], stated_on: dt.date, market: Market) -> Self:
         """At a later market: each own vol keeps its ratio to its underlying's, which was that in `vols`."""
-        symbols = {one.symbols[0] for one in self.positions if one.own_vol and one.last_day > market.as_of}
+        symbols = {
+            position.symbols[0]
+            for position in self.positions
+            if position.own_vol and position.last_day > market.as_of
+        }
         ratios = {
             symbol: ratio
             for symbol in sorted(filter(market.has_asset, symbols))
@@ -107,10 +111,12 @@ class Portfolio(Frozen):
         if not ratios or market.as_of <= stated_on:
             return self
         positions = tuple(
-            one.model_copy(update={"vol": min(one.own_vol * ratios[one.symbols[0]], HIGHEST_VOL)})
-            if one.own_vol and one.symbols[0] in ratios
-            else one
-            for one in self.positions
+            position.model_copy(
+                update={"vol": min(position.own_vol * ratios[position.symbols[0]], HIGHEST_VOL)}
+            )
+            if position.own_vol and position.symbols[0] in ratios
+            else position
+            for position in self.positions
         )
         moves = listed(f"{symbol} by {ratio - 1:+.1%}" for symbol, ratio in ratios.items())
         caveat = (

@@ -91,7 +91,9 @@ class Correlation(Frozen):
 
     def renamed(self, symbols: Sequence[str]) -> "Correlation":
         names = dict(zip(self.symbols, symbols, strict=True))
-        clusters = [{names[name]: value for name, value in one.items()} for one in self.clusters or ()]
+        clusters = [
+            {names[name]: value for name, value in cluster.items()} for cluster in self.clusters or ()
+        ]
         fields = {name: value for name, value in self if name in self.model_fields_set}
         return Correlation(**fields | {"symbols": symbols} | ({"clusters": clusters} if clusters else {}))
 

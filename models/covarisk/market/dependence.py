@@ -116,10 +116,12 @@ class LoadedDependence(Dependence):
     def times(self, first: Sequence[str], second: Sequence[str], values: Array) -> Array:
         rows, columns = self._numbered(first, second)
         left, right = self._at(rows), self._at(columns)
-        own = np.zeros((len(self.rows) + len(rows) + len(columns), values.shape[1]))  # absent ids at the end
-        np.add.at(own, columns, right.own_variance[:, None] * values)
+        unshared = np.zeros(
+            (len(self.rows) + len(rows) + len(columns), values.shape[1])
+        )  # absent ids at the end
+        np.add.at(unshared, columns, right.own_variance[:, None] * values)
         product: Array = left.common @ (right.common.T @ values) + left.local @ (right.local.T @ values)
-        product += own[rows]
+        product += unshared[rows]
         return product
 
     def _block(self, rows: Array, columns: Array) -> Array:

@@ -71,5 +71,5 @@ def smile_on(asset: Asset, smile: Smile, today: dt.date, day: dt.date) -> Varian
     if not (asset.events and day > today):
         return smile
     lives = 0.0, *smile.lives
-    quoted = tuple(asset.event_variance(today, after(today, round(one * DAYS_A_YEAR))) for one in lives)
+    quoted = tuple(asset.event_variance(today, after(today, round(life * DAYS_A_YEAR))) for life in lives)
     return Aged(smile, lives, quoted, years(today, day), asset.event_variance(today, day))

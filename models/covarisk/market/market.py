@@ -40,7 +40,8 @@ class Market(Frozen):
     def _currencies_agree(self) -> Self:
         if not (self.underlyings or self.fx or self.curves or self.currency):
             raise ValueError("underlyings is empty, and the market has no curves or exchange rates either")
-        foreign, quoted = set(self.fx or ()), {name.currency for name in self.underlyings.values()}
+        foreign = set(self.fx or ())
+        quoted = {underlying.currency for underlying in self.underlyings.values()}
         if self.currency is None and (
             named := sorted(filter(None, {*quoted, *(self.curves or ())} - foreign))
         ):
@@ -114,7 +115,7 @@ class Market(Frozen):
         """Roughly the memory that it holds."""
         rows = self.dependence.rows
         copies = 1 if len(rows) > MOST_TUPLE_ROWS else 5  # tuples take four times what their array does
-        surfaces = (one.surface for one in self.underlyings.values() if one.surface)
+        surfaces = (asset.surface for asset in self.underlyings.values() if asset.surface)
         vols = sum(len(surface.expiries) * len(surface.moneyness) for surface in surfaces)
         return _BYTES_A_DRIVER * max(len(rows), 1) + copies * self.dependence.nbytes + _BYTES_A_VOL * vols
 
@@ -257,8 +258,8 @@ class Market(Frozen):
     def with_events(self, events: Mapping[str, Events]) -> Self:
         """These underlyings have these events, in place of their own."""
         changed = {
-            symbol: self.underlyings[symbol].model_copy(update={"events": own})
-            for symbol, own in events.items()
+            symbol: self.underlyings[symbol].model_copy(update={"events": by_day})
+            for symbol, by_day in events.items()
             if symbol in self.underlyings
         }
         return self.model_copy(update={"underlyings": self.underlyings | changed}) if changed else self

@@ -38,8 +38,7 @@ class GroupLedger(Ledger):
         if abs(math.fsum(sizes)) > _ROUNDING * sum(map(abs, sizes)):  # rules out most groups cheaply
             return False
         lots = defaultdict(list)
-        for one in live:
-            lots[one.key, one.currency, one.position.own_vol, one.spots, *one.state.values()].append(
-                one.units
-            )
+        for holding in live:
+            contract = holding.key, holding.currency, holding.position.own_vol, holding.spots
+            lots[*contract, *holding.state.values()].append(holding.units)
         return all(abs(math.fsum(units)) <= _ROUNDING * sum(map(abs, units)) for units in lots.values())

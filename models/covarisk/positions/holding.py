@@ -68,7 +68,7 @@ class Holding:
     @lazy
     def spots(self) -> tuple[float, ...]:
         """In the shares of the terms."""
-        return tuple(name.spot * ratio for name, ratio in zip(self.underlyings, self.shares, strict=True))
+        return tuple(asset.spot * ratio for asset, ratio in zip(self.underlyings, self.shares, strict=True))
 
     @lazy
     def factors(self) -> list[Factor]:
@@ -120,7 +120,9 @@ class Holding:
     @lazy
     def with_flat_vols(self) -> "Holding":
         return (
-            replace(self, flat_vols=True) if any(one.has_term_structure for one in self.underlyings) else self
+            replace(self, flat_vols=True)
+            if any(asset.has_term_structure for asset in self.underlyings)
+            else self
         )
 
     def vol_reach(self, name: int, start: dt.date, days: int, factor: float = 1.0) -> tuple[float, float]:
@@ -128,16 +130,22 @@ class Holding:
 
         Both are stated as the underlying's vol, for a view with `flat_vols`.
         """
-        asset, own, end = self.underlyings[name], self.at_close.vol_today(name), after(start, days)
+        asset, vol_today, end = self.underlyings[name], self.at_close.vol_today(name), after(start, days)
         ends = []
         for side, scale in enumerate((1 / factor, factor)):
             vol = scale * asset.pricing_vol
             moved = vol_range(asset, vol, days / DAYS_A_YEAR, self.is_calibrated)[side] if days else vol
-            if asset.has_term_structure and vol and own:
+            if asset.has_term_structure and vol and vol_today:
                 later = vol_on(
-                    asset, start, end, self.position.last_day, scale * own, moved / vol, self.holds_events
+                    asset,
+                    start,
+                    end,
+                    self.position.last_day,
+                    scale * vol_today,
+                    moved / vol,
+                    self.holds_events,
                 )
-                moved = float(later) / own * asset.pricing_vol
+                moved = float(later) / vol_today * asset.pricing_vol
             ends.append(moved)
         return min(ends), max(ends)
 
@@ -228,4 +236,4 @@ class Holding:
         if self.currency == self.market.base:
             return valuation, cash
         fx = MarketView(self.market, self.today, levels).fx(self.currency)
-        return valuation.times(fx), cash * fx
+        return valuation.converted(fx), cash * fx

@@ -33,18 +33,20 @@ def implied_events(market: Market, portfolio: Portfolio) -> dict[str, Events]:
     if not market.calibration:
         return {}
     vols: dict[str, dict[dt.date, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for one in portfolio.positions:
+    for option in portfolio.positions:
         if (
-            isinstance(one, European | American)
-            and one.own_vol
-            and one.quantity
-            and one.last_day > market.as_of
+            isinstance(option, European | American)
+            and option.own_vol
+            and option.quantity
+            and option.last_day > market.as_of
         ):
-            underlying = market.underlyings.get(one.symbols[0])
+            underlying = market.underlyings.get(option.symbols[0])
             if underlying and underlying.events is None and not underlying.heston:
-                distance = abs(math.log(one.strike / underlying.spot))
-                if distance <= _NEAR_THE_MONEY * one.own_vol * math.sqrt(years(market.as_of, one.last_day)):
-                    vols[one.symbols[0]][one.last_day].append(one.own_vol)
+                distance = abs(math.log(option.strike / underlying.spot))
+                if distance <= _NEAR_THE_MONEY * option.own_vol * math.sqrt(
+                    years(market.as_of, option.last_day)
+                ):
+                    vols[option.symbols[0]][option.last_day].append(option.own_vol)
     found = {}
     for symbol, by_expiry in vols.items():
         quotes = [

@@ -19,9 +19,9 @@ def misses_in_scenarios(holdings: Iterable[Holding], horizon_days: int) -> list[
         size = _TAIL_SHOCK * math.sqrt(years(holding.today, after(holding.today, horizon_days)))
         pairs = zip(holding.position.symbols, holding.underlyings, strict=True)
         return {
-            vol_of(name): one.pricing_vol * math.exp(size * one.vol_of_vol)
-            for name, one in pairs
-            if one.surface
+            vol_of(symbol): asset.pricing_vol * math.exp(size * asset.vol_of_vol)
+            for symbol, asset in pairs
+            if asset.surface
         }
 
     return _warnings(holdings, horizon_days, levels, "Where vols rise by two deviations")
@@ -29,7 +29,9 @@ def misses_in_scenarios(holdings: Iterable[Holding], horizon_days: int) -> list[
 
 def misses_under(holdings: Iterable[Holding], shift: Shift) -> list[str]:
     def levels(holding: Holding) -> Levels:
-        return levels_after(holding.market, {one: shift[one] for one in holding.factors if one in shift})
+        return levels_after(
+            holding.market, {factor: shift[factor] for factor in holding.factors if factor in shift}
+        )
 
     return _warnings(holdings, 0, levels, "Under this move")
 
@@ -39,9 +41,9 @@ def _warnings(
 ) -> list[str]:
     """Each surface is tried over the longest life that it serves."""
     local = [
-        one
-        for one in holdings
-        if one.has_local_vol and one.units and one.has_time_value_on(after(one.today, days))
+        holding
+        for holding in holdings
+        if holding.has_local_vol and holding.units and holding.has_time_value_on(after(holding.today, days))
     ]
     local.sort(key=lambda holding: holding.position.last_day)
     longest = {

@@ -27,7 +27,7 @@ def picked_days(latent: Array, order: Array, neighbours: int, sizes: Array) -> P
     """Blended days and scales come from a hash of the normals' bits, so the normals alone fix a scenario."""
     firsts, seconds = np.ascontiguousarray(latent, np.float32).reshape(2, -1)
     picks = _picks(firsts, seconds, order, neighbours, sizes)
-    return Picks(*(each.reshape(-1, latent.shape[1]) for each in picks))
+    return Picks(*(part.reshape(-1, latent.shape[1]) for part in picks))
 
 
 @inline

@@ -23,9 +23,10 @@ from covarisk.scenarios.models import Motion, ScenarioModel
 _FULL_DAYS, _BLEND, _SIZE_DEVIATION = 2500, 0.3, 0.08
 _BLEND_POWER, _SIZE_POWER = 0.15, 0.35
 _SIZES = ndtri((np.arange(256) + 0.5) / 256)
-# Of a book's variance. Below the first it loses on both sides, and follows the size of the market's move.
-_LEAST_FOR_A_KEY, _LEAST_FOR_AN_OUTLINE = 0.3, 0.9
-_WIDEST_WITH_NO_OUTLINE = 16  # columns: so few are cheap enough to walk in full
+# The share of a book's variance that is linear in the moves. Below the first, it loses on both sides and its
+# gain would order the days badly. Above the second, a digest is close enough to sketch it.
+_LEAST_FOR_A_KEY, _LEAST_FOR_A_DIGEST = 0.3, 0.9
+_WIDEST_WITH_NO_DIGEST = 16  # columns: so few are cheap enough to walk in full
 # Measured costs of a scenario, in that of one day of one column: picking a day, a row of its block, ranking.
 _PICKING, _A_ROW, _RANKING = 10, 4, 200
 
@@ -56,7 +57,7 @@ class _Table(NamedTuple):
 
     @classmethod
     def of(cls, residuals: Array, recursions: Array) -> Self:
-        return cls(*(np.ascontiguousarray(each, np.float32) for each in (residuals.T, recursions)))
+        return cls(*(np.ascontiguousarray(part, np.float32) for part in (residuals.T, recursions)))
 
 
 class FilteredModel(ScenarioModel):
@@ -73,7 +74,7 @@ class FilteredModel(ScenarioModel):
         self.made_up = dict(zip(law.factors, law.made_up.tolist(), strict=True))
         self._columns = {factor: column for column, factor in enumerate(law.factors)}
         self._table = _Table.of(law.residuals, law.recursions)
-        self._outline: _Table | None = None
+        self._digest: _Table | None = None  # a few columns that stand for all, when scenarios are sketched
         scarcity = _FULL_DAYS / self.rows
         self._blend, deviation = _BLEND * scarcity**_BLEND_POWER, _SIZE_DEVIATION * scarcity**_SIZE_POWER
         sizes = np.exp(deviation * _SIZES)
@@ -93,19 +94,19 @@ class FilteredModel(ScenarioModel):
     def keyed(self, exposures: Sequence[Exposure]) -> Self:
         """The same law, with its days in the order of one or two books' gains."""
         law, keyed, keys, width = self.law, copy.copy(self), list(self._keys), self.law.residuals.shape[1]
-        count, owns = len(law.factors), []
+        count, loadings = len(law.factors), []
         for place, (weights, explained) in enumerate(exposures):
-            owns.append(own := weights / self._deviations * law.own)
+            loadings.append(loading := weights / self._deviations * law.own)
             if explained > _LEAST_FOR_A_KEY:
                 on_parents = np.bincount(law.parents % width, weights / self._deviations * law.common, width)
-                keys[place] = law.residuals[:, :count] @ own + law.residuals @ on_parents
+                keys[place] = law.residuals[:, :count] @ loading + law.residuals @ on_parents
         keyed._keys = keys[0], keys[1]
         keyed._pick_from(np.arange(self.rows))
         if (
-            width > _WIDEST_WITH_NO_OUTLINE
-            and min(each.explained for each in exposures) > _LEAST_FOR_AN_OUTLINE
+            width > _WIDEST_WITH_NO_DIGEST
+            and min(exposure.explained for exposure in exposures) > _LEAST_FOR_A_DIGEST
         ):
-            keyed._outline = _outline(law, owns)
+            keyed._digest = _digest(law, loadings)
         return keyed
 
     def moving_together_as(self, other: "FilteredModel") -> "FilteredModel":
@@ -130,7 +131,7 @@ class FilteredModel(ScenarioModel):
 
     def columns(self, index: ScenarioIndex) -> Array:
         """For the drivers, and then the implied volatilities."""
-        return np.array([self._columns[one] for one in (*index.drivers, *index.shocked_vols)], np.int64)
+        return np.array([self._columns[factor] for factor in (*index.drivers, *index.shocked_vols)], np.int64)
 
     def vols(self, index: ScenarioIndex, market: Market) -> Array:
         """A shocked market's move in proportion."""
@@ -138,7 +139,7 @@ class FilteredModel(ScenarioModel):
             self.horizon.years
         )
         if market is not self._market:
-            old, new = (super(FilteredModel, self).vols(index, each) for each in (self._market, market))
+            old, new = (super(FilteredModel, self).vols(index, stated) for stated in (self._market, market))
             vols *= np.divide(new, old, out=np.ones(len(old)), where=old > 0)
         return vols
 
@@ -151,20 +152,20 @@ class FilteredModel(ScenarioModel):
     def sketching(self, index: ScenarioIndex) -> tuple[int, float] | None:
         days, width = len(self.horizon.days), len(self._table.residuals)
         whole = days * (_PICKING + width) + _A_ROW * index.size + _RANKING
-        if self._outline:
-            columns = len(self._outline.residuals)
+        if self._digest:
+            columns = len(self._digest.residuals)
             return columns + 1, days * (_PICKING + columns) / whole
         return len(self.columns(index)), days * (_PICKING + width) / whole
 
     def ends(self, index: ScenarioIndex, mixer: Mixer, latent: Array) -> Array:
-        """With an outline, only its few columns, and the sum of the first and the last."""
-        if not self._outline:
+        """With a digest, only its few columns, and the sum of the first and the last."""
+        if not self._digest:
             return self._drawn(index, latent, 0)[0]
-        count, drawn = len(self._outline.residuals), np.array([len(self.horizon.days)])
+        count, drawn = len(self._digest.residuals), np.array([len(self.horizon.days)])
         ends, columns = np.empty((count + 1, latent.shape[1]), np.float32), np.arange(count)
         sizes = np.array([np.full(count, drawn[0] ** -0.5), np.zeros(count)], np.float32)
         none = np.empty((1, 0, latent.shape[1]), np.float32)
-        self._walk(self._outline, latent, drawn, columns, columns, sizes, ends[:-1], none, none)
+        self._walk(self._digest, latent, drawn, columns, columns, sizes, ends[:-1], none, none)
         ends[-1] = (ends[0] + ends[-2]) * np.float32(0.5**0.5)
         return ends
 
@@ -198,12 +199,12 @@ class FilteredModel(ScenarioModel):
         return ends, earlier, pace
 
 
-def _outline(law: DayLaw, owns: Sequence[Array]) -> _Table:
+def _digest(law: DayLaw, loadings: Sequence[Array]) -> _Table:
     """Each book's residuals as one column, and the parents: nearly all that moves books that are straight."""
     count, columns, recursions = len(law.factors), [], []
-    for own in owns:
-        if (column := law.residuals[:, :count] @ own).any():
-            shares = own**2 / (own @ own)
+    for loading in loadings:
+        if (column := law.residuals[:, :count] @ loading).any():
+            shares = loading**2 / (loading @ loading)
             reversion, news, fall, memory = law.recursions[:, :count] @ shares
             kept = shares @ shares  # many names' variances react to their own news, and that averages out
             columns.append(column / column.std())

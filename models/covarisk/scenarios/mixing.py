@@ -11,8 +11,8 @@ from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
 from covarisk.market.dependence import Dependence, LoadedDependence
 
-_FEWEST_NAMES_FOR_FACTORS = 64  # below this the dense product is cheap
-_MOST_FACTORS = 48
+_FEWEST_NAMES_FOR_SOURCES = 64  # below this the dense product is cheap
+_MOST_SOURCES = 48
 _ROUNDING = 1e-4  # matrices are usually stored to four decimals
 
 
@@ -27,18 +27,18 @@ class Mixer:
     @property
     def dimensions(self) -> int:
         """How many independent normals a scenario takes."""
-        own, local = (
+        names, clusters = (
             0 if self.own is None else len(self.own),
             0 if self.local is None else self.local.shape[1],
         )
-        return int(self.loadings.shape[1] + own + local)
+        return int(self.loadings.shape[1] + names + clusters)
 
     def mix(self, normals: Array) -> Array:
         """[dimensions, n] to [names, n]."""
-        factors = self.loadings.shape[1]
-        mixed: Array = self.loadings @ normals[:factors]
+        sources = self.loadings.shape[1]
+        mixed: Array = self.loadings @ normals[:sources]
         if self.own is not None:
-            _add_own(mixed, self.own, normals[factors:])
+            _add_own(mixed, self.own, normals[sources:])
         if self.local is not None:
             mixed += self.local @ normals[-self.local.shape[1] :]
         return mixed
@@ -52,7 +52,7 @@ class Mixer:
 def mixer_among(dependence: Dependence, ids: Sequence[str]) -> Mixer:
     """A few names take fewer normals from their own matrix than from a factor form."""
     if not isinstance(dependence, LoadedDependence) or len(ids) < max(
-        _FEWEST_NAMES_FOR_FACTORS, dependence.width
+        _FEWEST_NAMES_FOR_SOURCES, dependence.width
     ):
         return mixer_for(dependence.among(ids))
     common, local, own_variance = dependence.loadings_of(ids)
@@ -70,7 +70,7 @@ def mixer_for(correlation: Array) -> Mixer:
 @lru_cache(8)
 def _mixer(data: bytes, size: int) -> Mixer:
     correlation = np.frombuffer(data).reshape(size, size)
-    if size >= _FEWEST_NAMES_FOR_FACTORS and (mixer := _factor_form(correlation)):
+    if size >= _FEWEST_NAMES_FOR_SOURCES and (mixer := _factor_form(correlation)):
         return mixer
     try:
         root = np.linalg.cholesky(correlation)
@@ -83,15 +83,15 @@ def _mixer(data: bytes, size: int) -> Mixer:
 
 
 def _factor_form(correlation: Array) -> Mixer | None:
-    """A few factors plus own noise, if that gives every entry to its rounding. By principal factors."""
+    """A few sources plus each name's noise, by principal factors, if that meets every entry's rounding."""
     size = len(correlation)
-    basis = correlation[:, np.linspace(0, size - 1, min(_MOST_FACTORS, size // 5)).astype(int)]
+    basis = correlation[:, np.linspace(0, size - 1, min(_MOST_SOURCES, size // 5)).astype(int)]
     common, own_variance, last_error = correlation.copy(), np.full(size, 0.5), np.inf
     for iteration in range(60):
         np.fill_diagonal(common, 1 - own_variance)
         basis = np.linalg.qr(common @ basis)[0]
         values, vectors = np.linalg.eigh(basis.T @ common @ basis)
-        # Eigenvalues no larger than the diagonal's uncertainty are not factors.
+        # Eigenvalues no larger than the diagonal's uncertainty are no sources.
         kept = values > (1.0 if iteration < 20 else 0.02)
         loadings = basis @ vectors[:, kept] * np.sqrt(values[kept])
         own_variance = np.maximum(1 - np.sum(loadings**2, 1), 0)

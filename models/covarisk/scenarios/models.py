@@ -48,7 +48,7 @@ class ScenarioModel(ABC):
 
     def vols(self, index: ScenarioIndex, market: Market) -> Array:
         """Each driver's volatility."""
-        return np.array([market.scenario_vol(one) * math.sqrt(self.stretch) for one in index.drivers])
+        return np.array([market.scenario_vol(driver) * math.sqrt(self.stretch) for driver in index.drivers])
 
     @abstractmethod
     def dimensions(self, mixer: Mixer) -> int:

@@ -55,7 +55,7 @@ class Simulator:
         self._extremes = (self._places(index.highs), Lane.HIGHS, 1), (self._places(index.lows), Lane.LOWS, -1)
         self._vol_drivers = self._places(vol_prices)
         shocked = [market.asset(price.name) for price in vol_prices]
-        terms = [(name.pricing_vol, name.vol_of_vol, name.spot_vol_correlation) for name in shocked]
+        terms = [(asset.pricing_vol, asset.vol_of_vol, asset.spot_vol_correlation) for asset in shocked]
         self._vol_terms = np.array(terms, np.float32).reshape(-1, 3)
 
         self._price_dimensions = model.dimensions(self._mixer)
@@ -80,8 +80,8 @@ class Simulator:
 
     def _count_moves(self) -> None:
         index, others = self.index, len(self.index.heston) + len(self._events)
-        if own := self._model.sketching(index):
-            self.move_count, self.moves_cost = own[0] + others, own[1]
+        if sketching := self._model.sketching(index):
+            self.move_count, self.moves_cost = sketching[0] + others, sketching[1]
             return
         # A model that draws its own rows has no moves that the latent normals fix.
         self.move_count = (len(index.drivers) + len(index.shocked_vols) + others) * bool(
@@ -191,12 +191,12 @@ class Simulator:
         bridge(noise.reshape(-1, count), names, self._times, *standard, True)
         paces = {}
         for name, factor in enumerate(index.heston):
-            rows, underlying = (
+            rows, asset = (
                 [index.row(factor, day) for day in index.steps],
                 self._market.asset(factor.name),
             )
             scenarios.block[rows], paces[index.drivers[factor]], scenarios.of(vol_of(factor.name))[:] = (
-                heston_paths(underlying, self._times, scenarios.block[rows] / scale, noise[:, name], scale)
+                heston_paths(asset, self._times, scenarios.block[rows] / scale, noise[:, name], scale)
             )
         return paces
 
@@ -204,8 +204,8 @@ class Simulator:
         if not len(vols):
             return
         if motion.vols is None:
-            own, time = self._vol_mixer.mix(latent), self._times[-1] * self._model.stretch
-            _log_vols(vols, motion.end, self._vol_drivers, scale, own, self._vol_terms, time)
+            vol_noise, time = self._vol_mixer.mix(latent), self._times[-1] * self._model.stretch
+            _log_vols(vols, motion.end, self._vol_drivers, scale, vol_noise, self._vol_terms, time)
         else:
             np.clip(motion.vols, -_LARGEST_LOG_VOL_MOVE, _LARGEST_LOG_VOL_MOVE, out=vols)
         np.exp(vols, out=vols)
@@ -224,7 +224,7 @@ def _events(market: Market, index: ScenarioIndex) -> list[tuple[list[int], float
 
 @kernel
 def _log_vols(
-    out: Array, price_motion: Array, drivers: Array, scale: Array, own: Array, terms: Array, time: float
+    out: Array, price_motion: Array, drivers: Array, scale: Array, vol_noise: Array, terms: Array, time: float
 ) -> None:
     """Their log growth, ν√τ ε − ν²τ/2, with ε = ρ z + √(1 − ρ²) z′. `terms` has each one's vol, ν and ρ."""
     for name in range(len(out)):
@@ -234,7 +234,7 @@ def _log_vols(
             np.float32(-(deviation**2) / 2),
             out[name],
             price_motion[drivers[name]],
-            own[name],
+            vol_noise[name],
         )
         for scenario in range(len(row)):
             move = mean + with_price * price[scenario] * scale[scenario] + apart * noise[scenario]

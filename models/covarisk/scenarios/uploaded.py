@@ -144,7 +144,8 @@ class UploadedRows(ScenarioModel):
         self, market: Market, drivers: Sequence[Factor], moves: Array, horizon: float, needed: int
     ) -> None:
         """`moves` [rows, drivers] are in logs where a driver moves by ratio."""
-        if unfit := [one.id for one in drivers if one.kind == "price" and market.asset(one.name).heston]:
+        prices = [factor for factor in drivers if factor.kind == "price"]
+        if unfit := [price.id for price in prices if market.asset(price.name).heston]:
             raise InputError(f"{self.name} scenarios do not go with heston, which {listed(unfit)} has")
         distinct, uploaded_copies = _without_copies(moves)
         self.copies = min(uploaded_copies, math.ceil(needed / len(distinct)))

@@ -41,19 +41,19 @@ def contests_in(routines: Sequence[Sequence[Instruction]]) -> list[Contest]:
         names: dict[Value, frozenset[int]] = {}  # those that each value depends on
         entries: dict[tuple[_Rule, Value], list[Value]] = {}  # those of min(a, min(b, c)) are a, b and c
         for place, step in enumerate(routine):
-            prices = [one for one in step.operands if isinstance(one, Input) and one.is_price]
+            prices = [value for value in step.operands if isinstance(value, Input) and value.is_price]
             names |= {price: frozenset({price.place}) for price in prices}
-            names[place] = frozenset().union(*(names.get(one, ()) for one in step.operands))
+            names[place] = frozenset().union(*(names.get(value, ()) for value in step.operands))
             if rule := _rule_of(step):
                 inner = dict.fromkeys(
-                    entry for one in step.operands for entry in entries.get((rule, one), [one])
+                    entry for value in step.operands for entry in entries.get((rule, value), [value])
                 )
-                tests = [one for one in inner if isinstance(one, int) and routine[one].op in _TESTS]
-                own = entries[rule, place] = [
-                    one for one in (tests if rule.is_of_tests else inner) if names.get(one)
+                tests = [value for value in inner if isinstance(value, int) and routine[value].op in _TESTS]
+                entrants = entries[rule, place] = [
+                    value for value in (tests if rule.is_of_tests else inner) if names.get(value)
                 ]
-                if len({names[entry] for entry in own}) > 1:
-                    found[rule, names[place]] = Contest(rule, routine, own)
+                if len({names[entry] for entry in entrants}) > 1:
+                    found[rule, names[place]] = Contest(rule, routine, entrants)
     widest: list[tuple[_Rule, frozenset[int]]] = []
     for rule, rivals in sorted(found, key=lambda key: -len(key[1])):
         if len(widest) < _MOST_CONTESTS and not any(rule == kept and rivals <= more for kept, more in widest):

@@ -19,15 +19,15 @@ class Program:
         """Raises `InputError` with the line and column of a script's fault."""
         compiled = [Compiler(script, names, variables) for script in scripts]
         self.names, self.variables = names, len(variables)
-        self.unreached = [place for one in compiled for place in one.unreached]
-        self.unread = [place for one in compiled for place in one.unread]
-        self.pays = any(step.op == Op.PAY for one in compiled for step in one.instructions)
-        self._contests = contests_in([one.instructions for one in compiled])
+        self.unreached = [place for script in compiled for place in script.unreached]
+        self.unread = [place for script in compiled for place in script.unread]
+        self.pays = any(step.op == Op.PAY for script in compiled for step in script.instructions)
+        self._contests = contests_in([script.instructions for script in compiled])
         self._spare = max((len(contest.entries) for contest in self._contests), default=0)
         self._constants: dict[Value, int] = {ZERO: 0}
         routines = [
-            *(one.instructions for one in compiled),
-            *(one.storing(self.variables) for one in self._contests),
+            *(script.instructions for script in compiled),
+            *(contest.storing(self.variables) for contest in self._contests),
         ]
         for routine in routines:
             for operand in (operand for step in routine for operand in step.operands):
@@ -39,7 +39,7 @@ class Program:
         self.spans = spans[: len(scripts)]  # each script's first instruction, and the one after its last
         self._contest_spans = spans[len(scripts) :]
         instructions = np.array(self._rows, np.uint32).reshape(-1, 5)
-        constants = np.array([float(one.text) for one in self._constants if isinstance(one, Constant)])
+        constants = np.array([float(value.text) for value in self._constants if isinstance(value, Constant)])
         registers = max(int(instructions[:, 1:].max(initial=0)) + 1, self._first_constant + len(constants))
         self.code = Code(instructions, constants, len(variables) + self._spare, registers)
 
@@ -73,7 +73,7 @@ class Program:
         last_use: dict[Value, int] = {}
         for place, step in reversed(list(enumerate(routine))):
             if step.op >= Op.STOP or place in last_use:
-                last_use |= {one: place for one in step.operands if one not in last_use}
+                last_use |= {value: place for value in step.operands if value not in last_use}
         first, held = len(self._rows), dict[Value, int]()
         free = [self._first_constant + len(self._constants) + more for more in reversed(range(len(routine)))]
         for place, step in enumerate(routine):
@@ -82,7 +82,7 @@ class Program:
             operands = [held.get(operand) or self._register(operand) for operand in step.operands]
             # Never an operand's: a loop that writes what it reads would not compile to SIMD.
             out = FIRST_VARIABLE + step.variable if step.op >= Op.STOP else held.setdefault(place, free.pop())
-            free += [held.pop(one) for one in step.operands if one in held and last_use[one] == place]
+            free += [held.pop(value) for value in step.operands if value in held and last_use[value] == place]
             self._rows.append([step.op, out, *operands, 0, 0][:5])
             self._faults.append(step.fault)
         return first, len(self._rows)

@@ -108,10 +108,10 @@ class Compact(Smoother):
         hidden, output, _ = self._layers(weights, inputs.shape[1])
         gram = np.zeros((len(weights), len(weights)))
         for rows in blocks(len(inputs), 1024):
-            own = inputs[rows].T.copy()
-            units = np.tanh(hidden.T @ own)
-            inner = own[:, None] * ((1 - units**2) * output[:, None])
-            jacobian = np.concatenate([inner.reshape(hidden.size, -1), units, own])  # [weights, rows]
+            block = inputs[rows].T.copy()
+            units = np.tanh(hidden.T @ block)
+            inner = block[:, None] * ((1 - units**2) * output[:, None])
+            jacobian = np.concatenate([inner.reshape(hidden.size, -1), units, block])  # [weights, rows]
             jacobian *= trust[rows]
             gram += jacobian @ jacobian.T
         return gram

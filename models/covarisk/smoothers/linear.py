@@ -61,11 +61,11 @@ class Linear(Smoother):
         rounding = (3 / (self.hinges + 1)) ** 2  # about the gap between strikes, squared
         for strikes in arrays.get("strikes", ()):
             terms.append((z - strikes + np.sqrt((z - strikes) ** 2 + rounding)) / 2)
-        own = np.concatenate(terms, axis=1)
-        dimensions, columns = z.shape[1], [own]
-        factor = np.arange(own.shape[1]) % dimensions
+        uncrossed = np.concatenate(terms, axis=1)
+        dimensions, columns = z.shape[1], [uncrossed]
+        factor = np.arange(uncrossed.shape[1]) % dimensions
         for degree in range(1, self.cross + 1):
             for others in combinations_with_replacement(range(dimensions), degree):
                 monomial = inside[:, others].prod(1, keepdims=True) * 3.0**-degree
-                columns.append(own[:, ~np.isin(factor, others)] * monomial)
-        return np.concatenate(columns, axis=1) if self.cross else own
+                columns.append(uncrossed[:, ~np.isin(factor, others)] * monomial)
+        return np.concatenate(columns, axis=1) if self.cross else uncrossed

@@ -92,6 +92,6 @@ class Mlp(Trended):
             elif self.activation == "tanh":
                 u = np.tanh(u)
             else:
-                gate = 0.5 + 0.5 * np.tanh(u / 2)
-                u = gate if self.activation == "sigmoid" else u * gate
+                sigmoid = 0.5 + 0.5 * np.tanh(u / 2)
+                u = sigmoid if self.activation == "sigmoid" else u * sigmoid
         return u

@@ -44,8 +44,8 @@ class Trended(Smoother):
         if self.trend:
             arrays |= _powers(self.trend).solve(z, y, seed)[0]
             y = y - np.concatenate([_powers(self.trend).evaluate(arrays, z[rows]) for rows in blocks(len(z))])
-        own, chosen = self.solve_rest(z * arrays["metric"], y, seed)
-        return arrays | own, chosen
+        of_rest, chosen = self.solve_rest(z * arrays["metric"], y, seed)
+        return arrays | of_rest, chosen
 
     def evaluate(self, arrays: Arrays, z: Array) -> Array:
         rest = self.evaluate_rest(arrays, z * arrays["metric"])

@@ -114,10 +114,10 @@ def candidates(
 ) -> list[Smoother]:
     """The kinds take turns, so that a short time limit still tries each."""
     kinds = [kind for name in names for kind in eligible(name, fixed)]
-    each = [
+    by_kind = [
         [kind.parse({**choice, **fixed}) for choice in kind.candidates(points, dimensions)] for kind in kinds
     ]
-    return list(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*each)))))
+    return list(dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*by_kind)))))
 
 
 def _try(smoother: Smoother, data: tuple[Array, Array], seed: int, held_out: int) -> tuple[Smoother, Trial]:

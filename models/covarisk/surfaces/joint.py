@@ -67,7 +67,7 @@ class JointSurface(Stored):
 
     @classmethod
     def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        box, features = arrays.pop("factor_box"), [Feature.parse(each) for each in data["factors"]]
+        box, features = arrays.pop("factor_box"), [Feature.parse(feature) for feature in data["factors"]]
         return cls(
             data["holdings"], data["value"], features, box, restore(data["smoother"], arrays), data["misfit"]
         )

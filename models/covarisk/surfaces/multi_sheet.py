@@ -29,7 +29,7 @@ def coordinates_of(leg: Leg, outlined: bool, brief: bool = False) -> Coordinates
         found = claim.outline(leg.x, leg.conditions, correlation)
     else:
         x, *conditions = np.broadcast_arrays(
-            *(np.atleast_2d(side_by_side(each)) for each in (leg.x, *leg.conditions))
+            *(np.atleast_2d(side_by_side(by_name)) for by_name in (leg.x, *leg.conditions))
         )
         found = claim.coordinates(x, Conditions(*conditions), correlation)
     total_vols, names = list(zip(leg.conditions.total_vol, dynamics.models, strict=True)), len(leg.x)

@@ -37,17 +37,17 @@ class Frame(NamedTuple):
     def of(cls, claim: ScriptClaim, inputs: Array) -> "Frame":
         deviations: list[float] = []
         for entries, share_a_unit in claim.program.contests(inputs):
-            own = entries.std(1)
-            deviations += np.full(len(own), own.mean() if share_a_unit else own).tolist()
+            by_entry = entries.std(1)
+            deviations += np.full(len(by_entry), by_entry.mean() if share_a_unit else by_entry).tolist()
         return cls(np.array([inputs.min(1), inputs.max(1)]), np.array(deviations))
 
     def features(self, claim: ScriptClaim, inputs: Array) -> Array:
         """[n, features]: each input that varies, and smooth winners of each contest."""
         rows, deviations = [*inputs[np.ptp(self.box, axis=0) > self._rounding]], self.deviations
         for entries, _ in claim.program.contests(inputs):
-            own, deviations = np.split(deviations, [len(entries)])
-            if own.all():
-                scores = entries / own[:, None]
+            by_entry, deviations = np.split(deviations, [len(entries)])
+            if by_entry.all():
+                scores = entries / by_entry[:, None]
                 best = scores.max(0)
                 behind = (scores - best).astype(np.float32)
                 rows += [best + share * np.log(np.exp(behind / share).sum(0)) for share in _SOFTNESS]
@@ -107,9 +107,10 @@ class ScriptSheet(Sheet):
 
     @classmethod
     def restore(cls, data: dict[str, Any], arrays: dict[str, Array]) -> Self:
-        def own(prefix: str) -> dict[str, Array]:
-            return {name.removeprefix(prefix): one for name, one in arrays.items() if name.startswith(prefix)}
+        def under(prefix: str) -> dict[str, Array]:
+            return {name.removeprefix(prefix): arrays[name] for name in arrays if name.startswith(prefix)}
 
-        surfaces = tuple(restore(one, own(f"{place}/")) for place, one in enumerate(data.pop("smoothers")))
+        smoothers = enumerate(data.pop("smoothers"))
+        surfaces = tuple(restore(smoother, under(f"{place}/")) for place, smoother in smoothers)
         frame = Frame(arrays["box"], arrays["deviations"])
         return cls(**data, today=arrays["today"], frame=frame, surfaces=surfaces)

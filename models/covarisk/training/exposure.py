@@ -64,7 +64,11 @@ def _parsed(market: Market, name: str) -> tuple[Factor, float]:
     if (factor := market.factor_named(wanted)) is None:
         known = [driver.id for driver in market.drivers()]
         kind = wanted.partition(":")[0] + ":"
-        alike = [one for one in known if one.startswith(kind) or one.casefold() == wanted.casefold()]
+        alike = [
+            driver_id
+            for driver_id in known
+            if driver_id.startswith(kind) or driver_id.casefold() == wanted.casefold()
+        ]
         raise InputError(
             f"{name:.80}: the market of {market.as_of} has no factor {wanted!r:.80}; "
             f"it has {listed(alike or known, 12) or 'none'}"

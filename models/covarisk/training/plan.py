@@ -99,7 +99,9 @@ def _corner_legs(holding: Holding, days: int, horizon: float, cover: Cover) -> t
         return holding.valuation_today.legs
     ahead = round(horizon * DAYS_A_YEAR)
     close = after(holding.today, days - ahead)
-    deviation = max(price_deviation(name, horizon, close) for name in holding.underlyings) if horizon else 0.0
+    deviation = (
+        max(price_deviation(asset, horizon, close) for asset in holding.underlyings) if horizon else 0.0
+    )
     reach = _PRICE_DEVIATIONS * cover.vol_factor * deviation
     low, high = (1 - cover.spot_move) * np.exp(-reach), (1 + cover.spot_move) * np.exp(reach)
     growth, position = np.where(_SPOT, high, low), holding.position

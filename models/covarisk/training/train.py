@@ -120,11 +120,11 @@ def _fit(
     if scattered:
         jobs, tuning = tuned_jobs(plans, settings, lambda done: tell(searching * done))
     else:
-        jobs, tuning = [jobs_for(own, settings) for own in plans], []
+        jobs, tuning = [jobs_for(its_plans, settings) for its_plans in plans], []
     orders = [
         (holding, plan.for_today, job)
-        for holding, own_plans, own_jobs in zip(holdings, plans, jobs, strict=True)
-        for plan, job in zip(own_plans, own_jobs, strict=True)
+        for holding, its_plans, its_jobs in zip(holdings, plans, jobs, strict=True)
+        for plan, job in zip(its_plans, its_jobs, strict=True)
     ]
     distinct = list(dict.fromkeys(job for _, _, job in orders))
     sheets: list[Sheet] = []
@@ -164,8 +164,8 @@ def _book(
         plans = planned.get(id(holding)) or plan_sheets(holding, settings.horizon_days)
         found = trained_fit(holding, plans, sheets, contracts[holding.key])
         if found is None:  # as at the close, what the sheets do not reach is fitted on the spot
-            own = [sheet for _, sheet in run_jobs(jobs_for(plans, settings.for_refits()))]
-            found = fitted_with(holding, plans, own, own)
+            refits = [sheet for _, sheet in run_jobs(jobs_for(plans, settings.for_refits()))]
+            found = fitted_with(holding, plans, refits, refits)
         if found is None:
             raise InputError(f"{holding.label} cannot be valued in this market")
         fitted.append(found)

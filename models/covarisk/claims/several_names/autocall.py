@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from covarisk.claims.several_names.autocall_grid import by_induction
-from covarisk.claims.several_names.autocall_outline import Terms, outline, schedule_of
+from covarisk.claims.several_names.autocall_outline import NoteTerms, outline, schedule_of
 from covarisk.claims.several_names.least_of import Least, least_of
 from covarisk.claims.several_names.multi_name import Coordinates, MultiNameClaim, squashed
 from covarisk.core.arrays import Array, Values
@@ -51,10 +51,10 @@ class AutocallClaim(MultiNameClaim):
         return self.arrears
 
     @property
-    def _terms(self) -> Terms:
+    def _terms(self) -> NoteTerms:
         principal, coupon, owed = (0.0, 0.0, 1.0) if self.arrears else (1.0, self.coupon, 0.0)
         terms = principal, coupon, owed, self.memory, self.coupon_level, self.knock_in, self.strike
-        return Terms._make(np.array(terms, np.float32))
+        return NoteTerms._make(np.array(terms, np.float32))
 
     def mean_payoffs(
         self, starts: Array, slopes: Array, rates: Array, shocks: Array, weights: Array
@@ -67,8 +67,8 @@ class AutocallClaim(MultiNameClaim):
         assert isinstance(dynamics, Correlated)
         if dynamics.models != (None,):
             return None
-        each = Conditions(*(part[:, 0].repeat(x.shape[1]) for part in conditions))
-        values = by_induction(self.fractions, self.calls, self._terms, x.ravel(), each)
+        by_point = Conditions(*(part[:, 0].repeat(x.shape[1]) for part in conditions))
+        values = by_induction(self.fractions, self.calls, self._terms, x.ravel(), by_point)
         return None if values is None else values.reshape(x.shape[:2])
 
     def outline(self, x: Sequence[Values], conditions: Conditions, correlation: Array) -> Coordinates:
@@ -136,7 +136,13 @@ def _worst(others: np.float32, start: _Three, slope: _Three, shock: _Three) -> A
 
 @kernel
 def _mean_payoffs(
-    starts: Array, slopes: Array, discounts: Array, shocks: Array, weights: Array, calls: Array, terms: Terms
+    starts: Array,
+    slopes: Array,
+    discounts: Array,
+    shocks: Array,
+    weights: Array,
+    calls: Array,
+    terms: NoteTerms,
 ) -> Array:
     """Backwards along each path: `value` is what a live note goes on to pay, and `owed` a missed coupon's 1.
 

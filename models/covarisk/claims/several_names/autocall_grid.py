@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from covarisk.claims.several_names.autocall_outline import Terms
+from covarisk.claims.several_names.autocall_outline import NoteTerms
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
 from covarisk.dynamics.base import Conditions
@@ -21,7 +21,7 @@ _POINTS_AT_ONCE = 256
 
 
 def by_induction(
-    times: tuple[float, ...], calls: tuple[float, ...], terms: Terms, x: Array, conditions: Conditions
+    times: tuple[float, ...], calls: tuple[float, ...], terms: NoteTerms, x: Array, conditions: Conditions
 ) -> Array | None:
     """Values [n] for x and conditions [n], or None if two dates are too close for a grid."""
     shortest = math.sqrt(np.min(np.diff(times, prepend=0.0) / times))
@@ -70,7 +70,7 @@ def _observe(
     discount: Array,
     call: float,
     is_last: bool,
-    terms: Terms,
+    terms: NoteTerms,
 ) -> None:
     """Takes `worth`, of a live note and of a missed coupon's 1, from just after a date to just before."""
     gap, pays = nodes[1] - nodes[0], min(call, terms.coupon_level)

@@ -48,7 +48,7 @@ class Schedule(NamedTuple):
     first_call: int  # its place here, or the last place
 
 
-class Terms(NamedTuple):
+class NoteTerms(NamedTuple):
     """As in `AutocallClaim`, in float32."""
 
     principal: np.float32
@@ -204,7 +204,7 @@ def _knock_in(
     mean: Array,
     covariance: Array,
     gaps: Array,
-    spreads: Array,
+    gap_covariance: Array,
     work: Array,
     pulls: Array,
     moved: Array,
@@ -220,25 +220,25 @@ def _knock_in(
     for worst in range(names):
         # How far each other name is above this one and, in its own place, how far the level is.
         for name in range(names):
-            own, kept = level * np.float32(name == worst), np.float32(name != worst)
+            at_level, kept = level * np.float32(name == worst), np.float32(name != worst)
             for point in range(_BLOCK):
-                gaps[name, point] = own + kept * mean[name, point] - mean[worst, point]
+                gaps[name, point] = at_level + kept * mean[name, point] - mean[worst, point]
             for other in range(name + 1):
                 also = np.float32(other != worst)
                 for point in range(_BLOCK):
-                    spreads[name, other, point] = (
+                    gap_covariance[name, other, point] = (
                         covariance[worst, worst, point]
                         + kept * also * covariance[name, other, point]
                         - kept * covariance[max(name, worst), min(name, worst), point]
                         - also * covariance[max(other, worst), min(other, worst), point]
                     )
-        _above(_ZERO, gaps, spreads, False, work, pulls, moved)
+        _above(_ZERO, gaps, gap_covariance, False, work, pulls, moved)
         for point in range(_BLOCK):
             found[0, point] += work[0, point]
         for name in range(names):  # with the worst name as the numeraire
             for point in range(_BLOCK):
-                gaps[name, point] -= spreads[max(name, worst), min(name, worst), point]
-        _above(_ZERO, gaps, spreads, False, work, pulls, moved)
+                gaps[name, point] -= gap_covariance[max(name, worst), min(name, worst), point]
+        _above(_ZERO, gaps, gap_covariance, False, work, pulls, moved)
         for point in range(_BLOCK):
             forward = _exp(
                 min(mean[worst, point] + _HALF * covariance[worst, worst, point], _HIGHEST_FORWARD)
@@ -294,7 +294,7 @@ def _overlaps(calling: Array, sinking: Array, total_vol: Array, correlation: Arr
 @kernel
 def _settle(
     schedule: Schedule,
-    terms: Terms,
+    terms: NoteTerms,
     earned: Array,
     uncalled: Array,
     knocked_in: Array,
@@ -337,7 +337,7 @@ def _settle(
 
 
 @kernel
-def outline(inputs: Array, correlation: Array, schedule: Schedule, terms: Terms) -> Array:
+def outline(inputs: Array, correlation: Array, schedule: Schedule, terms: NoteTerms) -> Array:
     """Rows of the value, the payoff's deviation, and the features that the value's error turns on.
 
     `inputs` [3 · names + 1, n] has each name's x, then its total vol, then its mean log growth, and then rτ.
@@ -348,7 +348,7 @@ def outline(inputs: Array, correlation: Array, schedule: Schedule, terms: Terms)
     x, total_vol, growth, rate = block[:names], block[names : 2 * names], block[2 * names : -1], block[-1]
     mean, moved, gaps, knocked_in, settled = _rows(names), _rows(names), _rows(names), _rows(2), _rows(4)
     matrices = _rows(3 * names * names).reshape(3, names, names, _BLOCK)
-    covariance, pulls, spreads = matrices[0], matrices[1], matrices[2]
+    covariance, pulls, gap_covariance = matrices[0], matrices[1], matrices[2]
     earned, uncalled, calling, sinking = _rows(dates), _rows(dates), _rows(names), _rows(names)
     first_call, last = schedule.first_call, dates - 1
     next_call, middle = min(first_call + 1, last), (first_call + dates) // 2
@@ -382,7 +382,7 @@ def outline(inputs: Array, correlation: Array, schedule: Schedule, terms: Terms)
                 if date < last:
                     _keep_uncalled(mean, covariance, work, pulls, moved)
         knock_in = min(terms.knock_in, schedule.calls[last])
-        _knock_in(knock_in, mean, covariance, gaps, spreads, work, pulls, moved, knocked_in)
+        _knock_in(knock_in, mean, covariance, gaps, gap_covariance, work, pulls, moved, knocked_in)
 
         level = schedule.calls[first_call] if first_call < last else schedule.pays[last]
         _blame(max(level, _LOWEST_BLAMED), schedule.times[next_call], x, total_vol, growth, calling, work)

@@ -17,7 +17,7 @@ from covarisk.market.smiles.spline import (
     Splines,
     density,
     interpolant,
-    spread_over,
+    points_over,
 )
 from covarisk.market.smiles.stencils import Basis, NormalEquations, Stencils
 
@@ -100,7 +100,7 @@ class _Cost:
         self.basis, self.levels = basis, _levels(lives, targets)
         expiries, gaps = np.arange(len(lives))[:, None], np.diff(lives, prepend=0)[:, None]
         variances = (self.levels / lives)[:, None]
-        points = spread_over(basis.knots, _BARRIERS_A_PIECE)[None]
+        points = points_over(basis.knots, _BARRIERS_A_PIECE)[None]
 
         per_variance = 1 / (2 * targets.vol * lives[targets.expiry])  # d vol / d w
         misses = basis.stencils(targets.k, targets.expiry, 0.0, per_variance)
@@ -132,8 +132,11 @@ class _Cost:
         width = np.sqrt(levels + k**2)
         usual = np.sqrt(levels) * width  # w's size there
         whole = np.sqrt(smoothing * np.diff(knots) / width * periods) / usual
-        earlier, own = np.concatenate([0 * whole, -whole / periods]), np.concatenate([whole, whole / periods])
-        columns, weights = self.basis.stencils(k, np.arange(len(lives))[:, None], earlier, own)
+        earlier, current = (
+            np.concatenate([0 * whole, -whole / periods]),
+            np.concatenate([whole, whole / periods]),
+        )
+        columns, weights = self.basis.stencils(k, np.arange(len(lives))[:, None], earlier, current)
         widths = np.tile(width.ravel(), 2)[:, None]
         rows = [np.sqrt(share) * widths**order * weights[order] for order, share in enumerate(_ROUGHNESS, 1)]
         return Stencils(np.tile(columns, (len(rows), 1)), np.concatenate(rows)[None])

@@ -56,7 +56,7 @@ class Splines(NamedTuple):
 
     def is_free_of_arbitrage(self) -> bool:
         """Before the first expiry g is concave in time and starts above 0, so that needs no check."""
-        k = spread_over(self.knots, _CHECKS_A_PIECE)
+        k = points_over(self.knots, _CHECKS_A_PIECE)
         slices, level = self.at(k), self.at_the_money()
         forward = np.diff(slices[0], axis=0, prepend=0) / np.diff(self.lives, prepend=0)[:, None]
         if forward.min() <= max(LEAST_FORWARD_SHARE * (level / self.lives).min(), 0):
@@ -73,7 +73,7 @@ def density(k: Array, w: Array, slope: Array, bend: Array) -> Array:
     return np.asarray((1 - k * slope / (2 * w)) ** 2 - slope**2 / 4 * (1 / w + 1 / 4) + bend / 2)
 
 
-def spread_over(knots: Array, in_a_piece: int) -> Array:
+def points_over(knots: Array, in_a_piece: int) -> Array:
     """Evenly within each piece, and ever more thinly along the wings."""
     inside = knots[:-1, None] + np.diff(knots)[:, None] * np.arange(in_a_piece) / in_a_piece
     left, right = (

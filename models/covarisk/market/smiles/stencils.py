@@ -33,8 +33,8 @@ class Basis:
         natural = np.vstack([-low[1:-1] / low[0], np.eye(size), -high[1:-1] / high[-1]])
         self._splines = BSpline(padded, natural, 3)
 
-    def stencils(self, k: Array, expiry: Array, earlier: Array | float, own: Array | float) -> Stencils:
-        """`earlier` · w at the expiry before + `own` · w at this one, with three derivatives in k.
+    def stencils(self, k: Array, expiry: Array, earlier: Array | float, current: Array | float) -> Stencils:
+        """`earlier` · w at the expiry before + `current` · w at this one, with three derivatives in k.
 
         The arguments broadcast together.
         """
@@ -44,9 +44,9 @@ class Basis:
         local = np.array([np.take_along_axis(self._splines(inside, order), near, -1) for order in range(4)])
         local[0] += (k - inside)[..., None] * local[1]
         local[2:] *= (k == inside)[..., None]
-        shape = np.broadcast(k, expiry, earlier, own).shape
+        shape = np.broadcast(k, expiry, earlier, current).shape
         columns, weights = np.empty((*shape, 2, _SPAN), int), np.empty((4, *shape, 2, _SPAN))
-        for later, share in enumerate((earlier, own)):
+        for later, share in enumerate((earlier, current)):
             columns[..., later, :] = (expiry[..., None] + later) * size + near
             weights[..., later, :] = np.asarray(share)[..., None] * local
         return Stencils(columns.reshape(-1, 2 * _SPAN), weights.reshape(4, -1, 2 * _SPAN))

@@ -18,9 +18,9 @@ def validate_refits(
     model: Model, book: SheetBook, refits: Sequence[FittedHolding], keep_time: Callable[[], None]
 ) -> None:
     """Gives the book the refits' measured error, and a warning if they fail training's gate."""
-    own = book.ledger.market.among(book.ledger.portfolio.symbols)
-    market = hashlib.blake2b(own.model_dump_json().encode()).hexdigest()
-    key = market, book.horizon_days, fingerprint(book.ledger), tuple(fitted.holding.key for fitted in refits)
+    cut_market = book.ledger.market.among(book.ledger.portfolio.symbols)
+    digest = hashlib.blake2b(cut_market.model_dump_json().encode()).hexdigest()
+    key = digest, book.horizon_days, fingerprint(book.ledger), tuple(fitted.holding.key for fitted in refits)
     if (outcome := model.refit_checks.get(key)) is None:
         settings = model.settings.for_refits().model_copy(update={"max_error": model.settings.max_error})
         here = checked_closely(book, settings, 1.0, lambda _: keep_time(), refits)

@@ -23,8 +23,8 @@ def step_bias(holding: Holding, seed: int, most_paths: int | None) -> float:
         if isinstance(fine, Correlated) and fine is not leg.dynamics and not is_void(leg):
             labeller = Labeller(seed, "step bias", holding.position.symbols)
             better, usual = (
-                labeller.leg_replicates(leg._replace(dynamics=one), paths, 1)
-                for one in (fine, replace(fine, fine_weight=0.0))
+                labeller.leg_replicates(leg._replace(dynamics=dynamics), paths, 1)
+                for dynamics in (fine, replace(fine, fine_weight=0.0))
             )
             total += float(np.sum(leg.scale * (better - usual)))
     return total

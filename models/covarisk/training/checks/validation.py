@@ -107,8 +107,8 @@ def _fresh_losses(orders: Sequence[_Fresh]) -> list[Array]:
             points = _HALVES * (len(_RANKS) + 1) * max(len(today.legs), len(horizon.legs), 1)
             paths = max(int(share * settings.inner_paths) // points, 1)
         now, later = (
-            each.total([_fresh_values(leg, labeller, settings, paths, share) for leg in each.legs])
-            for each in (today, horizon)
+            valuation.total([_fresh_values(leg, labeller, settings, paths, share) for leg in valuation.legs])
+            for valuation in (today, horizon)
         )
         losses.append(np.asarray(now - later))
     return losses

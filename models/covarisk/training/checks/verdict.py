@@ -85,7 +85,7 @@ def verdict(
         label_noise=here.label_noise,
         loss_deviation=here.deviation,
         fit=list(zip(here.fitted.tolist(), (here.fitted - here.errors).tolist(), strict=True)),
-        contracts=sorted(contracts, key=lambda each: -each.tail_error)[:_MOST_CONTRACTS_LISTED],
+        contracts=sorted(contracts, key=lambda contract: -contract.tail_error)[:_MOST_CONTRACTS_LISTED],
         warnings=here.book.warnings,
     )
 

@@ -58,7 +58,10 @@ class Labeller:
         """`simulate` [replicates, G, n]. Small one-step jobs take one call, to save its overhead."""
         if dynamics.steps(claim.times) > 1 or replicates * len(x) * paths > _MOST_PATHS_A_SET:
             return np.array(
-                [self.simulate(claim, dynamics, x, conditions, paths, each) for each in range(replicates)]
+                [
+                    self.simulate(claim, dynamics, x, conditions, paths, replicate)
+                    for replicate in range(replicates)
+                ]
             )
         shape = replicates, paths, -len(x)
         if (draws := self._draws.get(shape)) is None:

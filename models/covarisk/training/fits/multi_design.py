@@ -121,16 +121,16 @@ class Region:
         ]
 
     def _closes(self, radius: Array, with_vertices: bool, random: np.random.Generator) -> _Points:
-        cover, names = self.cover, self.holding.underlyings
-        spot_moves, vol_moves = (_moves(len(names), radius, random) for _ in range(2))
+        cover, assets = self.cover, self.holding.underlyings
+        spot_moves, vol_moves = (_moves(len(assets), radius, random) for _ in range(2))
         if with_vertices:
             at_vertex = (random.random(len(radius)) < _VERTEX_SHARE) & (radius > 0)
-            sides = random.choice([-1, 1], (len(names), at_vertex.sum()))
+            sides = random.choice([-1, 1], (len(assets), at_vertex.sum()))
             spot_moves[:, at_vertex] = sides
             vol_moves[:, at_vertex] = np.where(random.random(sides.shape) < _OPPOSED_SHARE, -sides, sides)
-        spots = np.array([[name.spot] for name in names]) * (1 + cover.spot_move * spot_moves)
+        spots = np.array([[asset.spot] for asset in assets]) * (1 + cover.spot_move * spot_moves)
         vol_ratios = cover.vol_factor**vol_moves
-        vols = np.array([[name.pricing_vol] for name in names]) * vol_ratios
+        vols = np.array([[asset.pricing_vol] for asset in assets]) * vol_ratios
         return _Points(spots, vols, vol_ratios)
 
     def _scenarios(
@@ -140,25 +140,25 @@ class Region:
         horizon, spots, vols = self.horizon_days / DAYS_A_YEAR, close.spots.copy(), close.vols.copy()
         shocks, vol_shocks = np.einsum("pij,sjp->sip", roots, random.standard_normal((2, *spots.shape)))
         today = self.holding.today
-        for row, underlying in enumerate(self.holding.underlyings):
-            if heston := underlying.heston:  # the group has one variance, which its prices follow
+        for row, asset in enumerate(self.holding.underlyings):
+            if heston := asset.heston:  # the group has one variance, which its prices follow
                 apart = math.sqrt(1 - heston.rho**2)
                 shocks[row] = heston.rho * vol_shocks[row, leaders] + apart * shocks[row]
-            elif underlying.surface and underlying.vol_of_vol:  # likewise, one scale of the smile
-                rho = underlying.spot_vol_correlation
+            elif asset.surface and asset.vol_of_vol:  # likewise, one scale of the smile
+                rho = asset.spot_vol_correlation
                 apart, leading = math.sqrt(1 - rho**2), vol_shocks[row, leaders]
                 shocks[row], vol_shocks[row] = (
                     rho * leading + apart * shocks[row],
                     apart * leading - rho * shocks[row],
                 )
             spots[row] *= np.exp(
-                price_deviation(underlying, horizon, today) * close.vol_ratios[row] * width * shocks[row]
+                price_deviation(asset, horizon, today) * close.vol_ratios[row] * width * shocks[row]
             )
-            moved = _moved_vol(underlying, vols[row], horizon, shocks[row], vol_shocks[row])
-            if underlying.has_term_structure and underlying.pricing_vol:
+            moved = _moved_vol(asset, vols[row], horizon, shocks[row], vol_shocks[row])
+            if asset.has_term_structure and asset.pricing_vol:
                 dates = today, after(today, self.horizon_days), self.holding.position.last_day
                 moved = np.asarray(
-                    vol_on(underlying, *dates, vols[row], moved / vols[row], self.holding.holds_events)
+                    vol_on(asset, *dates, vols[row], moved / vols[row], self.holding.holds_events)
                 )
             vols[row] = moved
         return close._replace(spots=spots, vols=vols)
@@ -179,10 +179,10 @@ class Region:
     def _leg(self, plan: "MultiPlan", points: _Points, yields: Levels, leaders: Array) -> Leg:
         """`leaders` gives the point whose Heston variances and smiles each point takes."""
         holding, levels = self.holding, dict(yields)
-        for symbol, underlying, spot, vol in zip(
+        for symbol, asset, spot, vol in zip(
             holding.position.symbols, holding.underlyings, points.spots, points.vols, strict=True
         ):
-            is_stepped = underlying.heston or underlying.surface
+            is_stepped = asset.heston or asset.surface
             levels |= {price_of(symbol): spot, vol_of(symbol): vol[leaders] if is_stepped else vol}
         at = holding.with_flat_vols.view(after(holding.today, plan.days), levels)
         legs = holding.position.valuation(holding.state, at).legs
@@ -192,8 +192,8 @@ class Region:
 def _moves(rows: int, radius: Array, random: np.random.Generator) -> Array:
     """Within ±radius, from all alike to all apart. Moves apart fill more dimensions, so get more."""
     together = np.clip(random.uniform(-0.5, 1.1, len(radius)), 0, 1)
-    common, own = random.uniform(-1, 1, len(radius)), random.uniform(-1, 1, (rows, len(radius)))
-    clipped: Array = radius * np.clip(1.6 * (together * common + (1 - together) * own), -1, 1)
+    common, apart = random.uniform(-1, 1, len(radius)), random.uniform(-1, 1, (rows, len(radius)))
+    clipped: Array = radius * np.clip(1.6 * (together * common + (1 - together) * apart), -1, 1)
     return clipped
 
 
@@ -218,15 +218,15 @@ def _part(leg: Leg, points: Array, correlation: Array) -> Leg:
     return Leg(leg.claim, dynamics, Conditions(*conditions), x, 1.0)
 
 
-def _moved_vol(underlying: Asset, vols: Array, horizon: float, price: Array, own: Array) -> Array:
-    if heston := underlying.heston:
-        low, high = np.transpose([vol_range(underlying, vol, horizon) for vol in vols.tolist()])
+def _moved_vol(asset: Asset, vols: Array, horizon: float, price_shocks: Array, vol_shocks: Array) -> Array:
+    if heston := asset.heston:
+        low, high = np.transpose([vol_range(asset, vol, horizon) for vol in vols.tolist()])
         move = _WIDTH * heston.sigma * math.sqrt(horizon) / 2
-        reached: Array = np.clip(high - VOL_DEVIATIONS / _WIDTH * move + move * own, low, high)
+        reached: Array = np.clip(high - VOL_DEVIATIONS / _WIDTH * move + move * vol_shocks, low, high)
         return reached
-    rho, deviation = underlying.spot_vol_correlation, underlying.vol_of_vol * math.sqrt(horizon)
+    rho, deviation = asset.spot_vol_correlation, asset.vol_of_vol * math.sqrt(horizon)
     moved: Array = vols * np.exp(
-        _WIDTH * deviation * (rho * price + math.sqrt(1 - rho**2) * own) - deviation**2 / 2
+        _WIDTH * deviation * (rho * price_shocks + math.sqrt(1 - rho**2) * vol_shocks) - deviation**2 / 2
     )
     return moved
 

@@ -144,11 +144,11 @@ class MultiJob:
                 plans = [plan for plan in self.plans if plan.for_today == for_today]
                 sizes = count // groups + (batch < count % groups)
                 for place, plan in enumerate(plans):
-                    if (own := (batch % len(plans) == place) & (sizes > 0)).any():
-                        drawn = region.drawn_legs(plan, correlations[own], sizes[own], random)
-                        for group, leg in zip(batch[own], drawn, strict=True):
+                    if (on_date := (batch % len(plans) == place) & (sizes > 0)).any():
+                        drawn = region.drawn_legs(plan, correlations[on_date], sizes[on_date], random)
+                        for group, leg in zip(batch[on_date], drawn, strict=True):
                             legs[group].append(leg)
-            yield from ((keys[group], own_legs) for group, own_legs in legs.items())
+            yield from ((keys[group], of_group) for group, of_group in legs.items())
 
     @cached_property
     def _is_exact(self) -> bool:
@@ -196,7 +196,7 @@ def multi_jobs(plans: Sequence[MultiPlan], settings: TrainSettings) -> list[Mult
     for plan in plans:
         by_claim.setdefault(plan.signature, []).append(plan)
     sharers = [len({plan.signature for plan in plans if plan.for_today == side}) for side in (False, True)]
-    jobs = {name: _job(tuple(own), settings, *sharers) for name, own in by_claim.items()}
+    jobs = {name: _job(tuple(of_claim), settings, *sharers) for name, of_claim in by_claim.items()}
     return [jobs[plan.signature] for plan in plans]
 
 

@@ -95,11 +95,11 @@ def tuned_jobs(
 ) -> tuple[list[Sequence[SheetJob]], list[dict[str, Any]]]:
     """A job for each plan of each contract, and the record of each family's search."""
     drafts = [
-        _drafts(own, settings) if own and not isinstance(own[0].dynamics, Correlated) else []
-        for own in contracts
+        _drafts(plans, settings) if plans and not isinstance(plans[0].dynamics, Correlated) else []
+        for plans in contracts
     ]
     families: dict[tuple[Any, ...], list[ScatteredJob]] = defaultdict(list)
-    for job in dict.fromkeys(job for own in drafts for job in own):
+    for job in dict.fromkeys(job for drafted in drafts for job in drafted):
         families[job.family].append(job)
     kinds = eligible(settings.smoother, settings.hyperparameters)
     # The MLP is too slow to try for every family, unless it alone was asked for.
@@ -124,8 +124,8 @@ def tuned_jobs(
         )
         records.append({"surfaces": surfaces} | typical.allocation.described() | tuning.to_json())
     jobs = [
-        [replace(job, smoother=winners[job.family]) for job in own] or jobs_for(plans, settings)
-        for own, plans in zip(drafts, contracts, strict=True)
+        [replace(job, smoother=winners[job.family]) for job in drafted] or jobs_for(plans, settings)
+        for drafted, plans in zip(drafts, contracts, strict=True)
     ]
     return jobs, records
 

@@ -67,28 +67,28 @@ def drawn(
     A group has one vol for each name whose paths do not just scale with it.
     """
     holding, end, random = plan.holding, plan.end, np.random.default_rng(key)
-    names, count, days = holding.underlyings, groups * size, (end - holding.today).days
+    assets, count, days = holding.underlyings, groups * size, (end - holding.today).days
     correlation = holding.correlation_matrix
-    root = np.linalg.cholesky(correlation + _INDEPENDENT_SHARE * (np.eye(len(names)) - correlation))
+    root = np.linalg.cholesky(correlation + _INDEPENDENT_SHARE * (np.eye(len(assets)) - correlation))
     index = ScenarioIndex(holding.needs(end), holding.market, days)
     scenarios = Scenarios(index, np.zeros((index.size, count), np.float32))
     _move_rates(holding, scenarios, random)
-    vol_shocks = root @ random.normal(size=(len(names), count))
-    for symbol, asset, shocks in zip(holding.position.symbols, names, vol_shocks, strict=True):
+    vol_shocks = root @ random.normal(size=(len(assets), count))
+    for symbol, asset, shocks in zip(holding.position.symbols, assets, vol_shocks, strict=True):
         if asset.heston or asset.surface or asset.has_term_structure:
             shocks[:] = shocks[::size].repeat(size)
         if vol_of(symbol) in index:
             scenarios.of(vol_of(symbol))[:] = _moved_vol(
                 holding, asset, end, (_VOL_WIDTH if widened else 1) * shocks
             )
-    rhos = np.array([[_spot_vol_correlation(asset)] for asset in names])
+    rhos = np.array([[_spot_vol_correlation(asset)] for asset in assets])
     widths = random.choice(_WIDTHS, count, p=_WIDTH_SHARES) if widened else 1.0
-    logs, last = np.zeros((len(names), count)), holding.today
+    logs, last = np.zeros((len(assets), count)), holding.today
     for day in sorted({*holding.position.watch(holding.today, end).dates, end}):
-        own = np.sqrt(1 - rhos**2) * (root @ random.normal(size=logs.shape))
-        shocks = own + rhos * vol_shocks * math.sqrt((day - last).days / days)
-        logs += widths * shocks * [[price_deviation(asset, years(last, day), last)] for asset in names]
-        for symbol, asset, row in zip(holding.position.symbols, names, logs, strict=True):
+        apart = np.sqrt(1 - rhos**2) * (root @ random.normal(size=logs.shape))
+        shocks = apart + rhos * vol_shocks * math.sqrt((day - last).days / days)
+        logs += widths * shocks * [[price_deviation(asset, years(last, day), last)] for asset in assets]
+        for symbol, asset, row in zip(holding.position.symbols, assets, logs, strict=True):
             kept = 1 - sum(asset.dividends_in(holding.today, day).values()) / asset.spot
             scenarios.of(price_of(symbol), day)[:] = row.clip(-_FARTHEST, _FARTHEST) + math.log(kept)
         last = day

@@ -25,7 +25,7 @@ from covarisk.surfaces.sheet import REPLICATES
 from covarisk.training.fits.allocation import Allocation, allocate
 from covarisk.training.fits.labels import Labeller, known_values
 from covarisk.training.fits.script_design import ScriptPlan, drawn
-from covarisk.training.fits.script_sample import Sample
+from covarisk.training.fits.script_sample import ScriptSample
 
 _FIRST = Allocation(2048, 1024)  # of all replicates together
 _MOST_DOUBLINGS, _MOST_PATHS = 2, 2**16
@@ -126,7 +126,9 @@ class ScriptJob:
             scatter = math.sqrt(losses.var(0, ddof=1).mean() / REPLICATES)
             if scatter <= _WANTED_SCATTER * losses.mean(0).std() or 2 * sheet.payoffs > self._affordable:
                 break
-            samples = [*map(Sample.joined, samples, self._samples(points << doubling, paths, 2 + doubling))]
+            samples = [
+                *map(ScriptSample.joined, samples, self._samples(points << doubling, paths, 2 + doubling))
+            ]
             sheet = self._fitted(sheet, samples)
         return sheet
 
@@ -137,15 +139,15 @@ class ScriptJob:
         fx = self.plan.holding.at_close.view.fx(self.plan.holding.currency)
         return np.broadcast_to(-(later + cash) / fx, (REPLICATES, _PROBE))
 
-    def _samples(self, points: int, paths: int, stage: int) -> list[Sample]:
+    def _samples(self, points: int, paths: int, stage: int) -> list[ScriptSample]:
         is_overdue(math.inf)  # stops here if its request has ended
         count = max(points // REPLICATES, 2)
         return [
-            Sample.of(self.plan, count, paths, self._key(stage, each), self.pricing)
-            for each in range(REPLICATES)
+            ScriptSample.of(self.plan, count, paths, self._key(stage, replicate), self.pricing)
+            for replicate in range(REPLICATES)
         ]
 
-    def _fitted(self, sheet: ScriptSheet, samples: list[Sample]) -> ScriptSheet:
+    def _fitted(self, sheet: ScriptSheet, samples: list[ScriptSample]) -> ScriptSheet:
         """Each candidate is fitted to the first replicate's points, and tried at the second's."""
         frame = Frame.of(self._claim, np.hstack([sample.inputs for sample in samples]))
         features = [frame.features(self._claim, sample.inputs) for sample in samples]

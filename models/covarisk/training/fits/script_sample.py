@@ -22,7 +22,7 @@ _FAR_VALUE = 6.0  # deviations of the likelier values: past this, a miss counts 
 _TAIL_SHARE = 0.25  # of the design: what the fit in one tail rests on
 
 
-class Sample(NamedTuple):
+class ScriptSample(NamedTuple):
     claim: ScriptClaim
     payoffs: int  # 0 if labelled by a lattice
     inputs: Array  # [inputs, m]
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
     groups: Array
 
     @classmethod
-    def of(cls, plan: ScriptPlan, points: int, paths: int, key: int, pricing: Pricing) -> "Sample":
+    def of(cls, plan: ScriptPlan, points: int, paths: int, key: int, pricing: Pricing) -> "ScriptSample":
         size = min(_GROUP, points)
         leg = drawn(plan, points // size, _CANDIDATES * size, key)[0].legs[0]
         claim = leg.claim
@@ -60,9 +60,9 @@ class Sample(NamedTuple):
         places = np.repeat(np.arange(len(groups)), [len(rows) for rows in groups])
         return cls(claim, payoffs, inputs[:, kept], labels, trust, places)
 
-    def joined(self, other: "Sample") -> "Sample":
+    def joined(self, other: "ScriptSample") -> "ScriptSample":
         later = other._replace(groups=other.groups + self.groups[-1] + 1)
-        return Sample(
+        return ScriptSample(
             self.claim, self.payoffs + other.payoffs, *map(np.hstack, zip(self[2:], later[2:], strict=True))
         )
 
@@ -72,8 +72,11 @@ class Sample(NamedTuple):
             sheet.frame.features(self.claim, self.inputs)
         )
         shares = self.trust**2 / np.sum(self.trust**2)
-        shared, own = np.sum(np.bincount(self.groups, shares * misses) ** 2), np.sum((shares * misses) ** 2)
-        return math.sqrt(shared + own * (1 / _TAIL_SHARE - 1))
+        by_group, by_point = (
+            np.sum(np.bincount(self.groups, shares * misses) ** 2),
+            np.sum((shares * misses) ** 2),
+        )
+        return math.sqrt(by_group + by_point * (1 / _TAIL_SHARE - 1))
 
 
 def _live_rows(alive: Array, size: int) -> list[Array]:

@@ -57,9 +57,9 @@ class TwoLevel:
         points = np.empty((allocation.points, len(features)), np.float32)
         losses, starts = np.empty((len(values), len(points))), range(0, len(points), _SCENARIOS_A_TASK)
         label = partial(self._labelled, features, allocation)
-        for first, (own, later) in zip(starts, in_parallel(label, starts), strict=True):
-            rows = slice(first, first + len(own))
-            points[rows], losses[:, rows] = own, values[:, None] - later
+        for first, (chunk, later) in zip(starts, in_parallel(label, starts), strict=True):
+            rows = slice(first, first + len(chunk))
+            points[rows], losses[:, rows] = chunk, values[:, None] - later
             tell(rows.stop / len(points))
         return TwoLevelSample(features, points, losses, values)
 
@@ -77,8 +77,8 @@ class TwoLevel:
         values = np.zeros((len(self.ledgers), len(scenarios)))
         for holding, units in self._contracts():
             valuation, cash = holding.valuation_in(scenarios)
-            own = stream(key, unit_key(holding))
-            labels = [self._labels(leg, len(scenarios), paths, own) for leg in valuation.legs]
+            holding_key = stream(key, unit_key(holding))
+            labels = [self._labels(leg, len(scenarios), paths, holding_key) for leg in valuation.legs]
             values += units[:, None] * (valuation.total(labels) + cash)
         return values
 
@@ -106,11 +106,11 @@ class TwoLevel:
         if (known := known_values(leg, self.pricing)) is not None:
             return known
         x, conditions = design_of(leg)
-        x, *each = (
+        x, *by_point = (
             np.broadcast_to(column, (count, *column.shape[1:])).copy()
             for column in (x.reshape(-1, *x.shape[2:]), *conditions)
         )
-        return pointwise(leg.claim, leg.dynamics, x, Conditions(*each), paths, key, self.plain)
+        return pointwise(leg.claim, leg.dynamics, x, Conditions(*by_point), paths, key, self.plain)
 
 
 def _values_today(pricing: Pricing, seed: int, payoffs: int, holdings: Sequence[Holding]) -> list[float]:
