@@ -56,11 +56,8 @@ class Axes(NamedTuple):
         """Stretched a little to put a point on one corner: most tables have no other, and stay even."""
         middle = (self.points - 1) / 2
         for log_growth in corners:
-            if (
-                _NEAREST_MOVED
-                <= (cells := abs(round(self.place(log_growth)) - middle))
-                <= middle - 2 * _NEAREST_MOVED
-            ):
+            cells = abs(round(self.place(log_growth)) - middle)
+            if _NEAREST_MOVED <= cells <= middle - 2 * _NEAREST_MOVED:
                 return self._replace(width=abs(log_growth) * (middle / (cells * self.edge) - 1))
         return self
 

@@ -279,10 +279,8 @@ def _add_errors(
         knot = cell % points
         if vol_points > 1:
             place = min(max((np.sqrt(vols[scenario]) - low) / step, 0.0), vol_points - 1.0)
-            row, first = (
-                min(max(int(place + 0.5), 1), vol_points - 2),
-                min(max(int(place) - 1, 0), vol_points - 4),
-            )
+            row = min(max(int(place + 0.5), 1), vol_points - 2)
+            first = min(max(int(place) - 1, 0), vol_points - 4)
             third = 0.0
             for rise, weight in enumerate((-1.0, 3.0, -3.0, 1.0)):
                 third += weight * _between(table, np.uint32(cell + (first + rise) * points), share)
@@ -293,9 +291,7 @@ def _add_errors(
             slope = (f[2] - f[1]) / (x[2] - x[1])
             left = (slope - (f[1] - f[0]) / (x[1] - x[0])) / (x[2] - x[0])
             right = ((f[3] - f[2]) / (x[3] - x[2]) - slope) / (x[3] - x[1])
-            curvature = (
-                left if abs(left) < abs(right) else right
-            )  # the larger may be a corner, which is exact
+            curvature = left if abs(left) < abs(right) else right  # the larger may be an exact corner
             out[scenario] += curvature * (x[2] - x[1]) ** 2 * share * (1 - share)
 
 

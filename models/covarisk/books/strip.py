@@ -33,10 +33,8 @@ class Strip:
         asset, options = first.underlyings[0], PlainOptions(holdings)
         units = first.at_close.view.fx(first.currency) * np.array([holding.units for holding in holdings])
         self._terms = options.terms._replace(weight=units * options.terms.weight)
-        self._vols, self._market_vol = (
-            np.array([holding.at_close.vol() for holding in holdings]),
-            asset.pricing_vol,
-        )
+        self._vols = np.array([holding.at_close.vol() for holding in holdings])
+        self._market_vol = asset.pricing_vol
         self._asset = asset
         self.has_vol_risk = asset.has_vol_risk and max(self._expiries) > end
         self._at_horizon = self._conditions({})
@@ -93,10 +91,8 @@ class Strip:
 
     def _conditions(self, levels: Levels) -> Array:
         """[total vol, rτ and qτ, options, G] at the horizon; all 0 where the options have expired."""
-        view, groups = (
-            MarketView(self._market, self._end, levels),
-            max(map(np.size, levels.values()), default=1),
-        )
+        view = MarketView(self._market, self._end, levels)
+        groups = max(map(np.size, levels.values()), default=1)
         conditions = np.zeros((3, len(self._vols), groups))
         if later := [(option, day) for option, day in enumerate(self._expiries) if day > self._end]:
             lives = np.array([max(years(self._end, expiry), 0) for expiry in self._expiries])

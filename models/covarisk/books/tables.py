@@ -1,4 +1,4 @@
-"""The online form: each underlying's contracts, collapsed into a few tables of loss against log growth.
+"""Loss tables: each underlying's contracts, collapsed into a few tables of loss against log growth.
 
 A table's cost in a scenario does not depend on how many positions went into it.
 """

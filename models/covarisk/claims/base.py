@@ -14,6 +14,10 @@ from covarisk.core.arrays import Array, Values
 from covarisk.dynamics.base import Conditions, Dynamics
 from covarisk.dynamics.draws import Draws
 
+_FINE_POINTS = 2049  # on which `spaced` integrates the density of its points
+_WIDENING = 2.5  # far from a bend, the width that sets the gap is the distance to it over this
+_FEWEST_POINTS, _MOST_POINTS = 4, 400  # a cubic needs the first
+
 
 @dataclass(frozen=True)
 class Claim(ABC):
@@ -94,7 +98,9 @@ def knot_reach(dynamics: Dynamics, total_vols: tuple[float, float]) -> float:
 
 def spaced(low: float, high: float, bends: list[tuple[float, float]], gap: float) -> Array:
     """Points from low to high, `gap × width` apart at each (place, width) of `bends` and wider away."""
-    fine = np.linspace(low, high, 2049)
-    density = np.max([1 / np.hypot(width, (fine - place) / 2.5) for place, width in bends], axis=0) / gap
+    fine = np.linspace(low, high, _FINE_POINTS)
+    by_bend = [1 / np.hypot(width, (fine - place) / _WIDENING) for place, width in bends]
+    density = np.max(by_bend, axis=0) / gap
     count = np.concatenate([[0], np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(fine))])
-    return np.interp(np.linspace(0, count[-1], int(np.clip(np.ceil(count[-1]) + 1, 4, 400))), count, fine)
+    points = int(np.clip(np.ceil(count[-1]) + 1, _FEWEST_POINTS, _MOST_POINTS))
+    return np.interp(np.linspace(0, count[-1], points), count, fine)

@@ -117,10 +117,8 @@ def _outcome(program: Program, scripts: Array, state: _State, prices: Array, cel
         values[jumps] += late * (values[jumps] - values[jumps + 1])
         return _by_cell(values, cells)
 
-    ends, leads = (
-        np.r_[0, np.flatnonzero(changes) + 1, _PROBES],
-        defaultdict[_State, Array](lambda: np.zeros(_PROBES)),
-    )
+    ends = np.r_[0, np.flatnonzero(changes) + 1, _PROBES]
+    leads = defaultdict[_State, Array](lambda: np.zeros(_PROBES))
     for first, last in pairwise(ends.tolist()):
         if rows[ALIVE, first]:
             leads[tuple(rows[FIRST_VARIABLE:, first].tolist())][first:last] = 1

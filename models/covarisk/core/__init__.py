@@ -1,1 +1,1 @@
-"""Markets, dates, random streams and errors: what every other layer shares."""
+"""Dates, fields, random streams, threads and errors: what every other layer shares."""

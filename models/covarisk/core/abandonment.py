@@ -13,7 +13,7 @@ _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default
 
 
 class AbandonedError(Exception):
-    """No `CovariskError`, so that code which notes an error and goes on does not keep half a result."""
+    """It is not a `CovariskError`, so that code which notes those and goes on keeps no half result."""
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Array type names."""
+"""Array type names, and the extremes of what may be one number or many."""
 
 from typing import Any, TypeAlias
 

@@ -128,12 +128,10 @@ def _fill_exponentials(
 ) -> None:
     for index in range(len(w)):
         a, b, c, d = _philox(index, chunk, lane, low, high)
-        w[index], x[index], y[index], z[index] = (
-            _exponential(a),
-            _exponential(b),
-            _exponential(c),
-            _exponential(d),
-        )
+        w[index] = _exponential(a)
+        x[index] = _exponential(b)
+        y[index] = _exponential(c)
+        z[index] = _exponential(d)
 
 
 @kernel

@@ -11,7 +11,9 @@ from covarisk.core.generator import ChunkRandom, Lane
 from covarisk.dynamics.brownian import motion_at
 from covarisk.dynamics.sobol import SOBOL_DIMENSIONS, fill_rows, fill_scrambled
 
-_FEWEST_WIDENED = 8
+_FEWEST_WIDENED = 8  # paths: with fewer, uneven weights add more noise than wider tails take away
+# The first coordinate's deviation where it is the only one, and where others share the payoff's variance.
+_LONE_WIDTH, _WIDTH = 1.6, 1.25
 
 
 @dataclass
@@ -54,10 +56,8 @@ class Draws:
                 rows = np.ascontiguousarray(normals.swapaxes(1, 2), np.float32)
             else:
                 generator = np.random.Generator(np.random.SFC64(self.key))
-                rows, shift = (
-                    np.empty((1, dimensions, self.paths), np.float32),
-                    generator.uniform(1e-9, 1 - 1e-9),
-                )
+                rows = np.empty((1, dimensions, self.paths), np.float32)
+                shift = generator.uniform(1e-9, 1 - 1e-9)
                 even = min(dimensions, 1 + SOBOL_DIMENSIONS)
                 fill_rows(rows[0, :even], shift, generator.integers(0, 2**32, even - 1, dtype=np.uint32))
                 rows[0, even:] = self._uneven(dimensions - even)[0]
@@ -70,7 +70,7 @@ class Draws:
         return ChunkRandom(self.key, 0).normals(Lane.LATENT, self.sets, dimensions, self.paths)
 
     def _widened(self, lead: Array, dimensions: int) -> tuple[Array, Array]:
-        width = 1.0 if self.paths < _FEWEST_WIDENED else 1.6 if dimensions == 1 else 1.25
+        width = 1.0 if self.paths < _FEWEST_WIDENED else _LONE_WIDTH if dimensions == 1 else _WIDTH
         weights = np.exp((1 - width**2) / 2 * lead**2)
         return width * lead, weights / weights.sum(1, keepdims=True)
 

@@ -11,7 +11,7 @@ import numpy as np
 from covarisk.core.arrays import Array, Values
 from covarisk.core.kernels import kernel
 from covarisk.dynamics import heston_pde
-from covarisk.dynamics.base import Conditions, GridContract, Paths, Stepped
+from covarisk.dynamics.base import NORMAL_REACH, Conditions, GridContract, Paths, Stepped
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.heston_transform import martingale_put
 
@@ -20,6 +20,8 @@ _FEWEST_STEPS, _MOST_STEPS = 16, 512
 _STEPS_AT_ONCE = 2**15  # over a block of paths, which then stays in a core's cache
 # Past these the grid is too coarse. The last two are in total vols.
 _MOST_GRID_RHO, _MOST_GRID_SIGMA, _MOST_GRID_DRIFT = 0.95, 6.0, 3.0
+_CRITICAL_PSI = 1.5  # variance over squared mean, at which Andersen goes from a square to an exponential
+_MOST_TILT = 0.9  # at 1, the expectation that makes the price a martingale is infinite
 
 
 class Steps(NamedTuple):
@@ -64,7 +66,7 @@ class HestonDynamics(Stepped):
 
     def reach(self, total_vol: float) -> float:
         # The tails are exponential, at a scale that sigma sets and mean reversion damps.
-        return 6 + min(min(5 * self.sigma * self._memory, 2.5) / total_vol, 60)
+        return NORMAL_REACH + min(min(5 * self.sigma * self._memory, 2.5) / total_vol, 60)
 
     def detail(self, total_vol: float) -> float:
         return 1 / (1 + min(self.sigma * self._memory / total_vol, 9))
@@ -174,19 +176,20 @@ def _evolve(
             free = apart * price_shocks[step, path] - rho * variance_shocks[step, path]
             mean = before * kept + pull + 1e-100
             psi = sigma * sigma * memory * (before * kept + pull / 2 + 1e-100) / (mean * mean)
-            convexity = explained * mean * length / 2  # log E exp(loading · surprise), where that is infinite
-            if psi <= 1.5:
+            # log E exp(loading · surprise), roughly. Below it is made exact, unless the tilt is too large.
+            convexity = explained * mean * length / 2
+            if psi <= _CRITICAL_PSI:
                 centre2 = (2 - psi + math.sqrt(4 - 2 * psi)) / psi
                 size = mean / (1 + centre2)
                 surprise = size * (shock * (2 * math.sqrt(centre2) + shock) - 1)
                 tilt = 2 * loading * size
-                if tilt < 0.9:
+                if tilt < _MOST_TILT:
                     convexity = (centre2 * tilt * tilt / (1 - tilt) - math.log(1 - tilt) - tilt) / 2
             else:
                 alive, tail = 2 / (psi + 1), math.erfc(shock / math.sqrt(2)) / 2
                 surprise = mean * (math.log(alive / tail) / alive - 1) if tail < alive else -mean
                 tilt = loading * mean / alive
-                if tilt < 0.9:
+                if tilt < _MOST_TILT:
                     convexity = math.log(1 + alive * tilt / (1 - tilt)) - loading * mean
             after = max(mean + surprise, 0.0)
             within = weight * (before + after) + theta * max(length - 2 * weight, 0.0) + 1e-30

@@ -29,10 +29,11 @@ def solve(
     from scipy.interpolate import RectBivariateSpline  # slow to import, and few books need it
 
     kappa, theta, sigma, rho = terms
+    # The grid of variances is even in asinh(√v / bend), up to a √v of `top`.
     usual = math.sqrt(max(variances.max(), theta * -math.expm1(-kappa), 1e-14))
     top = 1.2 * usual + 2.5 * sigma / math.sqrt(1 + kappa)
     bend = min(usual, top / 2)
-    count = min(round(24 + 6 * top / bend), 100)  # a variance that total vols far also piles up at 0
+    count = min(round(24 + 6 * top / bend), 100)  # a variance that wanders far also piles up at 0
     levels = (bend * np.sinh(np.linspace(0, math.asinh(top / bend), count))) ** 2
 
     slope, curve = stencils(nodes, exponential=True)

@@ -14,7 +14,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
 from covarisk.dynamics import local_vol_pde
-from covarisk.dynamics.base import Conditions, GridContract, Paths, Stepped
+from covarisk.dynamics.base import NORMAL_REACH, Conditions, GridContract, Paths, Stepped
 from covarisk.dynamics.brownian import motion_rows
 from covarisk.dynamics.draws import Draws
 from covarisk.dynamics.gbm import Gbm
@@ -48,7 +48,7 @@ class LocalVol(Stepped):
         ends = np.zeros(2)
         for _ in range(4):  # towards the strikes that are so many of their own total vols away
             ends = np.array([-1, 1]) * _TAIL_DEVIATIONS * np.sqrt(self.smile.variance(ends, self.life))
-        return float(np.clip(np.abs(ends).max() / self._total_vol, 6, _MOST_REACH))
+        return float(np.clip(np.abs(ends).max() / self._total_vol, NORMAL_REACH, _MOST_REACH))
 
     def detail(self, total_vol: float) -> float:
         return 0.6  # a skewed law has a narrower peak than the normal
@@ -94,10 +94,8 @@ class LocalVol(Stepped):
 
     def worst_miss(self, total_vol: float) -> float:
         """The implied vol of its paths less the smile's, at the strike where they differ most."""
-        grid, (x, total_vols) = (
-            self.grid((1.0,))[0],
-            (-total_vol * np.array([_TRIED_STRIKES]), np.array([[total_vol]])),
-        )
+        grid = self.grid((1.0,))[0]
+        x, total_vols = -total_vol * np.array([_TRIED_STRIKES]), np.array([[total_vol]])
         normals, weights = Draws(0, _TRIED_PATHS).rows(len(grid))
         ends = self.martingale(total_vol, grid, [motion_rows(tuple(grid.tolist()), normals[0])])[-1]
         exact, wider = (self.put(x, ratio * total_vols)[0] for ratio in (1, 1.01))
@@ -173,11 +171,9 @@ def _steps(curves: Array, squared_scales: Array) -> Array:
     That has the weak order 2, and `a` makes the price an exact martingale. b and c come from how far two
     shocks carry a path at the local vol all the way, so a spike in it takes a path across and no further.
     """
-    tables, deviations, travel = (
-        np.empty((len(curves), _NODES, 4), np.float32),
-        np.empty(_NODES),
-        np.zeros(_NODES),
-    )
+    tables = np.empty((len(curves), _NODES, 4), np.float32)
+    deviations = np.empty(_NODES)
+    travel = np.zeros(_NODES)
     for step in range(len(curves)):
         of_step, y = curves[step], curves[step, 0]
         first, middle, last = squared_scales[step]

@@ -102,11 +102,9 @@ def _march(
                 local = table[below] + (place - below) * (table[below + np.uint32(1)] - table[below])
                 variance[start] = _STAGE * max(local, least[node] * length)
             below_node, at_node, above_node = diffusion[0, node], diffusion[1, node], diffusion[2, node]
-            down, stay, up = (
-                _STAGE * length * drift[0, node],
-                _STAGE * length * drift[1, node],
-                _STAGE * length * drift[2, node],
-            )
+            down = _STAGE * length * drift[0, node]
+            stay = _STAGE * length * drift[1, node]
+            up = _STAGE * length * drift[2, node]
             for start in range(count):
                 low, diagonal = down + variance[start] * below_node, stay + variance[start] * at_node
                 high, here = up + variance[start] * above_node, values[node, start]

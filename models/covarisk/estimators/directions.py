@@ -5,7 +5,11 @@ from scipy.special import ndtri
 
 from covarisk.core.arrays import Array
 
-_DEGREE = 4
+_DEGREE = 4  # of the curve along a direction
+_FARTHEST = 3.5  # deviations along it: further scenarios would rule that polynomial
+_LEAST_SKEW = -0.7  # of losses that are used as they are; those with a longer tail of gains go by rank
+_POWER_STEPS, _NEWTON_STEPS, _GRADIENT_STEPS = 6, 3, 6  # few, as a rough direction costs only precision
+_WORTH_A_STEP = 0.95  # of the squared residuals: a step that leaves more only fits noise
 
 
 def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
@@ -17,12 +21,12 @@ def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
     if not len(latent) or np.ptp(losses) == 0:
         return np.zeros(len(latent))
     losses = (losses - losses.mean()) / losses.std()
-    if np.mean(losses**3) < -0.7:  # a long book's large gains would drown what its losses say
+    if np.mean(losses**3) < _LEAST_SKEW:  # a long book's large gains would drown what its losses say
         losses = ndtri((np.searchsorted(np.sort(losses), losses) + 0.5) / len(losses))
     losses = (losses - losses.mean()).astype(np.float32)
     gradient = unit(least_squares(latent, losses))
     curved = unit(gradient + unit(hint) / 2)
-    for _ in range(6):  # power iteration on E[loss · z zᵀ]
+    for _ in range(_POWER_STEPS):  # power iteration on E[loss · z zᵀ]
         curved = unit(latent @ (losses * (curved.astype(np.float32) @ latent)))
     fits = [
         (*_curve(latent, losses, candidate), candidate)
@@ -30,10 +34,10 @@ def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
         if candidate.any()
     ]
     residuals, slopes, direction = min(fits, key=lambda fit: float(fit[0] @ fit[0]))
-    for _ in range(3):  # Gauss-Newton
+    for _ in range(_NEWTON_STEPS):  # Gauss-Newton
         better = unit(direction + least_squares(latent, residuals, slopes))
         new_residuals, new_slopes = _curve(latent, losses, better)
-        if new_residuals @ new_residuals > 0.95 * (residuals @ residuals):
+        if new_residuals @ new_residuals > _WORTH_A_STEP * (residuals @ residuals):
             break
         residuals, slopes, direction = new_residuals, new_slopes, better
     return direction
@@ -41,7 +45,7 @@ def index_direction(latent: Array, losses: Array, hint: Array) -> Array:
 
 def _curve(latent: Array, losses: Array, direction: Array) -> tuple[Array, Array]:
     """Residuals of a polynomial in the projection, and its slopes."""
-    projections = np.clip(direction.astype(np.float32) @ latent, -3.5, 3.5).astype(float)
+    projections = np.clip(direction.astype(np.float32) @ latent, -_FARTHEST, _FARTHEST).astype(float)
     powers = np.vander(projections, _DEGREE + 1, increasing=True)
     coefficients = np.linalg.lstsq(powers.T @ powers, powers.T @ losses)[0]
     slopes = powers[:, :-1] @ (coefficients[1:] * np.arange(1, _DEGREE + 1))
@@ -55,7 +59,7 @@ def least_squares(latent: Array, targets: Array, scales: Array | None = None) ->
     solution = np.zeros(len(latent), np.float32)
     residual = latent @ (scales * (targets - targets.mean())).astype(np.float32)
     step, converged = residual.copy(), 1e-7 * float(residual @ residual)  # further steps amplify rounding
-    for _ in range(6):
+    for _ in range(_GRADIENT_STEPS):
         size, moved = float(residual @ residual), scales * (step @ latent)
         image = latent @ (scales * (moved - moved.mean()))
         if size <= converged or (curvature := float(step @ image)) <= 0:

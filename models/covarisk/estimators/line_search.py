@@ -7,9 +7,7 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 
-_GRID = (
-    np.array([0, -1, 1, -2, 2, -3, 3, -4, 4]) / 4
-)  # from the middle out, so that a tie goes to the smaller
+_GRID = np.array([0, -1, 1, -2, 2, -3, 3, -4, 4]) / 4  # from the middle out, so a tie goes to the smaller
 _STEPS = 19  # leave a ten-thousandth of the bracket
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

@@ -19,13 +19,13 @@ from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.estimators.sample import BLOCK, LossModel, Sample
 from covarisk.estimators.window import HALF_WIDTHS
 
-_CENTRES = np.arange(-4.9, 5, 0.2)
+_CENTRES = np.arange(-4.9, 5, 0.2)  # of the bins along an axis, in normal scores
 _EDGES = np.r_[0, ndtr(_CENTRES[:-1] + 0.1), 1]  # the outer bins run to infinity
 _MASSES = np.diff(_EDGES)
 _PLAIN_SHARE = 0.12  # always drawn from the plain law, which bounds the weights whatever the book
 # A rank-one lattice, even in the square, in an order that keeps a partial last block even too.
 _LATTICE = np.arange(BLOCK) * 49 * np.array([[1], [49]]) % BLOCK / BLOCK
-_PILOT = 2048
+_PILOT = 2048  # scenarios
 _GUIDES = 256  # even cells of the uniforms, each of which knows its first bin
 # Normal scores, right to float32, in a table by the leading bits of a tail: 512 cells for each halving.
 _LEAST_TAIL, _CELL_BITS = 2.0**-43, 14
@@ -33,6 +33,12 @@ _FIRST_BITS, _LAST_BITS = np.array([_LEAST_TAIL, 0.6], np.float32).view(np.int32
 _SCORES = ndtri(np.arange(_FIRST_BITS, _LAST_BITS, 2**_CELL_BITS, dtype=np.int32).view(np.float32))
 _SMOOTHING = 0.25  # in normal scores, of a plane's shares
 _WINGS = 0.08  # the interest of a window's sides, which only fix its curvature, against its centre's
+_BEYOND = 0.04  # likewise of greater losses, which only count towards its rank
+_PILOT_SMOOTHING = 0.15  # in normal scores, of the interest along the first axis
+_EVEN_WEIGHT = 0.7  # added evenly over the second pilot's bins, so that it reaches the furthest level allowed
+# A second axis needs so many pilot scenarios in the window, and must explain B there to this correlation.
+_FEWEST_FOR_SECOND_AXIS, _LEAST_EXPLAINED = 200, 0.3
+_MOST_EXPLAINED, _SECOND_PLAIN_SHARE = 0.95, 0.3  # both allow for a direction that a pilot got wrong
 
 # From a pilot sample, each scenario's mean squared influence on the figures wanted, up to a factor.
 Interest = Callable[[Sample], Array]
@@ -96,10 +102,10 @@ def learn(
     if not direction.any():
         return Proposal()
 
-    wide = _normalised(_MASSES + 0.7 / len(_MASSES))  # reaches the furthest level allowed
+    wide = _normalised(_MASSES + _EVEN_WEIGHT / len(_MASSES))
     latent, sample = pilot(model, Proposal([Axis(direction, wide)]), stream(seed, "second pilot"), _PILOT)
     wanted, along = interest(sample), direction.astype(np.float32) @ latent
-    near = np.exp(-(((along - _CENTRES[:, None]) / 0.15) ** 2) / 2)
+    near = np.exp(-(((along - _CENTRES[:, None]) / _PILOT_SMOOTHING) ** 2) / 2)
     axes = [Axis(direction, _shares(np.sqrt(near @ wanted / (near.sum(1) + 1e-9))))]
     if target and given is not None and model.dimensions > 1:
         axes += _second_axis(latent, sample, direction, wanted, given, *target)
@@ -136,7 +142,7 @@ def near_quantile(sample: Sample, book: int, level: float) -> Array:
         losses, sample.weights, ndtr(offsets - centre) * sample.weights.sum()
     )
     return np.select(
-        [losses < bottom, losses < low, losses <= high, losses <= top], [0, _WINGS, 1, _WINGS], 0.04
+        [losses < bottom, losses < low, losses <= high, losses <= top], [0, _WINGS, 1, _WINGS], _BEYOND
     )
 
 
@@ -145,7 +151,7 @@ def _second_axis(
 ) -> list[Axis]:
     """Leans toward B's upper tail in the window, as far as one direction explains B there."""
     rows = np.flatnonzero(wanted >= _WINGS)
-    if len(rows) < 200:
+    if len(rows) < _FEWEST_FOR_SECOND_AXIS:
         return []
     inside, a, b = latent[:, rows], sample.losses[given, rows], sample.losses[book, rows]
     inside -= np.outer(first, first @ inside).astype(np.float32)
@@ -157,14 +163,16 @@ def _second_axis(
     # The lean is sized on scenarios that the direction was not fitted to.
     trial = unit(least_squares(inside[:, ::2], rest[::2])) @ inside[:, 1::2]
     cosine = float(trial @ rest[1::2]) / (np.linalg.norm(trial) * np.linalg.norm(rest[1::2]) + 1e-30)
-    explained = min(cosine, 0.95)
-    if explained < 0.3:
+    explained = min(cosine, _MOST_EXPLAINED)
+    if explained < _LEAST_EXPLAINED:
         return []
     direction = least_squares(inside, rest)
     beyond = ndtr((explained * _CENTRES - ndtri(level)) / math.sqrt(1 - explained**2))
     tail = 1 - level
     influence = np.sqrt(beyond * (1 - 2 * tail) + tail**2)  # the root mean square of 1{B beyond} − tail
-    return [Axis(unit(direction - (direction @ first) * first), _shares(influence, plain=0.3))]
+    return [
+        Axis(unit(direction - (direction @ first) * first), _shares(influence, plain=_SECOND_PLAIN_SHARE))
+    ]
 
 
 def pilot(model: LossModel, proposal: Proposal, key: int, count: int) -> tuple[Array, Sample]:
@@ -230,10 +238,8 @@ def _stratify(
             projections[scenario] = max(min(uniforms[scenario], 1 - uniforms[scenario]), _LEAST_TAIL)
         for scenario in range(count):
             place = np.uint32(bits[scenario] - _FIRST_BITS)
-            cell, share = (
-                np.uint32(place >> _CELL_BITS),
-                np.float32(place & (2**_CELL_BITS - 1)) / np.float32(2**_CELL_BITS),
-            )
+            cell = np.uint32(place >> _CELL_BITS)
+            share = np.float32(place & (2**_CELL_BITS - 1)) / np.float32(2**_CELL_BITS)
             score = scores[cell] + share * (scores[cell + np.uint32(1)] - scores[cell])
             projections[scenario] = math.copysign(score, np.float32(uniforms[scenario] - 0.5))
         _project_onto(latent, directions[axis], projections)

@@ -1,4 +1,4 @@
-"""Weighted upper quantiles, and the trends through them. The hot ones are selected, and nothing is sorted."""
+"""Weighted upper quantiles, and the trends through them. Kernels select them without a full sort."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,8 @@ from covarisk.core.arrays import Array
 from covarisk.core.kernels import inline, kernel
 
 ROUNDED_UP = 1 + 1e-11  # a tail weight times this is not passed by a sum that equals it but for rounding
-_LONGEST_STEP = 0.7  # of the tail
+STEP_DEVIATIONS = 2.5  # of the tail weight: a quantile's slope is taken over about as far as it may be off
+_SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.7  # of the tail
 _VALUES_A_BIN, _MOST_BINS = 8, 1024  # a bin is then quick to order, and all stay in the nearest cache
 _TREND_PASSES = 8  # at most; two or three settle a book without branches
 _SETTLED = 0.6  # of the gap between B's neighbouring quantiles: a trend that moves less is good enough
@@ -63,9 +64,9 @@ class _Bins(NamedTuple):
 @kernel
 def slope_step(deviation: float, tail: float) -> float:
     """The tail weight over which a quantile's slope is taken."""
-    return (
-        0.5 * tail if math.isnan(deviation) else min(max(2.5 * deviation, 0.1 * tail), _LONGEST_STEP * tail)
-    )
+    if math.isnan(deviation):  # one block shows no scatter
+        return 0.5 * tail
+    return min(max(STEP_DEVIATIONS * deviation, _SHORTEST_STEP * tail), _LONGEST_STEP * tail)
 
 
 @kernel
@@ -113,12 +114,10 @@ def settle_trends(
     `columns`, `offsets` and `weights` are [slabs, n]. `through` turns slabs' heights into low terms.
     """
     slabs, size = columns.shape
-    picked, residuals, bins, heights = (
-        np.empty((slabs, size)),
-        np.empty(size),
-        _bins_for(size),
-        np.empty(slabs),
-    )
+    picked = np.empty((slabs, size))
+    residuals = np.empty(size)
+    bins = _bins_for(size)
+    heights = np.empty(slabs)
     for row in range(len(values)):
         book, trend = values[row], trends[row]
         for slab in range(slabs):
@@ -185,10 +184,8 @@ def _fill(bins: _Bins, values: Array, weights: Array) -> None:
     last = len(lasts) - 1.0
     stretch = last / (top - bottom)
     for place in range(len(values)):
-        depth = (top - values[place]) * stretch
-        places[place] = np.int32(
-            depth if depth < last else last
-        )  # also if all are equal, and it is no number
+        depth = (top - values[place]) * stretch  # NaN if all are equal, and they go in the last bin
+        places[place] = np.int32(depth if depth < last else last)
     for at in range(len(lasts)):
         lasts[at], masses[at, 0], masses[at, 1] = -1, 0.0, 0.0
     for place in range(len(values)):

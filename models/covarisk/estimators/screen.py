@@ -85,12 +85,10 @@ def _parabolas(moves: Array, constants: Array, terms: Array) -> Array:
     for candidate in range(len(a)):
         a[candidate], b[candidate] = constants[0], constants[1]
     for row in range(len(moves)):
-        a_line, a_square, b_line, b_square = (
-            terms[row, 0, 0],
-            terms[row, 0, 1],
-            terms[row, 1, 0],
-            terms[row, 1, 1],
-        )
+        a_line = terms[row, 0, 0]
+        a_square = terms[row, 0, 1]
+        b_line = terms[row, 1, 0]
+        b_square = terms[row, 1, 1]
         move = moves[row]
         for candidate in range(len(a)):
             x = move[candidate]
@@ -145,11 +143,9 @@ def _keep(
 ) -> None:
     """Fills `latent` and `weights` from column `first`, with a block from every `ratio` blocks of `drawn`."""
     size = ratio * BLOCK
-    claims, picks, columns = (
-        np.empty(size, np.int64),
-        np.empty(BLOCK + 1, np.uint32),
-        np.empty(len(likelihoods) // ratio, np.uint32),
-    )
+    claims = np.empty(size, np.int64)
+    picks = np.empty(BLOCK + 1, np.uint32)
+    columns = np.empty(len(likelihoods) // ratio, np.uint32)
     for block in range(len(likelihoods) // size):
         start, draws = block * size, uniforms[first // BLOCK + block]
         spacing = _claim(likelihoods[start : start + size], priorities[start : start + size], claims)

@@ -28,9 +28,7 @@ _BANDS = (1.5, 3.5)  # times the least priority in a cell of A: where a new run 
 # Mean squared influence, against that at a window's centre: of its sides, and of losses outside it.
 _WINGS, _OUTSIDE = 0.25, 0.0004
 _SURPRISES = 0.05  # of B's tail is expected wherever the sketch sees none, which bounds the weights
-_RANK = (
-    0.6  # of the pull of A's rank on CoVaR: about what strata leave of it, by trial on the reference cases
-)
+_RANK = 0.6  # of the pull of A's rank on CoVaR: about what strata leave of it in the reference cases
 _RATIOS = (2, 3, 4, 6, 8, 12, 16)
 _LEAST_GAIN = 1.3  # in variance for the time taken: a forecast of less may be noise
 

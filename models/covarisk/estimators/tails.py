@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from covarisk.core.arrays import Array
-from covarisk.estimators.quantiles import upper_quantiles
+from covarisk.estimators.quantiles import STEP_DEVIATIONS, upper_quantiles
 from covarisk.estimators.sample import BLOCK, block_shares, block_variance
 from covarisk.estimators.window import Quantile, Ranked, Window
 
@@ -43,7 +43,7 @@ class Tail:
         tails = np.r_[tail, tail - steps, tail + steps]
         value, *sides = upper_quantiles(inside, self._weights, tails).tolist()
         deviation = math.sqrt(self.mean((losses > value).astype(float)).variance)
-        step = min(int(np.searchsorted(steps, 2.5 * deviation)), len(steps) - 1)
+        step = min(int(np.searchsorted(steps, STEP_DEVIATIONS * deviation)), len(steps) - 1)
         slope = (sides[step] - sides[len(steps) + step]) / (2 * steps[step])
 
         share = float(self._weights[inside >= value].sum())

@@ -3,6 +3,8 @@
 Scenarios are ranked by A, and those whose normal score lies near the level's form the window. B's quantile
 is fitted across it as a cubic in the score and read at the centre, so the bias is of fourth order in
 the window's width. Narrower windows check that, and take over if the conditional law has a kink.
+
+A *ladder* here is one figure's estimates in windows that halve, and each of them is a *rung*.
 """
 
 import math
@@ -35,9 +37,7 @@ _SUSPICIOUS = 3.0  # standard errors: the noise that is forgiven in a gap to any
 # For ΔCoVaR besides, as hedged books bend most sharply at the median:
 _LEAST_OF_NEXT = 0.45  # of the next window's variance, which is about twice its own unless it misses a branch
 _KINK_LEFT, _MOST_FOR_KINK = 0.25, 3.0  # of the last squared gap that proved a bias; of its own variance
-_TAIL_FOR_SECOND_WIDTH = (
-    2e5  # scenarios beyond A's VaR, past which the widest window's bias is not negligible
-)
+_TAIL_FOR_SECOND_WIDTH = 2e5  # scenarios beyond A's VaR, past which the widest window's bias shows
 
 _FLAT = 1e-4  # of A's deviation: about the surfaces' resolution
 _CROWDED = 1.2  # times an atom's weight, within that resolution of it

@@ -129,10 +129,8 @@ class Asset(Frozen):
         if self.heston:
             return self.model_copy(update={"heston": self.heston.model_copy(update={"v0": level**2})})
         ratio = level / self.vol if self.vol else 1
-        real_vol, surface = (
-            self.real_vol and self.real_vol * ratio,
-            self.surface and self.surface.scaled(ratio),
-        )
+        real_vol = self.real_vol and self.real_vol * ratio
+        surface = self.surface and self.surface.scaled(ratio)
         return self.model_copy(update={"vol": level, "real_vol": real_vol, "surface": surface})
 
 

@@ -73,10 +73,8 @@ class MarketView:
 
     def dividends_value(self, symbol: str, day: dt.date) -> Values:
         """The present value of the cash dividends that go ex up to `day`."""
-        currency, dividends = (
-            self.market.currency_of(symbol),
-            self.market.asset(symbol).dividends_in(self.date, day),
-        )
+        currency = self.market.currency_of(symbol)
+        dividends = self.market.asset(symbol).dividends_in(self.date, day)
         return sum(amount * self.discount(currency, ex_date) for ex_date, amount in dividends.items())
 
     def payout(self, symbol: str, day: dt.date) -> Values:

@@ -27,6 +27,9 @@ from covarisk.scenarios.index import Needs
 
 _BYTES_A_HOLDING = 3000
 _USUAL_SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100)
+_MOST_DAYS_FOR_A_SPLIT = 10  # between two closes: over longer, a price may move as far by itself
+# In log price, around a usual ratio. Three for two is within reach of a real move, so it must fit closely.
+_NEAR_A_SPLIT, _NEAR_A_SMALL_SPLIT = 0.1, 0.03
 
 
 class Origin(NamedTuple):
@@ -181,13 +184,17 @@ class Ledger:
     def _look_for_split(self, symbol: str) -> None:
         prices, today = self.closes.prices.get(symbol, {}), self.market.as_of
         last = max((day for day in prices if day < today), default=None)
-        if last is None or today not in prices or (today - last).days > 10:
+        if last is None or today not in prices or (today - last).days > _MOST_DAYS_FOR_A_SPLIT:
             return
         declared = StoredPast(self.closes, [symbol], last, today, today).split_ratio(today)
         jump = abs(math.log(prices[today] * declared / prices[last]))
-        if any(abs(jump - math.log(ratio)) < (0.03 if ratio < 2 else 0.1) for ratio in _USUAL_SPLITS):
+        if any(_is_near_split(jump, ratio) for ratio in _USUAL_SPLITS):
             text = 'This looks like a split that the market does not declare in "splits": {}.'
             self._notes[text].append(f"{symbol} went from {prices[last]:g} to {prices[today]:g}")
+
+
+def _is_near_split(jump: float, ratio: float) -> bool:
+    return abs(jump - math.log(ratio)) < (_NEAR_A_SMALL_SPLIT if ratio < 2 else _NEAR_A_SPLIT)
 
 
 def _with_proceeds(ended: Holding) -> Holding:

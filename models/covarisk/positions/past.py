@@ -47,9 +47,8 @@ class StoredPast:
         if last < day:
             self.shut.append(day)
         close = stored[last] * self.split_ratio(last, name)
-        if last < self.today and last <= (self.closes.unsure_until or {}).get(
-            self.symbols[name], dt.date.min
-        ):
+        unsure_until = (self.closes.unsure_until or {}).get(self.symbols[name], dt.date.min)
+        if last < self.today and last <= unsure_until:
             self.unsure.append(last)
             return self.in_place_of_unsure(last, close, name) if self.in_place_of_unsure else close
         return close

@@ -63,10 +63,8 @@ def _picks(
         main[draw] = _i32(start + _rank(seconds[draw], min(group, rows - start)))
     for draw in range(count):
         word = _hashed(_u64(first_bits[draw]) << _u64(32) | _u64(second_bits[draw]))
-        main[draw], blended[draw] = (
-            order[main[draw]],
-            order[(word >> _u64(32)) * _u64(len(order)) >> _u64(32)],
-        )
+        main[draw] = order[main[draw]]
+        blended[draw] = order[(word >> _u64(32)) * _u64(len(order)) >> _u64(32)]
         scales[draw] = sizes[word & _u64(len(sizes) - 1)]
     return main, blended, scales
 
@@ -129,11 +127,9 @@ def _walk_column(
         for place in range(count):
             total[place], within[place] = before[place] if step else 0, 0
         for day in range(drawn[step - 1] if step else 0, drawn[step]):
-            main, other, scales = (
-                picks.main[day, first:],
-                picks.blended[day, first:],
-                picks.scales[day, first:],
-            )
+            main = picks.main[day, first:]
+            other = picks.blended[day, first:]
+            scales = picks.scales[day, first:]
             for place in range(count):
                 mixed[place] = kept * residuals[main[place]] + share * residuals[other[place]]
             for place in range(count):

@@ -13,6 +13,10 @@ from covarisk.market.dependence import Dependence, LoadedDependence
 
 _FEWEST_NAMES_FOR_SOURCES = 64  # below this the dense product is cheap
 _MOST_SOURCES = 48
+_MOST_ITERATIONS, _CHECK_EVERY = 60, 5  # a check multiplies the whole matrix out
+# An eigenvalue is a source only if it exceeds the diagonal's uncertainty, which is large at first.
+_ROUGH_ITERATIONS, _LEAST_ROUGH_EIGENVALUE, _LEAST_EIGENVALUE = 20, 1.0, 0.02
+_STALLED = 0.8  # of the last check's error: the matrix then has no such form
 _ROUNDING = 1e-4  # matrices are usually stored to four decimals
 
 
@@ -27,10 +31,8 @@ class Mixer:
     @property
     def dimensions(self) -> int:
         """How many independent normals a scenario takes."""
-        names, clusters = (
-            0 if self.own is None else len(self.own),
-            0 if self.local is None else self.local.shape[1],
-        )
+        names = 0 if self.own is None else len(self.own)
+        clusters = 0 if self.local is None else self.local.shape[1]
         return int(self.loadings.shape[1] + names + clusters)
 
     def mix(self, normals: Array) -> Array:
@@ -87,21 +89,20 @@ def _factor_form(correlation: Array) -> Mixer | None:
     size = len(correlation)
     basis = correlation[:, np.linspace(0, size - 1, min(_MOST_SOURCES, size // 5)).astype(int)]
     common, own_variance, last_error = correlation.copy(), np.full(size, 0.5), np.inf
-    for iteration in range(60):
+    for iteration in range(_MOST_ITERATIONS):
         np.fill_diagonal(common, 1 - own_variance)
         basis = np.linalg.qr(common @ basis)[0]
         values, vectors = np.linalg.eigh(basis.T @ common @ basis)
-        # Eigenvalues no larger than the diagonal's uncertainty are no sources.
-        kept = values > (1.0 if iteration < 20 else 0.02)
+        kept = values > (_LEAST_ROUGH_EIGENVALUE if iteration < _ROUGH_ITERATIONS else _LEAST_EIGENVALUE)
         loadings = basis @ vectors[:, kept] * np.sqrt(values[kept])
         own_variance = np.maximum(1 - np.sum(loadings**2, 1), 0)
-        if iteration % 5 == 4:
+        if (iteration + 1) % _CHECK_EVERY == 0:
             error = np.abs(loadings @ loadings.T + np.diag(own_variance) - correlation).max()
             if error <= _ROUNDING:
                 return Mixer(
                     np.ascontiguousarray(loadings, np.float32), np.sqrt(own_variance).astype(np.float32)
                 )
-            if iteration > 20 and error > 0.8 * last_error:
+            if iteration > _ROUGH_ITERATIONS and error > _STALLED * last_error:
                 break
             last_error = error
     return None

@@ -61,9 +61,8 @@ class Simulator:
         self._price_dimensions = model.dimensions(self._mixer)
         self._first_variance = self._price_dimensions + self._vol_mixer.dimensions
         self._first_event = self._first_variance + len(index.heston)
-        self._events = (
-            [] if isinstance(model, UploadedRows) else _events(market, index)
-        )  # rows are as they are
+        # Rows already hold whatever jumps they have.
+        self._events = [] if isinstance(model, UploadedRows) else _events(market, index)
         self.dimensions = self._first_event + len(self._events)
         self._count_moves()
         floats = max(len(index.steps) * len(drivers), 1)
@@ -84,9 +83,8 @@ class Simulator:
             self.move_count, self.moves_cost = sketching[0] + others, sketching[1]
             return
         # A model that draws its own rows has no moves that the latent normals fix.
-        self.move_count = (len(index.drivers) + len(index.shocked_vols) + others) * bool(
-            self._price_dimensions
-        )
+        moves = len(index.drivers) + len(index.shocked_vols) + others
+        self.move_count = moves if self._price_dimensions else 0
         self.moves_cost = (self.move_count + _ROWS_TO_SCREEN) / (
             2 * self.move_count + 1.5 * index.size + _ROWS_TO_RANK
         )
@@ -191,13 +189,12 @@ class Simulator:
         bridge(noise.reshape(-1, count), names, self._times, *standard, True)
         paces = {}
         for name, factor in enumerate(index.heston):
-            rows, asset = (
-                [index.row(factor, day) for day in index.steps],
-                self._market.asset(factor.name),
-            )
-            scenarios.block[rows], paces[index.drivers[factor]], scenarios.of(vol_of(factor.name))[:] = (
-                heston_paths(asset, self._times, scenarios.block[rows] / scale, noise[:, name], scale)
-            )
+            rows = [index.row(factor, day) for day in index.steps]
+            asset = self._market.asset(factor.name)
+            motions = scenarios.block[rows] / scale, noise[:, name]
+            log_growth, pace, vol = heston_paths(asset, self._times, *motions, scale)
+            scenarios.block[rows], paces[index.drivers[factor]] = log_growth, pace
+            scenarios.of(vol_of(factor.name))[:] = vol
         return paces
 
     def _fill_implied_vols(self, vols: Array, motion: Motion, scale: Array, latent: Array) -> None:
@@ -230,12 +227,10 @@ def _log_vols(
     for name in range(len(out)):
         deviation, rho = terms[name, 1] * math.sqrt(time), terms[name, 2]
         with_price, apart = np.float32(deviation * rho), np.float32(deviation * math.sqrt(1 - rho * rho))
-        mean, row, price, noise = (
-            np.float32(-(deviation**2) / 2),
-            out[name],
-            price_motion[drivers[name]],
-            vol_noise[name],
-        )
+        mean = np.float32(-(deviation**2) / 2)
+        row = out[name]
+        price = price_motion[drivers[name]]
+        noise = vol_noise[name]
         for scenario in range(len(row)):
             move = mean + with_price * price[scenario] * scale[scenario] + apart * noise[scenario]
             row[scenario] = move if move < _LARGEST_LOG_VOL_MOVE else _LARGEST_LOG_VOL_MOVE

@@ -52,10 +52,8 @@ class Compact(Smoother):
         self, weights: Array, damping: float, z: Array, y: Array, trust: Array, steps: int
     ) -> tuple[Array, float]:
         z, trust, count = z.astype(np.float32), trust.astype(np.float32), _POINTS_A_WEIGHT * len(weights)
-        inputs, misses = (
-            np.column_stack([np.ones(len(z), np.float32), z]),
-            trust * (y - self._fit(weights, z)),
-        )
+        inputs = np.column_stack([np.ones(len(z), np.float32), z])
+        misses = trust * (y - self._fit(weights, z))
         for step in range(steps):
             sample, trusted = inputs, trust
             if self.rough and count < len(y):

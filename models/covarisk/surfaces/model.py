@@ -19,6 +19,8 @@ from covarisk.surfaces.report import Report
 from covarisk.surfaces.settings import TrainSettings
 from covarisk.surfaces.sheet import Sheet, Stored
 
+_BYTES_AN_ARRAY, _BYTES_A_POSITION = 500, 2000  # of Python objects, beside the numbers
+
 
 @dataclass(frozen=True)
 class ContractFit:
@@ -61,8 +63,10 @@ class Model:
     def nbytes(self) -> int:
         """Roughly the memory that it holds, refits included."""
         sheets = [*self._parts, *self.refits.copy().values()]  # fits may be under way
-        arrays = sum(array.nbytes + 500 for sheet in sheets for array in sheet.stored()[1].values())
-        return arrays + self.market.nbytes + 2000 * len(self.portfolio.positions)
+        arrays = sum(
+            array.nbytes + _BYTES_AN_ARRAY for sheet in sheets for array in sheet.stored()[1].values()
+        )
+        return arrays + self.market.nbytes + _BYTES_A_POSITION * len(self.portfolio.positions)
 
     @property
     def _parts(self) -> Sequence[Stored]:

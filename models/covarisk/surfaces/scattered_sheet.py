@@ -13,11 +13,12 @@ from covarisk.smoothers.base import Surface
 from covarisk.surfaces.sheet import SLACK, Sheet, SheetPlan
 
 _CHART_KEYS = ("low", "high", "scales_with_spread", "ends", "centre", "width")  # its fields, as stored
+_LARGEST_LOG = 50  # of a price: keeps its square finite
 
 
 def size_at(x: Array) -> Array:
     """Surfaces learn values over this size, or a call's far, large and noisy labels would rule the fit."""
-    size: Array = np.hypot(1, np.exp(np.minimum(x, 50)))
+    size: Array = np.hypot(1, np.exp(np.minimum(x, _LARGEST_LOG)))
     return size
 
 
@@ -85,7 +86,7 @@ class ScatteredSheet(Sheet):
         u = np.atleast_1d(leg.x / unit)
         inside = np.clip(u, *self.chart.ends)
         fitted = self.surface.predict(self.chart.to_cube(inside, leg.conditions)) * size_at(inside * unit)
-        further = np.exp(np.minimum(u * unit, 50)) - np.exp(np.minimum(inside * unit, 50))
+        further = np.exp(np.minimum(u * unit, _LARGEST_LOG)) - np.exp(np.minimum(inside * unit, _LARGEST_LOG))
         values: Array = fitted + np.where(u < inside, *self.slopes) * further
         return values[None]
 

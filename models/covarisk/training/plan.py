@@ -21,7 +21,7 @@ from covarisk.surfaces.sheet import SheetPlan
 from covarisk.training.fits.multi_design import MultiPlan, Region
 from covarisk.training.fits.script_design import script_plans
 
-_PRICE_DEVIATIONS = _RATE_DEVIATIONS = 5.0
+_PRICE_DEVIATIONS = _RATE_DEVIATIONS = 5.0  # that a plan spans: a normal scenario in 2 million goes further
 _COMMON_RATE_DEVIATIONS = 3.0  # the few scenarios past it can afford a lattice
 _SPOTS_BETWEEN = 65  # a smile's vol, or the yield that stands in for dividends, may peak between the ends
 # Every mix of a low or high spot, volatility, rate and dividend, with a trigger crossed or not.
@@ -84,9 +84,8 @@ def _multi_name_plans(holding: Holding, horizon_days: int, cover: Cover) -> list
     plans: list[SheetPlan] = []
     for ahead in 0, horizon_days:
         for days in range(ahead, ahead + cover.days + 1):
-            sunk = holding.valuation_after(holding.flat_path(after(holding.today, days), 1e-9, False), {})[
-                0
-            ].legs
+            vanishing = holding.flat_path(after(holding.today, days), 1e-9, False)
+            sunk = holding.valuation_after(vanishing, {})[0].legs
             for leg, kept in zip(_corner_legs(holding, days, ahead / DAYS_A_YEAR, cover), sunk, strict=True):
                 if not is_void(kept):
                     span = _spanning(holding.position.symbols, [leg], not ahead)

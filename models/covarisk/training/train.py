@@ -1,4 +1,4 @@
-"""The overnight stage: from a market and a portfolio to a validated model."""
+"""Training: from a market and a portfolio to a validated model."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -30,6 +30,10 @@ from covarisk.training.joint import train_joint
 from covarisk.training.plan import needs_no_sheet, plan_sheets
 
 Progress = Callable[[float], None]
+
+_FITTING, _VALIDATION = 0.7, 0.3  # shares of the progress
+_SEARCHING = 0.2  # of the fitting's, where smoothers are tuned
+_CORNER_SHARE = 0.25  # of validation's inner paths and progress, for each of the two corners
 
 
 def check_trainable(
@@ -77,25 +81,29 @@ def _train_sheets(ledger: Ledger, settings: TrainSettings, scattered: bool, tell
         for holding in learnt:
             tell(0.0)
             plans.append(plan_sheets(holding, settings.horizon_days, settings.cover))
-        sheets, contracts, tuning = _fit(learnt, plans, settings, scattered, lambda done: tell(0.7 * done))
+        sheets, contracts, tuning = _fit(
+            learnt, plans, settings, scattered, lambda done: tell(_FITTING * done)
+        )
         fitted = time.perf_counter()
 
         def validate(book: SheetBook, start: float, share: float) -> Check:
-            return checked_closely(book, settings, share, lambda done: tell(start + 0.3 * share * done))
+            def advance(done: float) -> None:
+                tell(_FITTING + _VALIDATION * (start + share * done))
+
+            return checked_closely(book, settings, share, advance)
 
         planned = dict(zip(map(id, learnt), plans, strict=True)) if settings.cover == THIS_CLOSE else {}
         covered = [holding for holding in learnt if not holding.is_fitted_for_one_close]
-        wide, book = (
-            settings.cover.is_wide and bool(covered),
-            _book(ledger, settings, sheets, contracts, planned),
-        )
-        here = validate(book, 0.7, 0.5 if wide else 1.0)
+        wide = settings.cover.is_wide and bool(covered)
+        book = _book(ledger, settings, sheets, contracts, planned)
+        share_here = 1 - 2 * _CORNER_SHARE if wide else 1.0
+        here = validate(book, 0.0, share_here)
         # Formulas hold everywhere, so only the rest goes to the corners. It is judged as part of the whole.
         is_part = len(covered) < sum(holding.position.has_claims for holding in ledger.live())
         edges = far_corners(ledger, settings.cover, covered if is_part else ledger.holdings) if wide else []
         corners = [
-            validate(_book(edge, settings, sheets, contracts, {}), 0.85 + 0.075 * place, 0.25)
-            for place, edge in enumerate(edges)
+            validate(_book(edge, settings, sheets, contracts, {}), start, _CORNER_SHARE)
+            for edge, start in zip(edges, (share_here, 1 - _CORNER_SHARE), strict=False)
         ]
         if is_part:
             corners = [replace(corner, deviation=here.deviation) for corner in corners]
@@ -116,7 +124,7 @@ def _fit(
     scattered: bool,
     tell: Progress,
 ) -> tuple[list[Sheet], dict[str, ContractFit], list[dict[str, Any]]]:
-    searching = 0.2 if scattered else 0.0
+    searching = _SEARCHING if scattered else 0.0
     if scattered:
         jobs, tuning = tuned_jobs(plans, settings, lambda done: tell(searching * done))
     else:

@@ -79,10 +79,8 @@ def plain_values(terms: PlainTerms, conditions: Array, log_growth: Array) -> Arr
     `conditions` is [3, options, G]: total vol, rτ and qτ. `log_growth` is [G or 1, n].
     """
     conditions, log_growth = np.ascontiguousarray(conditions, float), np.ascontiguousarray(log_growth, float)
-    out, boundaries = (
-        np.zeros((conditions.shape[2], log_growth.shape[1])),
-        _boundaries(*terms[:2], conditions),
-    )
+    out = np.zeros((conditions.shape[2], log_growth.shape[1]))
+    boundaries = _boundaries(*terms[:2], conditions)
     _add_options(*terms, conditions, boundaries, log_growth, np.exp(log_growth), out)
     return out
 
@@ -233,10 +231,8 @@ def _add_integral(
     for step in range(_PREMIUM_STEPS):
         time, weight = _PREMIUM_TIMES[step], _PREMIUM_WEIGHTS[step]
         shift, deviation = (earned - forgone) * time - boundary[step], vol * math.sqrt(time)
-        cash, shares = (
-            weight * earned * math.exp(-earned * time),
-            weight * forgone * math.exp(-forgone * time),
-        )
+        cash = weight * earned * math.exp(-earned * time)
+        shares = weight * forgone * math.exp(-forgone * time)
         _add_gap_put(x, prices, strikes, shift, deviation, cash, shares, out)
 
 
@@ -248,12 +244,10 @@ def _add_interpolated(
     for point in range(len(out)):
         place = (_KNOTS - 1) * math.sqrt(min(max((x[point] - lowest) / span, 0.0), 1.0))
         knot = np.uint32(np.int32(min(max(place - 1, 0.0), _KNOTS - 4.0)))
-        a, b, c, d = (
-            premiums[knot],
-            premiums[knot + np.uint32(1)],
-            premiums[knot + np.uint32(2)],
-            premiums[knot + np.uint32(3)],
-        )
+        a = premiums[knot]
+        b = premiums[knot + np.uint32(1)]
+        c = premiums[knot + np.uint32(2)]
+        d = premiums[knot + np.uint32(3)]
         t = place - knot
         cubic = a + t * (b - a + (t - 1) / 2 * (a - 2 * b + c + (t - 2) / 3 * (d - a + 3 * (b - c))))
         out[point] += strikes[point] * max(cubic, 0.0)

@@ -11,7 +11,7 @@ from scipy.special import expit
 from covarisk.claims.several_names.autocall_grid import by_induction
 from covarisk.claims.several_names.autocall_outline import NoteTerms, outline, schedule_of
 from covarisk.claims.several_names.least_of import Least, least_of
-from covarisk.claims.several_names.multi_name import Coordinates, MultiNameClaim, squashed
+from covarisk.claims.several_names.multi_name import LOGISTIC, Coordinates, MultiNameClaim, squashed
 from covarisk.core.arrays import Array, Values
 from covarisk.core.kernels import inline, kernel
 from covarisk.dynamics.base import Conditions, Dynamics
@@ -104,7 +104,7 @@ class AutocallClaim(MultiNameClaim):
         features += [squashed(clear, 2.5), rate[:, 0], np.full(len(x), self.fractions[0]), end.shares]
         # Far below the knock-in level, the note is worth the worst name's forward.
         sunk = np.exp(np.minimum(end.mean + end.deviation**2 / 2, self.knock_in)) / self.strike
-        baseline = 1 - (1 - sunk) * expit(-1.7 * clear)
+        baseline = 1 - (1 - sunk) * expit(-LOGISTIC * clear)
         baseline *= 0.0 if self.arrears else np.exp(-rate[:, 0])
         return Coordinates(np.column_stack(features), baseline, np.ones(len(x)))
 

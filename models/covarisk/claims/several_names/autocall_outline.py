@@ -33,7 +33,7 @@ _LOGISTIC = np.float32(1.7)  # the slope of the logistic curve that is nearest t
 _EXP_SERIES = tuple(np.float32(1 / math.factorial(power)) for power in range(7, -1, -1))
 # The normal tail over its density: Abramowitz and Stegun, 26.2.17.
 _MILLS_SERIES = tuple(map(np.float32, (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.31938153, 0)))
-_SHARED_FEATURES = 20
+_SHARED_FEATURES = 20  # all have these, and two more for each name but the first
 
 
 class Schedule(NamedTuple):
@@ -258,9 +258,8 @@ def _blame(
         work[0, point], work[1, point] = np.inf, _ZERO
     for name in range(len(x)):
         for point in range(_BLOCK):
-            shares[name, point] = (x[name, point] + time * growth[name, point] - level) / total_vol[
-                name, point
-            ]
+            above = x[name, point] + time * growth[name, point] - level
+            shares[name, point] = above / total_vol[name, point]
             work[0, point] = min(work[0, point], shares[name, point])
     for name in range(len(x)):
         for point in range(_BLOCK):
@@ -362,9 +361,8 @@ def outline(inputs: Array, correlation: Array, schedule: Schedule, terms: NoteTe
             step = schedule.times[date] - (schedule.times[date - 1] if date else _ZERO)
             for name in range(names):
                 for point in range(_BLOCK):
-                    mean[name, point] = (mean[name, point] if date else x[name, point]) + step * growth[
-                        name, point
-                    ]
+                    start = mean[name, point] if date else x[name, point]
+                    mean[name, point] = start + step * growth[name, point]
                 for other in range(name + 1):
                     shared = step * correlation[name, other] * (_LOOSENED if other < name else _ONE)
                     for point in range(_BLOCK):
@@ -407,10 +405,8 @@ def outline(inputs: Array, correlation: Array, schedule: Schedule, terms: NoteTe
             found[20, point], found[21, point] = rate[point], schedule.times[0]
         for name in range(1, names):
             for point in range(_BLOCK):
-                found[20 + 2 * name, point], found[21 + 2 * name, point] = (
-                    calling[name, point],
-                    sinking[name, point],
-                )
+                found[20 + 2 * name, point] = calling[name, point]
+                found[21 + 2 * name, point] = sinking[name, point]
         for row in range(len(results)):
             for point in range(count):
                 results[row, offset + np.uint64(point)] = found[row, point]

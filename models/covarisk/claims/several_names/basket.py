@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from covarisk.claims.several_names.least_of import least_of
-from covarisk.claims.several_names.multi_name import LEAST_DEVIATION, Coordinates, MultiNameClaim, squashed
+from covarisk.claims.several_names.multi_name import (
+    LEAST_DEVIATION,
+    LOGISTIC,
+    Coordinates,
+    MultiNameClaim,
+    squashed,
+)
 from covarisk.core.arrays import Array
 from covarisk.dynamics.base import Conditions
 
@@ -28,8 +34,8 @@ def _around_strike(
 ) -> Coordinates:
     """For the payoff (sign · (long − short))⁺, given both forwards and the deviation of their log ratio."""
     z = np.log(long / short) / deviation
-    width, bend = deviation * 2 * long * short / (long + short), np.exp(-1.7 * np.abs(z))
-    baseline = np.maximum(sign * (long - short), 0) + width * np.log1p(bend) / 1.7  # the kink, rounded off
+    width, bend = deviation * 2 * long * short / (long + short), np.exp(-LOGISTIC * np.abs(z))
+    baseline = np.maximum(sign * (long - short), 0) + width * np.log1p(bend) / LOGISTIC  # the kink, rounded
     # The learnt part grows no faster than the payoff, and fades far out of the money.
     unit = (deviation * long if sign > 0 else width) / (1 + np.minimum(sign * z / 3, 0) ** 2)
     return Coordinates(np.column_stack([squashed(z, 3.0), np.sqrt(deviation), *more]), baseline, unit)

@@ -14,6 +14,7 @@ from covarisk.dynamics.correlated import Correlated
 from covarisk.dynamics.draws import Draws
 
 LEAST_DEVIATION = 1e-4  # keeps coordinates finite where nothing is random
+LOGISTIC = 1.7  # the slope of the logistic curve that is nearest to the normal one
 
 
 class Coordinates(NamedTuple):

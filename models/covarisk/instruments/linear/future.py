@@ -43,9 +43,8 @@ class Future(Position):
         return Lookup(((min(self.expiry, end), 1.0),))
 
     def advance(self, state: State, path: Path) -> tuple[State, Values]:
-        return state, path.price(self.expiry) - state[
-            "settled"
-        ] if path.start < self.expiry <= path.end else 0.0
+        expires = path.start < self.expiry <= path.end
+        return state, path.price(self.expiry) - state["settled"] if expires else 0.0
 
     def valuation(self, state: State, at: ContractView) -> Valuation:
         return Valuation(at.forward(self.expiry) - state["settled"] if at.date < self.expiry else 0.0)

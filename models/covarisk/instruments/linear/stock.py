@@ -25,9 +25,8 @@ class Stock(Position):
         return Lookup(((end, 1.0),))
 
     def advance(self, state: State, path: Path) -> tuple[State, Values]:
-        return {"shares": state["shares"] * path.reinvested()}, state["shares"] * sum(
-            path.dividends().values()
-        )
+        shares = state["shares"]
+        return {"shares": shares * path.reinvested()}, shares * sum(path.dividends().values())
 
     def valuation(self, state: State, at: ContractView) -> Valuation:
         return Valuation(state["shares"] * at.spot)

@@ -79,9 +79,9 @@ class Swap(FlowPosition):
             return []
         if self.accrued_rate is None or began > past.booked:
             return ["With no accrued_rate for this period, today's overnight rate is taken for its past days"]
-        return ["accrued_rate is from an earlier close, and is taken to hold at this one"] * (
-            past.booked < past.today
-        )
+        if past.booked < past.today:
+            return ["accrued_rate is from an earlier close, and is taken to hold at this one"]
+        return []
 
     def _fixed(self, begin: dt.date, end: dt.date) -> float:
         return self.fixed_rate * (end - begin).days / _DAYS_A_YEAR

@@ -29,6 +29,7 @@ from covarisk.scripts.machine import ALIVE, CASH, FIRST_VARIABLE, LARGEST, advan
 MOST_VARIABLES = 20
 _ALIVE = "is alive"  # in a state, where no variable can have this name
 _TRIAL_PATHS, _TRIAL_VOL = 64, 0.3  # enough to find the size of most payoffs
+_TRIAL_LEAD_DAYS = 30  # from the start of those paths to the first event, where no booking date says
 
 
 class Scripted(Position):
@@ -91,7 +92,7 @@ class Scripted(Position):
         return min(spots[0], 1.0)
 
     def _first_ordinal(self, dates: Sequence[dt.date]) -> int:
-        return (self.booked or after(dates[0], -30)).toordinal()
+        return (self.booked or after(dates[0], -_TRIAL_LEAD_DAYS)).toordinal()
 
     @property
     def _stated(self) -> State:
@@ -134,9 +135,8 @@ class Scripted(Position):
         eve = max(after(past.today, -1), past.booked)
         if not self._timetable.between(eve, past.today)[0]:
             return 0.0
-        return float(
-            self._rolled(self._rolled(self._stated, past.booked, eve, past)[0], eve, past.today, past)[1]
-        )
+        on_the_eve = self._rolled(self._stated, past.booked, eve, past)[0]
+        return float(self._rolled(on_the_eve, eve, past.today, past)[1])
 
     def assumptions(self, past: Past, at: ContractView) -> list[str]:
         found = [

@@ -27,11 +27,7 @@ _BARRIERS_A_PIECE = 3
 _FLOOR_MARGIN = 5  # floors are this many times the check's, which also looks between the barriers
 _BARRIER = 0.02  # the weight of each, where a quote that misses by its tolerance costs about 1
 _LONG_AFTER = 100  # at-the-money variances of the last expiry: a barrier there guards all later times
-_ROUGHNESS = (
-    1e-3,
-    1.0,
-    1.0,
-)  # of the first three derivatives: the first only settles a slope that no quote does
+_ROUGHNESS = 1e-3, 1.0, 1.0  # of the first three derivatives: the first only settles what no quote does
 _FIRST_TOLERANCE, _SHRINK = 0.3, 0.3  # in vol, and its ratio from one round to the next
 _MOST_STEPS, _MOST_HALVINGS = 25, 30  # in a round, and of a step
 _SETTLED = 1e-4  # a step that gains this share of the cost ends a round
@@ -132,10 +128,8 @@ class _Cost:
         width = np.sqrt(levels + k**2)
         usual = np.sqrt(levels) * width  # w's size there
         whole = np.sqrt(smoothing * np.diff(knots) / width * periods) / usual
-        earlier, current = (
-            np.concatenate([0 * whole, -whole / periods]),
-            np.concatenate([whole, whole / periods]),
-        )
+        earlier = np.concatenate([0 * whole, -whole / periods])
+        current = np.concatenate([whole, whole / periods])
         columns, weights = self.basis.stencils(k, np.arange(len(lives))[:, None], earlier, current)
         widths = np.tile(width.ravel(), 2)[:, None]
         rows = [np.sqrt(share) * widths**order * weights[order] for order, share in enumerate(_ROUGHNESS, 1)]

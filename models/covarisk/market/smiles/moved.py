@@ -25,9 +25,7 @@ class Aged:
 
     smile: Variances
     lives: tuple[float, ...]  # 0, and those of its expiries
-    quoted: tuple[
-        float, ...
-    ]  # the variance of the events up to each. Between them the smile spreads it evenly.
+    quoted: tuple[float, ...]  # the variance of the events up to each; between them the smile has it evenly
     elapsed: float  # years
     passed: float  # the variance of the events in them
 
@@ -36,9 +34,8 @@ class Aged:
         inside, to_expiry = np.interp([life, life + self.elapsed], self.lives, self.quoted)
         if order or inside > (1 - LEAST_ORDINARY_SHARE) * self.smile.variance(0.0, life):
             return variance
-        return np.maximum(variance - inside, LEAST_ORDINARY_SHARE * variance) + max(
-            to_expiry - self.passed, 0
-        )
+        ordinary = np.maximum(variance - inside, LEAST_ORDINARY_SHARE * variance)
+        return ordinary + max(to_expiry - self.passed, 0)
 
 
 @dataclass(frozen=True)

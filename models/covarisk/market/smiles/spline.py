@@ -13,16 +13,8 @@ from covarisk.core.arrays import Array
 LEAST_DENSITY = 0.002  # of Durrleman's g, which is 1 with no smile: local variance is divided by it
 LEAST_FORWARD_SHARE = 0.001  # of the lowest at-the-money variance
 _CHECKS_A_PIECE = 12
-_SHARES = (
-    0.002,
-    0.01,
-    0.04,
-    0.12,
-    0.3,
-    0.5,
-    0.7,
-    0.9,
-)  # of a period, at whose start w may grow many times over
+# Where between two expiries the density is checked. At the start, w may grow many times over.
+_SHARES = 0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.9
 _FARTHEST = 60.0  # in k
 _LATER_LIVES = 1.1, 1.3, 2.0, 5.0, 100.0  # as multiples of the last, to check what follows it
 _BENDS = 2.0 ** np.arange(-5, 3)  # where a wing may bend, in widths beyond the last quote

@@ -60,11 +60,9 @@ class NormalEquations:
     """The gradient of a sum of functions of stencils, and its banded Gauss-Newton Hessian."""
 
     def __init__(self, unknowns: int, knots: int) -> None:
-        self.gradient, self._band, self._fixed = (
-            np.zeros(unknowns),
-            np.zeros((unknowns, knots + _SPAN)),
-            knots,
-        )
+        self.gradient = np.zeros(unknowns)
+        self._band = np.zeros((unknowns, knots + _SPAN))
+        self._fixed = knots
 
     def add(self, stencils: Stencils, chain: Array, slopes: Array, bends: Array) -> None:
         """Terms f(x) with f′ `slopes` and f″ `bends`. `chain` is x's derivative in each order of w."""

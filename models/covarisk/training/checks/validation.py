@@ -19,7 +19,7 @@ from covarisk.surfaces.settings import TrainSettings
 from covarisk.training.fits.jobs import in_parallel
 from covarisk.training.fits.labels import Labeller, known_values
 
-_POOL = 1024
+_POOL = 1024  # scenarios, from which those that are labelled afresh are picked
 # Ranks in the pool: twelve across the body, then the worst tenth.
 _RANKS = np.r_[np.linspace(5, 880, 12), np.linspace(922, _POOL - 1, 12)].astype(int)
 TAIL = slice(12, None)

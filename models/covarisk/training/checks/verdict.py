@@ -17,6 +17,7 @@ _ROUNDING = 1e-5  # of the notional: an error that even a riskless book may have
 _MOST_CONTRACTS_LISTED = 200
 _CLOSER_LOOK = 16  # times the usual fresh paths: a quarter of their noise
 _WIDE_MISS = 10  # times the gate: noise this large would fail the closer look as well
+_SIGNIFICANT = 4  # times the noise that is expected: a larger error is not just that noise
 
 
 def checked_closely(
@@ -28,7 +29,7 @@ def checked_closely(
 ) -> Check:
     """A check, made again with more paths if their noise may be what fails it."""
     checked = check(book, settings, share, advance, part)
-    if too_noisy_to_judge(checked, settings):
+    if _too_noisy_to_judge(checked, settings):
         return check(book, settings, _CLOSER_LOOK, lambda _: advance(1.0), part)
     return checked
 
@@ -37,27 +38,29 @@ def report_on(
     here: Check, corners: Sequence[Check], settings: TrainSettings
 ) -> tuple[Report, dict[str, Misfit]]:
     """The report, and each contract's error beyond what its replicates show."""
-    fitted = here.part or [one for one in here.book.fitted if one.is_learnt]
-    losses = [one.loss(*later, replicates=True) for one, later in zip(fitted, here.valuations, strict=True)]
+    learnt = here.part or [fitted for fitted in here.book.fitted if fitted.is_learnt]
+    at_horizon = zip(learnt, here.valuations, strict=True)
+    losses = [fitted.loss(valuation, cash, replicates=True) for fitted, (valuation, cash) in at_horizon]
     errors = [loss[0] - fresh.mean(0) for loss, fresh in zip(losses, here.fresh, strict=True)]
     departures = np.zeros((REPLICATES, len(here.fitted)))
-    for each, loss in zip(fitted, losses, strict=True):
-        departures += each.holding.units * (loss[1:] - loss[0]) if len(loss) > 1 else 0.0
+    for fitted, loss in zip(learnt, losses, strict=True):
+        departures += fitted.holding.units * (loss[1:] - loss[0]) if len(loss) > 1 else 0.0
     expected = math.hypot(here.label_noise, rms(departures) / math.sqrt(REPLICATES - 1))
-    unexplained = rms(here.errors) > 4 * expected
+    unexplained = rms(here.errors) > _SIGNIFICANT * expected
 
     misfits, contracts = {}, []
-    for each, loss, error, fresh in zip(fitted, losses, errors, here.fresh, strict=True):
+    for fitted, loss, error, fresh in zip(learnt, losses, errors, here.fresh, strict=True):
+        key = fitted.holding.key
         if unexplained or len(loss) == 1:
             noise = np.var(fresh[0] - fresh[1]) / 4
-            misfits[each.holding.key] = Misfit(float(error.mean()), math.sqrt(max(error.var() - noise, 0)))
-        if of_steps := step_bias(each.holding, settings.seed or 0, settings.inner_paths):
-            misfits[each.holding.key] = misfits.get(each.holding.key, Misfit())._replace(step_bias=of_steps)
-        money = each.holding.units * error
-        payoffs = sum(sheet.payoffs for sheet in each.horizon_sheets.values())
+            misfits[key] = Misfit(float(error.mean()), math.sqrt(max(error.var() - noise, 0)))
+        if of_steps := step_bias(fitted.holding, settings.seed or 0, settings.inner_paths):
+            misfits[key] = misfits.get(key, Misfit())._replace(step_bias=of_steps)
+        money = fitted.holding.units * error
+        payoffs = sum(sheet.payoffs for sheet in fitted.horizon_sheets.values())
         contracts.append(
             ContractError(
-                position=each.holding.label,
+                position=fitted.holding.label,
                 largest_error=float(np.abs(money).max()),
                 tail_error=rms(money[TAIL]),
                 payoffs=payoffs,
@@ -90,11 +93,11 @@ def verdict(
     )
 
 
-def too_noisy_to_judge(check: Check, settings: TrainSettings) -> bool:
+def _too_noisy_to_judge(check: Check, settings: TrainSettings) -> bool:
     """Whether the fresh labels' own noise may be what fails the gate, and no budget forbids more of them."""
     allowed = _allowed(check, settings)
     # Two halves of labels can agree by chance, so all but a wide miss gets a closer look.
-    doubtful = max(4 * check.label_noise, _WIDE_MISS * allowed) if check.label_noise else 0.0
+    doubtful = max(_SIGNIFICANT * check.label_noise, _WIDE_MISS * allowed) if check.label_noise else 0.0
     return not settings.inner_paths and allowed < check.tail_error < doubtful
 
 

@@ -17,12 +17,10 @@ from covarisk.surfaces.sheet import REPLICATES, SheetPlan
 from covarisk.training.fits.labels import Labeller
 
 _LARGEST_LABEL = 1e30  # labels are stored in float32
+_ONE_NODE = 99  # as nodes that an axis gives up: all but one
 # From fine to coarse: the gap between knots in total vols, and how many nodes each axis gives up.
-_LEVELS = ((0.25, 0), (0.35, 0), (0.5, 1), (0.8, 2), (1.5, 3), (6.0, 99))
-_NO_CARRY_KNOTS, _ONE_NODE = (
-    3,
-    99,
-)  # nodes given up by the levels too coarse for extra knots, and for any axis
+_LEVELS = ((0.25, 0), (0.35, 0), (0.5, 1), (0.8, 2), (1.5, 3), (6.0, _ONE_NODE))
+_NO_CARRY_KNOTS = 3  # a level that gives up this many nodes is too coarse for further knots under carry
 # A finer level pays only while label noise is small. The first three need a claim's usual paths over these;
 # the rest are last resorts, and need only so many paths.
 _PATH_DIVISORS, _LAST_RESORT_PATHS = (4, 8, 12), (8, 2, 0)

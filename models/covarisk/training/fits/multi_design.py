@@ -106,6 +106,7 @@ class Region:
         width = None
         if not plan.for_today:
             width = np.where(random.random(len(groups)) < _FAR_SHARE, _FAR_WIDTH, _WIDTH)
+            # A tenth of independence, as scenarios of a history or an upload have another correlation.
             values, vectors = np.linalg.eigh(0.9 * correlations + 0.1 * np.eye(len(self.correlation)))
             points = self._scenarios(
                 close, (vectors * np.sqrt(values)[:, None])[groups], width, leaders, random

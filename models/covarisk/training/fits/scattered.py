@@ -27,6 +27,8 @@ from covarisk.training.fits.labels import Labeller, pointwise
 
 _DEFAULT_POINTS, _MOST_POINTS = 1024, 2048
 _ANCHORS = 4  # of a sheet's design points: a pair past each end, for the payoff's asymptotes
+_ANCHOR_GAP = 0.5  # in log price, within a pair
+_PATH_DIVISOR = 16  # of a claim's usual paths: no two points share theirs, so the smoother averages the noise
 
 
 def wants_scattered(settings: TrainSettings) -> bool:
@@ -73,7 +75,7 @@ class ScatteredJob:
         middle = np.full((2, cube.shape[1]), 0.5)
         middle[:, 0] = 0, 1
         ends, conditions = chart.from_cube(middle)
-        further = ends + np.array([-0.5, 0.5])
+        further = ends + np.array([-_ANCHOR_GAP, _ANCHOR_GAP])
         (near, spent), (far, _) = (self._labels(at, conditions, key) for at in (ends, further))
         below, above = (far - near) / (np.exp(further) - np.exp(ends))
         return cube, labels / size_at(x), (float(below), float(above)), payoffs + 2 * spent
@@ -133,7 +135,7 @@ def tuned_jobs(
 def _drafts(plans: Sequence[SheetPlan], settings: TrainSettings) -> list[ScatteredJob]:
     """One contract's horizon sheets share its m points, and today's get as many again."""
     sheets = max(sum(plan.for_today == side for plan in plans) for side in (True, False))
-    paths = max(plan.claim.default_paths(plan.dynamics) for plan in plans) // 16
+    paths = max(plan.claim.default_paths(plan.dynamics) for plan in plans) // _PATH_DIVISOR
     points, paths = allocate(settings, Allocation(sheets * _DEFAULT_POINTS, paths), sheets * _MOST_POINTS)
     later = {type(plan.claim): plan for plan in plans if not plan.for_today}
     return [

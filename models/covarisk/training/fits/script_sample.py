@@ -43,10 +43,8 @@ class ScriptSample(NamedTuple):
             return (x[:, rows], conditions) if len(x) == 1 else (x[rows], conditions.take(rows))
 
         kept_x, kept_conditions = part(kept := np.concatenate(groups))
-        labels, payoffs = (
-            claim.formula(kept_x, leg.dynamics, kept_conditions) if pricing == "auto" else None,
-            0,
-        )
+        labels = claim.formula(kept_x, leg.dynamics, kept_conditions) if pricing == "auto" else None
+        payoffs = 0
         if labels is None:
             simulate = partial(Labeller(key, "labels", plan.symbols).simulate, claim, leg.dynamics)
             labels = np.concatenate(
@@ -72,10 +70,8 @@ class ScriptSample(NamedTuple):
             sheet.frame.features(self.claim, self.inputs)
         )
         shares = self.trust**2 / np.sum(self.trust**2)
-        by_group, by_point = (
-            np.sum(np.bincount(self.groups, shares * misses) ** 2),
-            np.sum((shares * misses) ** 2),
-        )
+        by_group = np.sum(np.bincount(self.groups, shares * misses) ** 2)
+        by_point = np.sum((shares * misses) ** 2)
         return math.sqrt(by_group + by_point * (1 / _TAIL_SHARE - 1))
 
 

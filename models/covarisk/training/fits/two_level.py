@@ -27,6 +27,7 @@ from covarisk.training.fits.jobs import in_parallel
 from covarisk.training.fits.labels import Labeller, known_values, pointwise
 
 _SCENARIOS_A_TASK = 2048
+_TODAY_MULTIPLE = 32  # of a claim's usual paths: the error of today's value is in every loss
 
 
 class TwoLevelSample(NamedTuple):
@@ -120,7 +121,7 @@ def _values_today(pricing: Pricing, seed: int, payoffs: int, holdings: Sequence[
         labeller, labels = Labeller(seed, "today", holding.position.symbols), []
         for leg in valuation.legs:
             known = known_values(leg, pricing)
-            paths = min(payoffs, 32 * leg.claim.default_paths(leg.dynamics))
+            paths = min(payoffs, _TODAY_MULTIPLE * leg.claim.default_paths(leg.dynamics))
             labels.append(labeller.leg_replicates(leg, paths, 1)[0] if known is None else known)
         values.append(float(np.ravel(valuation.total(labels))[0]))
     return values
