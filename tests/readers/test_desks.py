@@ -12,7 +12,7 @@ from covarisk.market.closes import Closes
 from covarisk.readers.positions.at_market.fitting import fitted
 from covarisk.readers.positions.at_market.marks import beside_marks
 from covarisk.readers.positions.position_file import PositionFile
-from covarisk.readers.positions.read import is_positions
+from covarisk.readers.positions.sniff import is_positions
 from covarisk.readers.tables.source import Source
 from tests.readers.files import text_file, workbook
 from tests.readers.test_brokers import WITH_MARKS, WITHOUT_MARKS

@@ -55,13 +55,11 @@ def book_measures(
         shared = shared_scenarios([book], clock, source)
         members = Members(shared, clock.query)
         outcome = _run(members, clock, law_error=True)
-    warnings, figures = (
-        _thin_tail_warnings(shared.model, query.beta) + members.warnings,
-        _figures(outcome.readings),
-    )
+    warnings = _thin_tail_warnings(shared.model, query.beta) + members.warnings
+    figures = _figures(outcome.readings)
     if query.alpha not in (query.beta, Query().alpha):
         warnings.append(f"With no given book alpha is not used: var and es are at beta, {query.beta:g}.")
-    of_law = law_errors(outcome.law_runs, lambda each, _: _figures(each), figures)
+    of_law = law_errors(outcome.law_runs, lambda readings, _: _figures(readings), figures)
     answer = BookMeasuresAnswer(
         **{
             name: Figure(value=value, standard_error=math.sqrt(variance), law_error=of_law[name])
@@ -113,11 +111,8 @@ def _figures(readings: Readings) -> dict[str, Quantile]:
 def _thin_tail_warnings(model: ScenarioModel, level: float) -> list[str]:
     if not (isinstance(model, UploadedRows) or (isinstance(model, Bootstrap) and model.steps == 1)):
         return []
-    if (
-        beyond := round(
-            (rows := len(model.periods) if isinstance(model, Replay) else model.rows) * (1 - level), 6
-        )
-    ) >= _THIN_TAIL:
+    rows = len(model.periods) if isinstance(model, Replay) else model.rows
+    if (beyond := round(rows * (1 - level), 6)) >= _THIN_TAIL:
         return []
     return [
         f"The tail holds only {beyond:g} of the {rows} rows or days, so es may miss rarer losses, "

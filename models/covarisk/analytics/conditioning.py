@@ -21,6 +21,8 @@ from covarisk.estimators.window import (
 )
 
 MEDIAN = 0.5
+# A deviation counts as at most so many times that of the losses clipped to these levels, found on a few.
+_MOST_OVER_CLIPPED, _CLIPPED_AT, _CLIPPING_SAMPLE = 3, (0.002, 0.998), 2000
 
 
 def settled_losses(shared: RoundedLosses, sample: Sample) -> Array:
@@ -31,9 +33,9 @@ def settled_losses(shared: RoundedLosses, sample: Sample) -> Array:
 
 def deviation(losses: Array, weights: Array) -> float:
     """The scale that `tolerance` is judged on. A few outliers must not make any error look small."""
-    low, high = np.quantile(losses[:: max(len(losses) // 2000, 1)], [0.002, 0.998])
+    low, high = np.quantile(losses[:: max(len(losses) // _CLIPPING_SAMPLE, 1)], _CLIPPED_AT)
     whole = _clipped_deviation(losses, weights, -math.inf, math.inf)
-    return min(whole, 3 * _clipped_deviation(losses, weights, low, high) or math.inf)
+    return min(whole, _MOST_OVER_CLIPPED * _clipped_deviation(losses, weights, low, high) or math.inf)
 
 
 @kernel
@@ -90,7 +92,7 @@ def covar_and_delta(
     covar = chosen_rows(ladder, in_tail)
     if is_calm:
         return covar, Estimates(*np.zeros_like(covar))
-    stressed, calm = (chosen_rows(each, in_tail, kinked=True) for each in (ladder, median_ladder))
+    stressed, calm = (chosen_rows(rungs, in_tail, kinked=True) for rungs in (ladder, median_ladder))
     return covar, Estimates(stressed.values - calm.values, stressed.variances + calm.variances)
 
 

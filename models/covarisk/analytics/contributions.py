@@ -31,10 +31,9 @@ from covarisk.market.market import Market
 
 _TOTAL_SHARE = 0.3  # of the time; the rest draws as many scenarios again, and values each contract
 _TOTAL_SHARE_OF_A_GROUP = 0.2  # its members' shares of VaR draw as many once more
-_MOST_FOR_MEMBERS = (
-    2**18
-)  # scenarios, unless the levels need more: shares are then known to about 0.2% of VaR
-_SECONDS_A_CONTRACT = 3e-4
+# Scenarios, unless the levels need more: shares are then known to about 0.2% of VaR.
+_MOST_FOR_MEMBERS = 2**18
+_SECONDS_A_CONTRACT = 3e-4  # of CPU, to value one in the scenarios that are kept
 _EXACT = 1e-9  # of a contract's mean, as its error: where all are exact, they share what rounding leaves
 _ATOM = (
     "The portfolio loses its covar, to within rounding, in a whole range of scenarios; "
@@ -177,7 +176,9 @@ def _positions(book: Book, shares: _Shares) -> list[PositionContribution]:
     rows, first = [], 0
     for path, leaf in book.leaves():
         portfolio = leaf.ledger.portfolio
-        contracts = {place: row for row, one in enumerate(leaf.fitted, first) for place in one.holding.places}
+        contracts = {
+            place: row for row, fitted in enumerate(leaf.fitted, first) for place in fitted.holding.places
+        }
         first += len(leaf.fitted)
         for place, (name, position) in enumerate(zip(portfolio.ids(), portfolio.positions, strict=True)):
             value, error = (
@@ -197,9 +198,9 @@ def _members(book: Book, shares: _Shares, of_var: Sequence[MemberShares]) -> lis
         units = np.array([fitted.holding.units for fitted in member.fitted])
         value, error = shares.of(list(range(first, first + len(units))), units)
         first, figures = first + len(units), {}
-        if own := by_name.get(name):
-            figures = {"var": own.var.value, "var_standard_error": own.var.standard_error}
-            figures |= {"es": own.es.value, "es_standard_error": own.es.standard_error}
+        if of_member := by_name.get(name):
+            figures = {"var": of_member.var.value, "var_standard_error": of_member.var.standard_error}
+            figures |= {"es": of_member.es.value, "es_standard_error": of_member.es.standard_error}
         rows.append(MemberContribution(id=name, contribution=value, standard_error=error, **figures))
     return rows
 
@@ -244,10 +245,8 @@ def _causes(
     for place, (factor_class, factor) in enumerate(parts):
         by_class[factor_class].append(place)
         if factor:
-            (value, error), (move, move_error) = (
-                shares.of([place], np.ones(1)),
-                _mean_move(book.ledger.market, near, factor),
-            )
+            value, error = shares.of([place], np.ones(1))
+            move, move_error = _mean_move(book.ledger.market, near, factor)
             factors.append(
                 FactorContribution(
                     id=factor.id,

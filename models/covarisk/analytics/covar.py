@@ -35,6 +35,10 @@ from covarisk.estimators.window import (
     windows_of,
 )
 
+_SECONDS_A_BOOK = 0.002  # of CPU after the run, to find model errors and answer
+_WAVE = 2**17  # scenarios that batching holds at once
+_FREEDOM_A_TAIL_SCENARIO = 1.5  # where few lie beyond both levels, they limit the error's precision
+
 
 def covar(
     portfolio: Book,
@@ -71,7 +75,7 @@ def covar_of_pairs(books: Sequence[Book], clock: Clock, source: ScenarioSource =
                 proposal,
                 PairStatistic(shared, query, proposal.worth),
                 clock,
-                spare=0.002 * len(books),
+                spare=_SECONDS_A_BOOK * len(books),
             )
         else:
             outcome = batched(shared, clock)
@@ -125,7 +129,7 @@ def batched(shared: RoundedLosses, clock: Clock) -> Outcome:
     stop_at = clock.deadline - after_batching(clock.slowdown())
     with workers() as pool:
         while chunks.count < batches * size:
-            wave = min(batches * size, chunks.count + 2**17)
+            wave = min(batches * size, chunks.count + _WAVE)
             left += chunks.up_to(pool, wave, lambda: stop_at)
             if chunks.count < wave:
                 raise DeadlineError(
@@ -176,10 +180,8 @@ def _answer(
     shared: SharedScenarios, probe: Probe, pair: int, outcome: Outcome, clock: Clock, worth: float
 ) -> CovarAnswer:
     query, readings = clock.query, outcome.readings[pair]
-    (value, variance), given_var = (
-        covar_of(readings, outcome.scenarios * worth, query),
-        readings.figure("given_var"),
-    )
+    value, variance = covar_of(readings, outcome.scenarios * worth, query)
+    given_var = readings.figure("given_var")
     if not math.isfinite(value + variance):
         raise clock.refuse(2 * outcome.scenarios)
     sampling = Variance(variance, sampling_freedom(outcome.scenarios, query, source_freedom(shared)))
@@ -191,7 +193,7 @@ def _answer(
         interval=interval(value, [sampling, surfaces]),
         standard_error=math.sqrt(variance),
         model_error=math.sqrt(surfaces.value),
-        law_error=law_error(outcome.law_runs, lambda each, count: covar_of(each[pair], count, query)),
+        law_error=law_error(outcome.law_runs, lambda of_run, count: covar_of(of_run[pair], count, query)),
         given_var=given_var.value,
         given_var_standard_error=math.sqrt(given_var.variance),
         **run_details(shared, outcome, clock, warnings, slice(2 * pair, 2 * pair + 2)),
@@ -201,7 +203,7 @@ def _answer(
 def sampling_freedom(scenarios: int, query: Query, of_source: float = math.inf) -> float:
     """The degrees of freedom of a CoVaR's standard error."""
     in_tail = scenarios * (1 - query.alpha) * (1 - query.beta)
-    return max(min(scenarios / BLOCK - 1, 1.5 * in_tail, of_source), 2)
+    return max(min(scenarios / BLOCK - 1, _FREEDOM_A_TAIL_SCENARIO * in_tail, of_source), 2)
 
 
 def estimator_warnings(query: Query) -> list[str]:

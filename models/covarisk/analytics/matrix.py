@@ -41,6 +41,8 @@ MOST_BOOKS = 100
 _MOST_TO_SEARCH = 512
 _FEWEST_FOR_MEDIAN = 2**14
 _MOST_NEEDED_LOSSES = 5 * 10**6  # books × scenarios needed; a run holds some tens of times as many
+_COST_A_BOOK, _COST_A_CELL = 0.5, 0.025  # of measuring one CoVaR: to rank a book, and to read a pair
+_SECONDS_A_CELL = 2e-5  # of CPU after the run, to choose its windows and answer
 
 Grid = list[list[float]]
 
@@ -92,7 +94,7 @@ def matrix(
         follows_market = len(books) > 2 and shared.dimensions > _MOST_TO_SEARCH
         proposal = learn(shared, clock.seed, None if follows_market else 0, statistic.interest)
         clock.keep_time()
-        outcome = run_books(shared, proposal, statistic, clock, spare=2e-5 * len(books) ** 2)
+        outcome = run_books(shared, proposal, statistic, clock, spare=_SECONDS_A_CELL * len(books) ** 2)
     readings, var = outcome.readings, outcome.readings.figures["var"]
     covar, delta = statistic.figures(readings, outcome.scenarios)
     if not np.isfinite([covar, delta]).all():
@@ -100,8 +102,8 @@ def matrix(
     warnings = _warnings(list(books), readings)
     of_law = {}
     if runs := outcome.law_runs:
-        of_law["law_error"] = runs.errors(lambda each, count: statistic.figures(each, count)[0])
-        of_law["var_law_error"] = runs.errors(lambda each, _: each.figures["var"])
+        of_law["law_error"] = runs.errors(lambda of_run, count: statistic.figures(of_run, count)[0])
+        of_law["var_law_error"] = runs.errors(lambda of_run, _: of_run.figures["var"])
     return MatrixAnswer(
         **{name: errors.tolist() for name, errors in of_law.items() if np.isfinite(errors).all()},
         portfolios=list(books),
@@ -133,7 +135,7 @@ class _MatrixStatistic:
 
     def __init__(self, shared: SharedScenarios, query: Query) -> None:
         self._shared, self._query, self._size = shared, query, len(shared.books)
-        self.cost = self._size * (0.5 + 0.025 * self._size)
+        self.cost = self._size * (_COST_A_BOOK + _COST_A_CELL * self._size)
 
     def interest(self, pilot: Sample) -> Array:
         interest: Array = np.sum(
@@ -166,8 +168,8 @@ class _MatrixStatistic:
             covar[:, :, given], delta[:, :, given] = covar_and_delta(
                 row.figures["ladder"], row.figures["median_ladder"], *terms
             )
-            own = slice(given, given + 1)  # its quantiles themselves, as ladders of one rung
-            covar[:, own, given], delta[:, own, given] = covar_and_delta(
+            diagonal = slice(given, given + 1)  # its quantiles themselves, as ladders of one rung
+            covar[:, diagonal, given], delta[:, diagonal, given] = covar_and_delta(
                 row.figures["given_var"], row.figures["median"], *terms
             )
             if row.fact("riskless") == 1:

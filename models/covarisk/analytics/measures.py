@@ -42,6 +42,11 @@ from covarisk.estimators.tails import Tail, shortfall
 from covarisk.estimators.window import Quantile, Ranked, doubt_if_flat
 
 _DIRECT = ("given_var", "var", "es", "covar_tail", "coes", "mes")  # the measures that need no ladder
+_COST = 4.0  # of measuring all eight, against one CoVaR
+_SPARE_SECONDS = 0.008  # of CPU after the run, to find the model error and answer
+# What a scenario is worth to the proposal, against one in CoVaR's window: in B's own tail, in A's tail, and
+# among B's worst within A's. The last are rare, so theirs is divided by their share.
+_IN_OWN_TAIL, _IN_GIVEN_TAIL, _IN_BOTH_TAILS = 0.01, 0.1, 0.3
 
 
 class MeasuresAnswer(RunDetails):
@@ -107,7 +112,7 @@ def _measures(shared: SharedScenarios, clock: Clock, plot: bool) -> MeasuresAnsw
     clock.keep_time()
     probe = Probe(shared, Chunks(shared, proposal, clock.seed))
     points = plain_losses(shared, clock.seed) if plot else None
-    outcome = run_books(members.shared, proposal, statistic, clock, spare=0.008)
+    outcome = run_books(members.shared, proposal, statistic, clock, spare=_SPARE_SECONDS)
     if statistic.imprecision(outcome.readings, outcome.scenarios) == math.inf:
         raise clock.refuse(2 * outcome.scenarios)
 
@@ -148,7 +153,7 @@ class MeasuresStatistic:
         self, shared: RoundedLosses, query: Query, plot: bool = False, members: Members | None = None
     ) -> None:
         self._shared, self._query, self._plot = shared, query, plot
-        self._members, self.cost = members, 4.0 + (members.cost if members else 0)
+        self._members, self.cost = members, _COST + (members.cost if members else 0)
 
     def interest(self, pilot: Sample) -> Array:
         """The windows, A's tail, the worst of B within it, and B's own tail."""
@@ -161,8 +166,10 @@ class MeasuresStatistic:
 
         everywhere = np.ones(len(a), bool)
         tail = worst(a, everywhere, 1 - alpha)
-        interest: Array = conditioning_interest(pilot, 0, alpha) + 0.01 * worst(b, everywhere, 1 - beta)
-        interest += 0.1 * tail + 0.3 / (1 - beta) * worst(b, tail, 2 * (1 - beta))
+        interest: Array = conditioning_interest(pilot, 0, alpha) + _IN_OWN_TAIL * worst(
+            b, everywhere, 1 - beta
+        )
+        interest += _IN_GIVEN_TAIL * tail + _IN_BOTH_TAILS / (1 - beta) * worst(b, tail, 2 * (1 - beta))
         return interest
 
     def measure(self, sample: Sample) -> Readings:
@@ -192,7 +199,7 @@ class MeasuresStatistic:
         figures = {name: readings.figure(name) for name in _DIRECT}
         ladders = readings.figures["ladder"], readings.figures["median_ladder"]
         both = covar_and_delta(*ladders, readings.fact("calm") == 1, count, self._query)
-        figures["covar"], figures["delta_covar"] = (Quantile(*np.ravel(each).tolist()) for each in both)
+        figures["covar"], figures["delta_covar"] = (Quantile(*np.ravel(figure).tolist()) for figure in both)
         if readings.fact("riskless") == 1:
             figures["covar"] = figures["covar_tail"] = figures["var"]
         return figures

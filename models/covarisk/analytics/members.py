@@ -64,9 +64,11 @@ class Members:
         columns = [
             [
                 Figure(value=value, standard_error=math.sqrt(variance))
-                for value, variance in np.transpose(adding_up(own, readings.figure(name).value)).tolist()
+                for value, variance in np.transpose(
+                    adding_up(estimates, readings.figure(name).value)
+                ).tolist()
             ]
-            for name, own in shares.items()
+            for name, estimates in shares.items()
         ]
         return [
             MemberShares(id=name, var=var, es=es) for name, var, es in zip(self.names, *columns, strict=True)

@@ -11,7 +11,8 @@ from covarisk.engine.chunks import Chunks
 from covarisk.engine.shared import SharedScenarios
 from covarisk.surfaces.sheet import REPLICATES
 
-_PROBE, _NEAR_VAR, _NEAR_BOTH = 1024, 192, 32  # scenarios
+# Scenarios: those drawn, those of them nearest to A's VaR, and those of these nearest to CoVaR too.
+_PROBE, _NEAR_VAR, _NEAR_BOTH = 1024, 192, 32
 
 
 class Variance(NamedTuple):
@@ -58,7 +59,9 @@ class Probe:
                 misfit += tie_break.doubt**2 * float(self.losses[book].var())
         if not tie_break:
             misfit += flat_doubt**2
-        return total([*(Variance(each, REPLICATES - 1) for each in by_name.tolist()), Variance(misfit)])
+        return total(
+            [*(Variance(variance, REPLICATES - 1) for variance in by_name.tolist()), Variance(misfit)]
+        )
 
 
 def _slope(given: Array, losses: Array, given_var: float) -> float:

@@ -15,7 +15,7 @@ from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.quantiles import upper_quantiles
 
 LAW_LEVELS = np.linspace(0.0025, 0.9975, 200)
-_POINTS, _BINS = 600, 30
+PLOTTED_SCENARIOS, _BINS = 600, 30
 
 
 class LossPlot(Frozen):
@@ -30,8 +30,8 @@ class LossPlot(Frozen):
 def plain_losses(shared: SharedScenarios, seed: int) -> Array:
     """Unweighted joint losses [books, points]."""
     chunks = Chunks(shared, Proposal(), stream(seed, "plot"))
-    latent, _, random = chunks.latent(0, 2 ** math.ceil(math.log2(_POINTS)))
-    return shared.losses(latent, random)[0][:, :_POINTS]
+    latent, _, random = chunks.latent(0, 2 ** math.ceil(math.log2(PLOTTED_SCENARIOS)))
+    return shared.losses(latent, random)[0][:, :PLOTTED_SCENARIOS]
 
 
 def conditional_law(given: Conditioning, losses: Array) -> Array:

@@ -104,9 +104,8 @@ def _changed_leaf(
     for place, position in enumerate(ledger.portfolio.positions):
         update: dict[str, Any] = {"booked": holdings[place].booked}
         if position.own_vol is not None and position.last_day > market.as_of:
-            update["vol"] = float(
-                holdings[place].view(market.as_of, levels).vol()
-            )  # it moves with the market's
+            # Its own vol moves with the market's.
+            update["vol"] = float(holdings[place].view(market.as_of, levels).vol())
         positions.append(position.model_copy(update=update))
     portfolio = Portfolio.parse(ledger.portfolio.model_copy(update={"positions": (*positions, *trades)}))
     origin = book.model.origin._replace(bookings=Bookings(()))  # the new trades inherit no booking date

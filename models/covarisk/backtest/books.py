@@ -54,10 +54,8 @@ class RolledBooks:
         )
         self.horizon = Horizon(today.as_of, after(today.as_of, days), tuple(ends))
         self._notes = notes if today.fx or today.curves else []
-        self._implied, self._terms = (
-            implied,
-            terms.model_copy(update={"base": today.currency, "rate": today.rate}),
-        )
+        self._implied = implied
+        self._terms = terms.model_copy(update={"base": today.currency, "rate": today.rate})
         # At today's tenors throughout, so that every day's market has the same factors.
         history = of_factors(history, today.currency, today.drivers(), dt.date.min, self._notes)
         self.history = dataclasses.replace(
@@ -66,13 +64,13 @@ class RolledBooks:
         )
         with_a_past = {
             symbol
-            for each in portfolios
-            for one in each.positions
-            if one.booked or "past_fixings" in one.living_fields
-            for symbol in one.symbols
+            for portfolio in portfolios
+            for position in portfolio.positions
+            if position.booked or "past_fixings" in position.living_fields
+            for symbol in position.symbols
         }
         self._closes = history.select(with_a_past).until(self._today.as_of).closes()
-        self._portfolios = [_on_plain_vols(each, self._today.as_of) for each in portfolios]
+        self._portfolios = [_on_plain_vols(portfolio, self._today.as_of) for portfolio in portfolios]
         self._training = TrainSettings(horizon_days=days, cover=_COVER, seed=seed)
         self._linear: dict[int, Book] = {}  # with no options, so that no volatility changes them
         self._models: dict[int, Model] = {}
@@ -107,10 +105,10 @@ class RolledBooks:
         ]
         options = {
             symbol
-            for each in self._portfolios
-            for one in each.positions
-            if one.has_claims
-            for symbol in one.symbols
+            for portfolio in self._portfolios
+            for position in portfolio.positions
+            if position.has_claims
+            for symbol in position.symbols
         }
         if frozen := sorted(options - set(self._implied.symbols if self._implied else ())):
             notes.append(
@@ -133,7 +131,7 @@ class RolledBooks:
             )
         market = market.with_levels({factor: self._today.level(factor) for factor in market.drivers()})
         parts = {
-            part: {name: self._as_tested(name, one) for name, one in members.items()}
+            part: {name: self._as_tested(name, asset) for name, asset in members.items()}
             for part in ("underlyings", "fx")
             if (members := getattr(market, part))
         }
@@ -175,6 +173,7 @@ def _on_plain_vols(portfolio: Portfolio, as_of: dt.date) -> Portfolio:
             f"expired by {as_of}, so with no maturity to keep: {listed(ended)}. Set an earlier as_of"
         )
     positions = [
-        one if one.own_vol is None else one.model_copy(update={"vol": None}) for one in portfolio.positions
+        position if position.own_vol is None else position.model_copy(update={"vol": None})
+        for position in portfolio.positions
     ]
     return portfolio.model_copy(update={"positions": tuple(positions)})

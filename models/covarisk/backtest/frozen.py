@@ -88,7 +88,8 @@ class _Carrier:
         prices, splits = (
             whole
             | {
-                old: whole.get(old, {}) | {day: one for day, one in whole[new].items() if day > market.as_of}
+                old: whole.get(old, {})
+                | {day: value for day, value in whole[new].items() if day > market.as_of}
                 for old, new in self._names.items()
                 if new in whole
             }
@@ -132,7 +133,9 @@ class _Carrier:
         state, cash = position.advance(holding.state, path)
         if path.unseen:
             self._unseen.append(f"{holding.label} from {min(path.unseen)}")
-        shares = tuple(one * past.split_ratio(market.as_of, name) for name, one in enumerate(holding.shares))
+        shares = tuple(
+            held * past.split_ratio(market.as_of, name) for name, held in enumerate(holding.shares)
+        )
         later = replace(holding, market=market, currency=currency, shares=shares, state=state)
         later.due = float(cash * later.at_close.view.fx(currency))
         if position.last_day <= market.as_of:

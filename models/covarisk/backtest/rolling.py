@@ -5,7 +5,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -36,7 +36,7 @@ from covarisk.scenarios.models import Gaussian, ScenarioModel, StudentT
 
 ModelName = Literal["gaussian", "student_t", "historical", "filtered"]
 
-_FEWEST_PAST_DAYS, _USUAL_PAST_DAYS = 60, 250
+_FEWEST_PAST_DAYS, _USUAL_PAST_DAYS = 60, 250  # of returns before the first forecast
 
 
 class BacktestSettings(Frozen):
@@ -81,6 +81,15 @@ class Backtest:
     notes: list[str]
 
 
+class _DayForecast(NamedTuple):
+    """One day of `Forecasts`."""
+
+    var: tuple[float, float]
+    given_var: float
+    covar_tail: float
+    es: tuple[float, float]
+
+
 def backtest(
     history: PriceHistory,
     portfolio: Portfolio,
@@ -111,9 +120,11 @@ def backtests(
     needed = max(scenarios_needed(settings.alpha, settings.beta), scenarios_needed(0, settings.level))
     if settings.scenarios < needed:
         raise InputError(f"scenarios: {settings.scenarios} are too few for these levels; {needed} are needed")
-    if not any(each.positions for each in portfolios):
+    if not any(portfolio.positions for portfolio in portfolios):
         raise InputError("both books are empty")
-    priced = sorted({symbol for each in portfolios for symbol in each.symbols if kind_of(symbol) == "closes"})
+    priced = sorted(
+        {symbol for portfolio in portfolios for symbol in portfolio.symbols if kind_of(symbol) == "closes"}
+    )
     held = history.select([*priced, *history.symbols_of("curves", "fx")])
     terms = CalibrationTerms.parse(settings.model_dump(include=set(CalibrationTerms.model_fields)))
     rolled = RolledBooks(held, implied, portfolios, terms, settings.trading_days, settings.seed)
@@ -122,14 +133,15 @@ def backtests(
     dates, names = past.dates.tolist(), list(dict.fromkeys(settings.models))
     span = _span(dates, settings)
     models = _Models(history.with_implied(implied), past, rolled.horizon, settings.dof)
-    losses, figures = np.empty((len(portfolios), len(span))), np.empty((len(names), len(pairs), 6, len(span)))
+    losses = np.empty((len(portfolios), len(span)))
+    forecasts = {name: list[list[_DayForecast]]() for name in names}  # by day, then by pair
     with serial_blas():
         for place, day in enumerate(span):
             eve, key = past.eves[day].item(), stream(settings.seed, dates[day].isoformat())
             books = rolled.books_on(eve)
-            for row, name in enumerate(names):
+            for name in names:
                 shared = SharedScenarios(books, models.on(eve, name, books, key))
-                figures[row, ..., place] = _forecasts(shared, pairs, settings, key)
+                forecasts[name].append(_forecasts(shared, pairs, settings, key))
             moves = dict(zip(symbols, past.returns[day : day + length].T, strict=True))
             losses[:, place] = rolled.losses(shared, moves, dates[day + length - 1])
             if progress:
@@ -146,10 +158,7 @@ def backtests(
             settings,
             ends,
             losses[[*pair]],
-            {
-                name: Forecasts(own[:2], own[2], own[3], own[4:])
-                for name, own in zip(names, figures[:, place], strict=True)
-            },
+            {name: _by_day([by_pair[place] for by_pair in forecasts[name]]) for name in names},
             notes,
         )
         for place, pair in enumerate(pairs)
@@ -165,11 +174,9 @@ class _Models:
         self.notes: list[str] = []
 
     def on(self, eve: dt.date, name: ModelName, books: Sequence[Book], key: int) -> ScenarioModel:
-        horizon, market, needs = (
-            self._horizon,
-            books[0].ledger.market,
-            {need for book in books for need in book.needs},
-        )
+        horizon = self._horizon
+        market = books[0].ledger.market
+        needs = {need for book in books for need in book.needs}
         if name == "student_t":
             return StudentT(self._dof, horizon.stretch)
         if name == "gaussian" or not needs:
@@ -197,13 +204,8 @@ def _span(dates: Sequence[dt.date], settings: BacktestSettings) -> range:
         raise InputError(
             f"start: {first} days of returns precede {settings.start}, and {_FEWEST_PAST_DAYS} are needed"
         )
-    if not (
-        span := range(
-            first,
-            bisect_right(dates, settings.end or dt.date.max) - settings.trading_days + 1,
-            settings.trading_days,
-        )
-    ):
+    end, length = bisect_right(dates, settings.end or dt.date.max), settings.trading_days
+    if not (span := range(first, end - length + 1, length)):
         raise InputError(
             f"there is no day to forecast: the symbols share {len(dates)} days of returns, and the first "
             f"{first} come before the start" + (f"; the end is {settings.end}" if settings.end else "")
@@ -213,30 +215,26 @@ def _span(dates: Sequence[dt.date], settings: BacktestSettings) -> range:
 
 def _forecasts(
     shared: SharedScenarios, pairs: Sequence[tuple[int, int]], settings: BacktestSettings, key: int
-) -> list[list[float]]:
-    """Both books' VaR, the given book's at alpha, covar_tail, and both books' ES: plain order statistics."""
+) -> list[_DayForecast]:
+    """For each pair, from plain order statistics."""
     count = math.ceil(settings.scenarios / (RESAMPLES * BLOCK)) * RESAMPLES * BLOCK
     latent, _, random = Chunks(shared, Proposal(), key).latent(0, count)
     losses = shared.losses(latent, random)[0]
-    var = [_quantile(own, settings.level) for own in losses]
+    var = [_quantile(of_book, settings.level) for of_book in losses]
     es = [
-        edge + np.maximum(own - edge, 0).mean() / (1 - settings.level)
-        for own, edge in zip(losses, var, strict=True)
+        edge + np.maximum(of_book - edge, 0).mean() / (1 - settings.level)
+        for of_book, edge in zip(losses, var, strict=True)
     ]
-    rows = []
+    found = []
     for b, a in pairs:
         given_var = _quantile(losses[a], settings.alpha)
-        rows.append(
-            [
-                var[b],
-                var[a],
-                given_var,
-                _quantile(losses[b][losses[a] >= given_var], settings.beta),
-                es[b],
-                es[a],
-            ]
-        )
-    return rows
+        covar_tail = _quantile(losses[b][losses[a] >= given_var], settings.beta)
+        found.append(_DayForecast((var[b], var[a]), given_var, covar_tail, (es[b], es[a])))
+    return found
+
+
+def _by_day(days: Sequence[_DayForecast]) -> Forecasts:
+    return Forecasts(*(np.array(figure, float).T for figure in zip(*days, strict=True)))
 
 
 def _quantile(losses: Array, level: float) -> float:

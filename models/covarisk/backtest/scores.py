@@ -48,7 +48,10 @@ def kupiec(breaches: Values, days: int, rate: float) -> Values:
 
 def christoffersen(hits: Array) -> float:
     """The likelihood ratio of a breach depending on the day before (Christoffersen, 1998): the same χ²."""
-    apart = sum(_best_fit(own.sum(), len(own)) for own in (hits[1:][hits[:-1]], hits[1:][~hits[:-1]]))
+    apart = sum(
+        _best_fit(following.sum(), len(following))
+        for following in (hits[1:][hits[:-1]], hits[1:][~hits[:-1]])
+    )
     return max(2 * float(apart - _best_fit(hits[1:].sum(), len(hits[1:]))), 0.0)
 
 
@@ -90,16 +93,18 @@ def scores(result: Backtest, names: Sequence[str]) -> list[Score]:
 
 
 def daily_rows(result: Backtest) -> Iterator[dict[str, Any]]:
-    for model, own in result.forecasts.items():
+    for model, forecasts in result.forecasts.items():
         columns = {
             "loss": result.losses[0],
-            "var": own.var[0],
+            "var": forecasts.var[0],
             "given_loss": result.losses[1],
-            "given_var_at_level": own.var[1],
-            "given_var": own.given_var,
-            "covar_tail": own.covar_tail,
+            "given_var_at_level": forecasts.var[1],
+            "given_var": forecasts.given_var,
+            "covar_tail": forecasts.covar_tail,
         }
-        for day, *figures in zip(result.dates, *(each.tolist() for each in columns.values()), strict=True):
+        for day, *figures in zip(
+            result.dates, *(column.tolist() for column in columns.values()), strict=True
+        ):
             yield {"date": day, "model": model} | dict(zip(columns, figures, strict=True))
 
 
@@ -117,18 +122,21 @@ class _Trial(NamedTuple):
 def _trials(result: Backtest, names: Sequence[str]) -> Iterator[_Trial]:
     settings, losses, every = result.settings, result.losses, np.ones(len(result.dates), bool)
     for book, name in enumerate(names):
-        for model, own in result.forecasts.items():
-            compared, es = (losses[book], own.var[book]), None if own.es is None else own.es[book]
+        for model, forecasts in result.forecasts.items():
+            compared, es = (
+                (losses[book], forecasts.var[book]),
+                None if forecasts.es is None else forecasts.es[book],
+            )
             yield _Trial("var", name, model, np.greater(*compared), every, 1 - settings.level, compared, es)
     pair, tail = f"{names[0]} given {names[1]}", 1 - settings.beta
     for test in "joint", "covar_tail":
-        for model, own in result.forecasts.items():
-            stressed = losses[1] >= own.given_var
-            hits = stressed & (losses[0] > own.covar_tail)
+        for model, forecasts in result.forecasts.items():
+            stressed = losses[1] >= forecasts.given_var
+            hits = stressed & (losses[0] > forecasts.covar_tail)
             if test == "joint":
                 yield _Trial(test, pair, model, hits, every, tail * (1 - settings.alpha))
             else:
-                yield _Trial(test, pair, model, hits, stressed, tail, (losses[0], own.covar_tail))
+                yield _Trial(test, pair, model, hits, stressed, tail, (losses[0], forecasts.covar_tail))
 
 
 def _score(labels: tuple[str, str, str, str], trial: _Trial, kept: Array) -> Score:

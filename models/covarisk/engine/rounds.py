@@ -90,15 +90,15 @@ def whole_run(
 
 def pooled(shared: SharedScenarios, runs: Sequence[Outcome], stopped_by: StoppedBy = "scenarios") -> Outcome:
     """One statistic's runs, from several rounds, as one."""
-    counts = np.array([one.scenarios for one in runs])
-    stack = Readings.stacked([one.readings for one in runs])
+    counts = np.array([outcome.scenarios for outcome in runs])
+    stack = Readings.stacked([outcome.readings for outcome in runs])
     readings = stack.averaged(counts / counts.sum())
     if isinstance(shared.model, Bootstrap) and len(runs) > 1:  # all rounds share the luck of the past days
         for name, (values, variances) in stack.figures.items():
             drawing = values.var(0, ddof=1)
             variance = source_variance(variances.mean(0), drawing) + drawing / len(runs)
             readings.figures[name] = Estimates(readings.figures[name].values, variance)
-    extrapolated = sum(one.extrapolated for one in runs)
+    extrapolated = sum(outcome.extrapolated for outcome in runs)
     return Outcome(readings, int(counts.sum()), extrapolated, stopped_by, seeks_law_error=False)
 
 

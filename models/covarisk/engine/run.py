@@ -27,8 +27,9 @@ _SMALLEST_SEGMENT, _SEGMENT, _LARGEST_SEGMENT = 2**15, 2**17, 2**22
 _FEWEST_BLOCKS = 4  # for a standard error
 _FIRST_LOOK = 8  # times the scenarios needed: stopping sooner would favour runs whose error looks small
 _SHORT_STEP = 1.3  # the growth between looks, once the variance is within a few times that wanted
-_HOPED_SLOWDOWN = 4.0
-_WORTH_RESUMING = 0.2  # of the budget
+_LEAST_STEP, _BLIND_STEP, _LONGEST_STEP = 1.1, 4.0, 8.0  # the blind one is taken while there is no error yet
+_HOPED_SLOWDOWN = 4.0  # the most that is assumed while the sample is still too small to answer from
+_WORTH_RESUMING = 0.2  # of the budget, which must be left to go on after a stall
 # CPU seconds to measure a sample, for each unit of `Statistic.cost`: for each scenario until that has been
 # timed, and for any sample at all.
 _SECONDS_A_SCENARIO, _SECONDS_A_SAMPLE = 6e-7, 0.005
@@ -112,9 +113,10 @@ def _segment_for(query: Query, proposal: Sampler) -> int:
 def _growth(excess: float) -> float:
     """By what factor to grow a sample whose error is `excess` times the tolerance."""
     if not math.isfinite(excess):
-        return 4.0
-    # A look costs less than overshooting. Errors are rough, and their allowance for bias falls fast.
-    return min(max(min(1.05 * excess**2, _SHORT_STEP), 0.35 * excess**2, 1.1), 8.0)
+        return _BLIND_STEP
+    # Growing by excess² would just meet the tolerance. Far from it, about a third of that is taken: a look
+    # costs less than overshooting, errors are rough, and their allowance for bias falls fast.
+    return min(max(min(1.05 * excess**2, _SHORT_STEP), 0.35 * excess**2, _LEAST_STEP), _LONGEST_STEP)
 
 
 class _Look(NamedTuple):
@@ -185,13 +187,13 @@ class _GrowingSample:
             return self._latest
         parts = [*self._measured, self._pool.submit(self._measure_rest, list(self._held))]
         if not done_by(parts, self._clock.deadline - after_measuring(self._spare, self.chunks.slowdown)):
-            done = [each.result() for each in takewhile(Future.done, self._measured)]
+            done = [part.result() for part in takewhile(Future.done, self._measured)]
             if len(done) * self._segment > (self._latest.scenarios if self._latest else self.needed):
                 return self._look_at(done, [self._segment] * len(done))
             if self._latest:
                 return self._latest
         counts = [self._segment] * closed + [count - closed * self._segment]
-        self._latest = self._look_at([each.result() for each in parts], counts)
+        self._latest = self._look_at([part.result() for part in parts], counts)
         return self._latest
 
     def _next_wave(self) -> int:

@@ -109,7 +109,7 @@ def _made_up(shared: SharedScenarios) -> list[str]:
     }
     warnings = [warning for book in shared.books for warning in proxy_warnings(book.ledger, reasons)]
     record = shared.markets[0].calibration
-    if vols := [one.name for one in shares if one.kind == "vol" and (not record or one.id in record.vols)]:
+    if vols := [vol.name for vol in shares if vol.kind == "vol" and (not record or vol.id in record.vols)]:
         warnings.append(
             f"Where the implied vols of {listed(vols)} have no history, they follow their prices by "
             "vol_of_vol and spot_vol_correlation."

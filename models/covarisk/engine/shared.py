@@ -53,10 +53,10 @@ class SharedScenarios:
         events = largest_events(book.ledger.events for book in books)
         self._markets: list[int] = []  # each book's index among the simulators
         marked_at: list[Market] = []
-        for own in (market or book.ledger.market for book in books):
-            if own not in marked_at:
-                marked_at.append(own)
-            self._markets.append(marked_at.index(own))
+        for its_market in (market or book.ledger.market for book in books):
+            if its_market not in marked_at:
+                marked_at.append(its_market)
+            self._markets.append(marked_at.index(its_market))
         self._distinct_markets = [market.with_events(events) for market in marked_at]
         self.markets = [self._distinct_markets[index] for index in self._markets]
         self.index = ScenarioIndex(needs, self.markets[0], horizon_days, model.has_days)
@@ -85,10 +85,8 @@ class SharedScenarios:
         """The same, under a model of the same kind and sizes."""
         other = copy.copy(self)
         other.model, other._simulators = model, [simulator.under(model) for simulator in self._simulators]
-        other.move_count, other.candidate_cost = (
-            other._simulators[0].move_count,
-            other._simulators[0].moves_cost,
-        )
+        other.move_count = other._simulators[0].move_count
+        other.candidate_cost = other._simulators[0].moves_cost
         return other
 
     def moves(self, latent: Array) -> Array:
@@ -107,10 +105,10 @@ class SharedScenarios:
     def condition_on(self, given: Sequence[Book], levels: Sequence[float], deadline: float) -> None:
         """Has these books' losses rank the scenarios near the levels, even where rounding hides the order."""
         self.tie_breaks = [
-            (row, each)
+            (row, tie_break)
             for row, book in enumerate(self.books)
             if book in given
-            for each in tie_breaks(book, tuple(levels), deadline)
+            for tie_break in tie_breaks(book, tuple(levels), deadline)
         ]
 
     def tie_break_at(self, book: int, loss: float) -> TieBreak | None:
@@ -126,7 +124,7 @@ class SharedScenarios:
             (self.model.vols(self.index, market) / self.model.stretch**0.5).tolist()
             for market in self._distinct_markets
         ]
-        by_market = [dict(zip(self.index.drivers, each, strict=True)) for each in vols]
+        by_market = [dict(zip(self.index.drivers, of_market, strict=True)) for of_market in vols]
         return [by_market[index] for index in self._markets]
 
     def market_direction(self) -> Array:

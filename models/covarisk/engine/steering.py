@@ -15,11 +15,9 @@ from covarisk.scenarios.filtered import FilteredModel
 from covarisk.scenarios.models import Gaussian, StudentT
 
 _PILOT_SEED = 0  # any proposal gives an unbiased answer, so it need not follow the request's seed
-_MOST_KEPT = 256
-_ALIKE = (
-    0.9,
-    0.5,
-)  # cosines between first and second axes: one proposal then serves about as well as the other
+_MOST_KEPT = 256  # entries in a book's memo, past which it is emptied
+# Cosines between two proposals' first axes, and their second: one then serves about as well as the other.
+_ALIKE = 0.9, 0.5
 
 
 @dataclass
@@ -55,8 +53,8 @@ def common_proposals(pairs: Sequence[SharedScenarios], clock: Clock) -> list[Pro
     taken: list[Proposal] = []
     for shared in pairs:
         clock.keep_time()
-        own = _unscreened(shared, clock.query.alpha, clock.query.beta)
-        taken.append(next((other for other in taken if _serves(other, own)), own))
+        wanted = _unscreened(shared, clock.query.alpha, clock.query.beta)
+        taken.append(next((other for other in taken if _serves(other, wanted)), wanted))
     return taken
 
 

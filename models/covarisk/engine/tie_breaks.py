@@ -22,7 +22,7 @@ from covarisk.training.prepare import at_higher_vols
 
 _PILOT, _FEWEST_FLAT = 4096, 8  # scenarios
 _MOST_CONTRACTS = 32  # a larger book is hardly ever flat, and slow to fit again
-_VOL_FACTORS = (1.4, 1.9, 2.6, 3.6, 5, 8, 14, 25)
+_VOL_FACTORS = (1.4, 1.9, 2.6, 3.6, 5, 8, 14, 25)  # tried in turn: the least that resolves is the truest
 # In resolutions: a crowd within _CLOSE of the quantile is flat, and all within _REACH is ranked again.
 # The two orders differ a little, which would distort a window at the edge of that stretch.
 _CLOSE, _REACH = 0.1, 10.0

@@ -32,10 +32,8 @@ def adjusted_for(
                 if not 0 < (place := bisect_left(dates, day)) < len(dates):
                     continue
                 around = rows[place - 1 : place + 1]
-                (before, after), (eve, close) = (
-                    history.adjusted[around, column],
-                    history.plain[around, column],
-                )
+                before, after = history.adjusted[around, column]
+                eve, close = history.plain[around, column]
                 if kind == "splits" and shows_split(before, after, size):
                     scale = 1 / size
                 elif kind == "dividends" and abs(after / before - close / eve) < _SAME_RETURN:

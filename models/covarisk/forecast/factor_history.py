@@ -50,13 +50,13 @@ def at_tenors(curve: PriceHistory, wanted: Sequence[Factor]) -> PriceHistory:
     The moves are interpolated, not the rates, so a tenor that comes or goes makes no jump.
     """
     known = [parsed(symbol).tenor for symbol in curve.symbols]
-    tenors = [one.tenor for one in wanted]
+    tenors = [factor.tenor for factor in wanted]
     levels, moves = (
         _interpolated(known, table, tenors) for table in (curve.plain, np.diff(curve.plain, axis=0))
     )
     jumps = np.nan_to_num(np.diff(levels, axis=0) - moves)
     levels[:-1] += np.cumsum(jumps[::-1], 0)[::-1]
-    return replace(curve, symbols=tuple(one.id for one in wanted), adjusted=levels, plain=levels)
+    return replace(curve, symbols=tuple(factor.id for factor in wanted), adjusted=levels, plain=levels)
 
 
 def of_factors(

@@ -60,24 +60,24 @@ def _filter(
     loadings: Array,
 ) -> None:
     for column, parent in enumerate(parents):
-        own = moves[:, column].copy()
-        common = moves[:, parent].copy() if parent >= 0 else np.zeros(len(own))
+        series = moves[:, column].copy()
+        common = moves[:, parent].copy() if parent >= 0 else np.zeros(len(series))
         news, fall, memory = recursions[column]
         reversion = 1 - news - fall / 2 - memory
-        variance = np.mean((own[:_FIRST_DAYS] - common[:_FIRST_DAYS]) ** 2)
+        variance = np.mean((series[:_FIRST_DAYS] - common[:_FIRST_DAYS]) ** 2)
         squares, count = variance * _FIRST_DAYS, float(_FIRST_DAYS)
-        products = spread = _PRIOR_DAYS * np.mean(common[:_FIRST_DAYS] ** 2)
+        products = common_squares = _PRIOR_DAYS * np.mean(common[:_FIRST_DAYS] ** 2)
         loading = 1.0 if parent >= 0 else 0.0
-        for day in range(len(own)):
-            move = own[day] - loading * common[day]
+        for day in range(len(series)):
+            move = series[day] - loading * common[day]
             size = np.sqrt(variance) if variance > 0 else abs(move)
             residual = min(max(move / size, -_WILDEST), _WILDEST) if size > 0 else 0.0
             squares, count = usual_decay * squares + move * move, usual_decay * count + 1
             variance = (
                 reversion * squares / count + (news + fall * (move < 0)) * move * move + memory * variance
             )
-            products = loading_decay * products + own[day] * common[day]
-            spread = loading_decay * spread + common[day] ** 2
-            loading = products / spread if spread > 0 else loading
+            products = loading_decay * products + series[day] * common[day]
+            common_squares = loading_decay * common_squares + common[day] ** 2
+            loading = products / common_squares if common_squares > 0 else loading
             residuals[day, column], variances[day, column] = residual, variance
             usuals[day, column], loadings[day, column] = squares / count, loading

@@ -19,7 +19,8 @@ from covarisk.scenarios.bootstrap import VOL_DECAY
 _MOST_GUIDES = 40  # spread over the market: enough to show a day's common moves
 _RIDGE = 1e-4  # keeps the weights on names that move as one within reason
 _WILDEST = 8.0  # deviations: two names that are twins now need not have been then
-_DAYS_APART = 23  # beyond the usual horizons
+_DAYS_APART = 23  # between a price's move and its reuse as a vol's noise: beyond the usual horizons
+_DRAWS = 2**14  # one for each date, so they repeat only after 45 years
 _FREEDOM = 5  # of the noise: about that of a stock's own moves
 
 
@@ -39,10 +40,10 @@ def filled(days: Days, market: Market, drivers: Sequence[Factor]) -> tuple[Array
     root = np.linalg.cholesky(correlation + _RIDGE * np.eye(len(names)))
     shocks, places = np.empty(scores.shape[::-1]), {name: place for place, name in enumerate(ids)}
     # One size for a day's noise, so that factors which lack the same days have their wild ones together.
-    sizes = np.sqrt((_FREEDOM - 2) / _by_date(np.random.default_rng(0).chisquare(_FREEDOM, 2**14), days))
+    sizes = np.sqrt((_FREEDOM - 2) / _by_date(np.random.default_rng(0).chisquare(_FREEDOM, _DRAWS), days))
     for rank, name in enumerate(names):
         expected, score = root[rank, :rank] @ shocks[:rank], scores[:, rank]
-        noise = sizes * _by_date(np.random.default_rng(stream(0, name)).standard_normal(2**14), days)
+        noise = sizes * _by_date(np.random.default_rng(stream(0, name)).standard_normal(_DRAWS), days)
         seen = np.clip((score - expected) / root[rank, rank], -_WILDEST, _WILDEST)
         shocks[rank] = np.where(np.isnan(score), noise, seen)
         if (place := places.get(name)) is not None:
@@ -66,7 +67,7 @@ def filled_vols(days: Days, market: Market, vols: Sequence[Factor], prices: Arra
     if not (holes := np.isnan(moves)).any():
         return moves, holes
     scores = np.nan_to_num(prices / _deviations(prices)).clip(-_WILDEST, _WILDEST)
-    signs = _by_date(np.random.default_rng(0).choice([-1, 1], 2**14), days)
+    signs = _by_date(np.random.default_rng(0).choice([-1, 1], _DRAWS), days)
     noise = signs[:, None] * np.roll(scores, _DAYS_APART, 0)
     terms = [
         (asset.vol_of_vol, asset.spot_vol_correlation) for asset in (market.asset(vol.name) for vol in vols)

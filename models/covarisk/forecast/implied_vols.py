@@ -44,7 +44,7 @@ def add_implied(
             "vol_decay": VOL_DECAY_POWER,
         }
         prices, vols = past.select([symbol]), implied.select([symbol])
-        of_prices, of_vols = (np.array(each.dates, "datetime64[D]") for each in (prices, vols))
+        of_prices, of_vols = (np.array(series.dates, "datetime64[D]") for series in (prices, vols))
         _, left, right = np.intersect1d(of_prices, of_vols, return_indices=True)
         both = np.hstack([prices.adjusted[left], vols.adjusted[right]])
         sample, counts = pairwise(np.diff(np.log(both), axis=0))
@@ -57,10 +57,8 @@ def add_implied(
 def add_typical(market: dict[str, Any], past: PriceHistory, notes: list[str]) -> None:
     """For every underlying and exchange rate that has no history of implied vols."""
     typical, underlyings = {"vol_of_vol": VOL_OF_VOL, "vol_decay": VOL_DECAY_POWER}, market["underlyings"]
-    rest, indices = (
-        [symbol for symbol, terms in underlyings.items() if "vol_of_vol" not in terms],
-        _indices(past),
-    )
+    rest = [symbol for symbol, terms in underlyings.items() if "vol_of_vol" not in terms]
+    indices = _indices(past)
     for symbol in rest:
         of_others = 0.0 if underlyings[symbol].get("kind") == "future" else WITH_STOCK
         underlyings[symbol] |= typical | {

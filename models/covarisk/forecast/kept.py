@@ -29,9 +29,9 @@ def with_earlier_terms(
     renames = {old: new for old, new in (record.renames or {}).items() if old in history.symbols}
     renames |= terms.renames or {}
     priced = set(renamed(history, Provenance(vols={}, renames=renames)).symbols_of("closes"))
-    known = {symbol: one for symbol, one in earlier.underlyings.items() if symbol in priced}
+    known = {symbol: asset for symbol, asset in earlier.underlyings.items() if symbol in priced}
     splits = _joined(record.splits or declared, _not_in(declared, record.splits or {}), terms.splits or {})
-    announced = {symbol: one.dividends or {} for symbol, one in known.items()}
+    announced = {symbol: asset.dividends or {} for symbol, asset in known.items()}
     past = {
         symbol: {day: cash for day, cash in by_day.items() if day <= earlier.as_of}
         for symbol, by_day in (record.dividends or {}).items()
@@ -40,10 +40,10 @@ def with_earlier_terms(
     coming = _in_new_shares(announced, splits, earlier.as_of, day)
     found: dict[str, Any] = {
         "renames": renames,
-        "proxies": {one: like for one, like in (record.proxies or {}).items() if like in priced},
+        "proxies": {symbol: like for symbol, like in (record.proxies or {}).items() if like in priced},
         "splits": splits,
         "dividends": _not_in(_joined(past, coming), terms.dividends or {}, _MOVED_EX_DATE),
-        "events": {symbol: one.events for symbol, one in known.items() if one.events is not None},
+        "events": {symbol: asset.events for symbol, asset in known.items() if asset.events is not None},
         "currencies": {
             symbol: earlier.currency_of(symbol)
             for symbol in (known.keys() - history.currencies.keys() if earlier.currency else ())
@@ -51,10 +51,15 @@ def with_earlier_terms(
     }
     kept: dict[str, Any] = {}
     for name, by_symbol in found.items():
-        stated, old = getattr(terms, name) or {}, {one: by_symbol[one] for one in by_symbol.keys() & priced}
+        stated, old = (
+            getattr(terms, name) or {},
+            {symbol: by_symbol[symbol] for symbol in by_symbol.keys() & priced},
+        )
         if (both := _joined(old, stated) if name in ("splits", "dividends") else old | stated) != stated:
             kept[name] = dict(sorted(both.items()))
-    if futures := {name for name, one in known.items() if one.kind == "future"} - set(terms.futures or ()):
+    if futures := {name for name, asset in known.items() if asset.kind == "future"} - set(
+        terms.futures or ()
+    ):
         kept["futures"] = tuple(sorted({*futures, *(terms.futures or ())}))
     if earlier.currency and not terms.base:
         kept["base"] = earlier.currency

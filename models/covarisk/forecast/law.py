@@ -21,10 +21,12 @@ MOST_DAYS = 2500  # ten years: enough for a tail of 1%, and to hold a crisis
 _WARM_UP_DAYS = 1000  # before those: the filter has then forgotten its start
 _RECENT_DAYS = 60  # these settle the forecast of a factor's size
 _MOST_KEPT = 32  # models, each of a megabyte for a hundred factors
-# Residuals spread wider than 1 as a variance is misjudged. One name feels all of that, and a book of many
-# almost none, since their errors cancel.
-_OWN_SPREAD_POWER = 0.4
+# Residuals have a deviation above 1 as a variance is misjudged. One name feels all of that, and a book of
+# many almost none, since their errors cancel.
+_OWN_DEVIATION_POWER = 0.4
 _HALF_DIVERSIFIED = 1.5  # names: the mean of so few is as much a stock as it is the market
+# Of a factor's residual, by its family. An implied vol is of no family.
+_RECURSIONS = {STOCKS: filtering.STOCK_RESIDUAL, None: filtering.IMPLIED_VOL}
 
 
 def why_not_filtered(past: Past, drivers: Sequence[Factor], *, must_be_recent: bool) -> str | None:
@@ -64,16 +66,18 @@ class Forecaster:
         named = sorted({family for family in families if family is not None})
         commons = []
         for family in named:
-            known, own = past.common_move(family)[rows], [one == family for one in families]
-            commons.append(np.where(np.isnan(known), table[:, own].mean(1), known))
+            known, is_member = past.common_move(family)[rows], [other == family for other in families]
+            commons.append(np.where(np.isnan(known), table[:, is_member].mean(1), known))
         places = {family: len(families) + place for place, family in enumerate(named)}
-        self._parents = np.array([-1 if one is None else places[one] for one in families] + [-1] * len(named))
+        self._parents = np.array(
+            [-1 if family is None else places[family] for family in families] + [-1] * len(named)
+        )
         is_typical: Array = np.asarray(self._made_up.all(0))
         own_recursions = (
-            filtering.CONSTANT if typical and family is None else _OWN.get(family, filtering.SYMMETRIC)
+            filtering.CONSTANT if typical and family is None else _RECURSIONS.get(family, filtering.SYMMETRIC)
             for family, typical in zip(families, is_typical, strict=True)
         )
-        self._recursions = np.array([*own_recursions, *(_common_recursion(past, one) for one in named)])
+        self._recursions = np.array([*own_recursions, *(_common_recursion(past, family) for family in named)])
         self._tracks = filtering.filtered(np.column_stack([table, *commons]), self._parents, self._recursions)
 
     def law(self, close: int, market: Market) -> DayLaw:
@@ -81,14 +85,14 @@ class Forecaster:
         last, count, tracks = close - self._start - 1, len(self.factors), self._tracks
         rows = slice(max(last + 1 - MOST_DAYS, 0), last + 1)
         residuals = tracks.residuals[rows] - tracks.residuals[rows].mean(0)
-        residuals /= (spreads := np.maximum(residuals.std(0), np.float32(1e-6)))
+        residuals /= (deviations := np.maximum(residuals.std(0), np.float32(1e-6)))
         variances = np.maximum(tracks.variances[last].astype(float), 1e-30)
-        sizes = np.sqrt(variances) * spreads ** np.where(self._parents < 0, 1, _OWN_SPREAD_POWER)
+        sizes = np.sqrt(variances) * deviations ** np.where(self._parents < 0, 1, _OWN_DEVIATION_POWER)
         own, parents = sizes[:count], self._parents[:count]
         common = tracks.loadings[last, :count] * sizes[parents]
         recent = self._made_up[max(last + 1 - _RECENT_DAYS, 0) : last + 1].mean(0).tolist()
         terms = list(zip(self.factors, recent, strict=True))
-        scales = np.array([_edited_by(market, *each) for each in terms])
+        scales = np.array([_edited_by(market, factor, made_up) for factor, made_up in terms])
         if stated := [place for place, each in enumerate(terms) if _has_stated_size(market, *each)]:
             next_day = residuals[:, :count] * own + residuals[:, parents] * common
             forecasts = next_day.std(0) * WEEKDAYS_A_YEAR**0.5
@@ -100,9 +104,6 @@ class Forecaster:
         recursions = np.array([reversion, news, fall, memory])
         shares = self._made_up[rows].mean(0)
         return DayLaw(self.factors, residuals, parents, own * scales, common * scales, recursions, shares)
-
-
-_OWN = {STOCKS: filtering.STOCK_RESIDUAL, None: filtering.IMPLIED_VOL}
 
 
 def _common_recursion(past: Past, family: str) -> Array:

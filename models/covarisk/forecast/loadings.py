@@ -100,8 +100,8 @@ def _components(scores: Array, given: Array) -> tuple[Array, Array]:
 
 def _shrunk(loadings: Array, noise_shares: Array) -> Array:
     """Noise in a component would pass for a hedge. A name with little own variance has little noise."""
-    own = np.maximum(1 - np.sum(loadings**2, 1), _LEAST_VARIANCE)
-    noise = np.minimum(own / own.mean(), 1)[:, None] * noise_shares
+    own_variances = np.maximum(1 - np.sum(loadings**2, 1), _LEAST_VARIANCE)
+    noise = np.minimum(own_variances / own_variances.mean(), 1)[:, None] * noise_shares
     loadings[:, loadings.shape[1] - len(noise_shares) :] *= 1 - noise**2  # spares the strong ones
     return loadings
 
@@ -122,16 +122,16 @@ def _regressed(scores: Array, has: Array, sources: Array, weights: Array) -> tup
         if not squares[name]:
             loadings[name] = 0 if len(seen) else mean
             continue
-        own, weight = usual_own, weights[has[:, name]]
+        own_variance, weight = usual_own, weights[has[:, name]]
         gram, day_weight = seen.T @ seen, weight @ weight / shares[name]
         for _ in range(2):  # its own variance sets the prior's pull, and follows from the fit
             # The days that it has count in full. The prior stands in for the rest.
-            prior = np.diag(own * day_weight * (1 - shares[name]) / scatter)
+            prior = np.diag(own_variance * day_weight * (1 - shares[name]) / scatter)
             inverse = np.linalg.inv(gram + prior + _LEAST_VARIANCE**2 * np.eye(len(mean)))
             loadings[name] = mean + inverse @ seen.T @ (score - seen @ mean)
             used = np.sum(inverse * gram) / len(seen) * (1 - shares[name])  # of its days, by the fit
-            own = np.sum((score - seen @ loadings[name]) ** 2) / shares[name] / max(1 - used, 0.1)
-        variances[name] = loadings[name] @ loadings[name] + own
+            own_variance = np.sum((score - seen @ loadings[name]) ** 2) / shares[name] / max(1 - used, 0.1)
+        variances[name] = loadings[name] @ loadings[name] + own_variance
     return loadings, variances
 
 

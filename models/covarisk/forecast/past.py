@@ -59,7 +59,8 @@ class Past:
     def moves(self, factors: Sequence[Factor], rows: slice = slice(None)) -> Moves:
         """An implied volatility's price must be among the factors."""
         days = self.days.part(rows)
-        drivers, vols = ([one for one in factors if (one.kind == "vol") == side] for side in (False, True))
+        drivers = [factor for factor in factors if factor.kind != "vol"]
+        vols = [factor for factor in factors if factor.kind == "vol"]
         table, holes = filled(days, self.market, drivers)
         places = {factor: place for place, factor in enumerate(drivers)}
         prices = table[:, [places[price_of(vol.name)] for vol in vols]]
@@ -72,7 +73,9 @@ class Past:
             return {symbol for symbol in self.history.symbols if family_of(symbol) == family}
         terms, underlyings = self.market.calibration or Corrections(), self.market.underlyings
         symbols = set(self.history.symbols_of("closes")).difference(terms.renames or ())
-        return symbols - {symbol for symbol, one in underlyings.items() if one.kind == "future"} or symbols
+        return (
+            symbols - {symbol for symbol, asset in underlyings.items() if asset.kind == "future"} or symbols
+        )
 
     def common_move(self, family: str) -> Array:
         if family not in self.memo:

@@ -33,11 +33,13 @@ def needing_proxies(history: PriceHistory, day: dt.date, named: Mapping[str, str
     """Why, by symbol. None does unless some other name has a history to lend."""
     reasons, symbols = {}, history.symbols_of("closes")
     rows = {symbol: np.flatnonzero(~np.isnan(column)) for symbol, column in history.by_symbol(symbols)}
-    for symbol, own in rows.items():
-        if len(own) and (day - (end := history.dates[own[-1]])).days > OLDEST_SPOT_DAYS:
+    for symbol, quoted in rows.items():
+        if len(quoted) and (day - (end := history.dates[quoted[-1]])).days > OLDEST_SPOT_DAYS:
             reasons[symbol] = f"its last close is of {end}"
-        elif len(own) <= FEW_CLOSES or (symbol in named and len(own) < len(rows.get(named[symbol], ()))):
-            reasons[symbol] = f"it has {len(own)} close{'s' * (len(own) != 1)}"
+        elif len(quoted) <= FEW_CLOSES or (
+            symbol in named and len(quoted) < len(rows.get(named[symbol], ()))
+        ):
+            reasons[symbol] = f"it has {len(quoted)} close{'s' * (len(quoted) != 1)}"
     return reasons if len(reasons) < len(symbols) else {}
 
 
@@ -85,10 +87,10 @@ def with_proxies(
 
 
 def _twin(moves: Array, table: Array, peers: list[str]) -> str | None:
-    own = ~np.isnan(moves)
-    mine, theirs = moves[own], np.nan_to_num(table[own])
+    has_move = ~np.isnan(moves)
+    mine, theirs = moves[has_move], np.nan_to_num(table[has_move])
     likeness = mine @ theirs / (np.linalg.norm(mine) * np.linalg.norm(theirs, axis=0) + 1e-300)
-    least = max(_TWIN, math.tanh(_TWIN_ERRORS / math.sqrt(max(own.sum() - 3, 1e-9))))
+    least = max(_TWIN, math.tanh(_TWIN_ERRORS / math.sqrt(max(has_move.sum() - 3, 1e-9))))
     return peers[likeness.argmax()] if likeness.max() > least else None
 
 
@@ -101,13 +103,13 @@ def _noise(symbol: str, days: Days) -> Array:
 
 def _completed(moves: Array, lent: Array, prior: float, weights: Array, noise: Array) -> Array:
     """`prior` is the residual's variance over the proxy's, before the name's own days are seen."""
-    own, holes = np.flatnonzero(~np.isnan(moves))[-_MOST_OWN_DAYS:], np.isnan(moves)
+    seen, holes = np.flatnonzero(~np.isnan(moves))[-_MOST_OWN_DAYS:], np.isnan(moves)
     variance = float(weights @ lent**2) + 1e-300
-    loading = (moves[own] @ lent[own] + _PRIOR_DAYS * prior * variance) / (
-        lent[own] @ lent[own] + _PRIOR_DAYS * prior * variance + 1e-300
+    loading = (moves[seen] @ lent[seen] + _PRIOR_DAYS * prior * variance) / (
+        lent[seen] @ lent[seen] + _PRIOR_DAYS * prior * variance + 1e-300
     )
-    squares = np.sum((moves[own] - loading * lent[own]) ** 2) + _PRIOR_DAYS * prior * variance
-    deviation = math.sqrt(squares / (len(own) + _PRIOR_DAYS * bool(prior)))
+    squares = np.sum((moves[seen] - loading * lent[seen]) ** 2) + _PRIOR_DAYS * prior * variance
+    deviation = math.sqrt(squares / (len(seen) + _PRIOR_DAYS * bool(prior)))
     # Chance must not move the volatility: the noise gets its size, and no part of the proxy, exactly.
     weights = weights * holes
     noise = noise - lent * (weights @ (noise * lent)) / (weights @ lent**2 + 1e-300)

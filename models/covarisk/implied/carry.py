@@ -38,10 +38,8 @@ def carried(
     if not forwards:
         return market
     underlying, view, expiries = market.underlyings[symbol], MarketView(market, market.as_of), list(forwards)
-    lives, (aims, errors) = (
-        np.array([years(view.date, day) for day in expiries]),
-        np.array([*forwards.values()]).T,
-    )
+    lives = np.array([years(view.date, day) for day in expiries])
+    aims, errors = np.array([*forwards.values()]).T
     ex_dates = [_ex_dates(start, end) for start, end in pairwise([view.date, *expiries])]
     stated = underlying.dividends_in(view.date, dt.date.max)
     effects = np.column_stack([np.ones_like(lives), -lives, -np.tri(len(lives))])  # on the log forwards

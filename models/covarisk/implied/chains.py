@@ -146,8 +146,8 @@ def _check_agreement(market: Market, symbol: str, chain: Chain, quotes: Quotes) 
         raise InputError("each expiry is on a future of its own, so they make no single surface")
     if chain.currency and market.currency_of(symbol) not in ("", chain.currency):
         raise InputError(f"it is in {chain.currency}, but the market has it in {market.currency_of(symbol)}")
-    mids, pairs = quotes.mid, [one for one in pairs_of(quotes) if len(one.strikes) > 1]
-    trends = [np.cov(one.strikes, mids[one.calls] - mids[one.puts])[0, 1] for one in pairs]
+    mids, by_expiry = quotes.mid, [pairs for pairs in pairs_of(quotes) if len(pairs.strikes) > 1]
+    trends = [np.cov(pairs.strikes, mids[pairs.calls] - mids[pairs.puts])[0, 1] for pairs in by_expiry]
     if trends and min(trends) > 0:
         raise InputError("its calls gain on its puts as the strike rises, so calls and puts may be swapped")
     if (forward := first_forward(quotes)) and not spot / _OTHER_UNIT < forward < spot * _OTHER_UNIT:

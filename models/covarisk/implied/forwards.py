@@ -18,10 +18,8 @@ from covarisk.market.market import Market
 from covarisk.market.view import MarketView
 
 _AMERICAN_RATE_ERROR = 0.008  # SPY's options implied this much more than the index's of the same day
-_INDEX_NOISE, _SHARE_NOISE = (
-    4e-4,
-    1.5e-4,
-)  # in a forward: an index pays a little on most days, as a yield does
+# Shares of a forward that are too small for a cash dividend. An index pays a little on most days.
+_INDEX_NOISE, _SHARE_NOISE = 4e-4, 1.5e-4
 _ROUNDS = 6  # of taking early exercise out of the prices; each about halves the error
 _NEAREST = 16  # strikes of an expiry from which it is taken out
 _DEEP = 0.2  # a put's price over its call's, under which the call is deep in the money
@@ -56,60 +54,62 @@ def looks_european(quotes: Quotes, spot: float) -> bool:
 def with_forwards(
     market: Market, symbol: str, quotes: Quotes, *, is_american: bool, sets_rates: bool
 ) -> Forwards:
-    if not (pairs := pairs_of(quotes)):
+    if not (by_expiry := pairs_of(quotes)):
         return Forwards(market, {}, Estimate(market.rate, np.inf))
-    return (_from_americans if is_american else _from_europeans)(market, symbol, quotes, pairs, sets_rates)
+    implied_by = _from_americans if is_american else _from_europeans
+    return implied_by(market, symbol, quotes, by_expiry, sets_rates)
 
 
 def _from_europeans(
-    market: Market, symbol: str, quotes: Quotes, pairs: list[Pairs], sets_rates: bool
+    market: Market, symbol: str, quotes: Quotes, by_expiry: list[Pairs], sets_rates: bool
 ) -> Forwards:
-    [rate] = zero_rates(pairs, quotes.mid, market.as_of, is_flat=True).values()
-    rates = zero_rates(pairs, quotes.mid, market.as_of, is_flat=False)
-    curve = Curve(tenors=tuple(rates), rates=tuple(one.value for one in rates.values()))
+    [rate] = zero_rates(by_expiry, quotes.mid, market.as_of, is_flat=True).values()
+    rates = zero_rates(by_expiry, quotes.mid, market.as_of, is_flat=False)
+    curve = Curve(tenors=tuple(rates), rates=tuple(zero.value for zero in rates.values()))
     if sets_rates:
         market = _with_rate(market, symbol, rate.value)
         if currency := market.currency_of(symbol):
             market = market.model_copy(update={"curves": (market.curves or {}) | {currency: curve}})
-    lives = np.array([years(market.as_of, one.expiry) for one in pairs])
-    implied = _implied(pairs, quotes.mid, np.exp(-lives * np.interp(lives, curve.tenors, curve.rates)))
+    lives = np.array([years(market.as_of, pairs.expiry) for pairs in by_expiry])
+    implied = _implied(by_expiry, quotes.mid, np.exp(-lives * np.interp(lives, curve.tenors, curve.rates)))
     return Forwards(carried(market, symbol, implied, spot_is_known=False, noise=_INDEX_NOISE), implied, rate)
 
 
 def _from_americans(
-    market: Market, symbol: str, quotes: Quotes, pairs: list[Pairs], sets_rates: bool
+    market: Market, symbol: str, quotes: Quotes, by_expiry: list[Pairs], sets_rates: bool
 ) -> Forwards:
     """Parity holds once early exercise is out of the prices, and what that is worth depends on the result."""
-    if spot := _spot_before_a_dividend(market, symbol, quotes, pairs[0]):
+    if spot := _spot_before_a_dividend(market, symbol, quotes, by_expiry[0]):
         market = with_underlying(market, symbol, market.underlyings[symbol].model_copy(update={"spot": spot}))
-    pairs, prices = [one.nearest(_NEAREST) for one in pairs], quotes.mid
-    both = np.hstack([(one.calls, one.puts) for one in pairs])
+    by_expiry, prices = [pairs.nearest(_NEAREST) for pairs in by_expiry], quotes.mid
+    both = np.hstack([(pairs.calls, pairs.puts) for pairs in by_expiry])
     cheaper, dearer = np.where(prices[both[0]] < prices[both[1]], both, both[::-1])
-    doubted = pairs
+    doubted = by_expiry
     for _ in range(_ROUNDS):
         view, currency = MarketView(market, market.as_of), market.currency_of(symbol)
-        implied = _implied(doubted, prices, [view.discount(currency, one.expiry) for one in pairs])
-        latest, prices = (
-            carried(market, symbol, implied, spot_is_known=bool(spot), noise=_SHARE_NOISE),
-            quotes.mid,
-        )
+        implied = _implied(doubted, prices, [view.discount(currency, pairs.expiry) for pairs in by_expiry])
+        latest = carried(market, symbol, implied, spot_is_known=bool(spot), noise=_SHARE_NOISE)
+        prices = quotes.mid
         # An option in the money hardly shows its vol, so it takes that of the other at its strike.
         outside, inside = (Pricer.of(latest, symbol, quotes.only(places)) for places in (cheaper, dearer))
         prices[cheaper] -= outside.implied_premiums()
         prices[dearer] -= inside.premiums(outside.european_vols(prices[cheaper]))
         # A call's early exercise rests on guessed ex-dates, so it widens the spread.
         doubts = quotes.mid - prices
-        doubted = [one._replace(spreads=np.hypot(one.spreads, doubts[one.calls])) for one in pairs]
+        doubted = [
+            pairs._replace(spreads=np.hypot(pairs.spreads, doubts[pairs.calls])) for pairs in by_expiry
+        ]
         # A put in the money is worth about its exercise at any rate, so only the lower strikes tell of it.
-        lower = [one.only(one.strikes <= one.strikes[0]) for one in doubted]
+        lower = [pairs.only(pairs.strikes <= pairs.strikes[0]) for pairs in doubted]
         [rate] = zero_rates(lower, prices, market.as_of, is_flat=True).values()
         market = _with_rate(market, symbol, rate.value) if sets_rates else market
     return Forwards(latest, implied, Estimate(rate.value, max(rate.error, _AMERICAN_RATE_ERROR)))
 
 
-def _implied(pairs: list[Pairs], prices: Array, discounts: Iterable[float]) -> dict[dt.date, Estimate]:
+def _implied(by_expiry: list[Pairs], prices: Array, discounts: Iterable[float]) -> dict[dt.date, Estimate]:
     forwards = {
-        one.expiry: one.forward(prices, discount) for one, discount in zip(pairs, discounts, strict=True)
+        pairs.expiry: pairs.forward(prices, discount)
+        for pairs, discount in zip(by_expiry, discounts, strict=True)
     }
     return {expiry: forward for expiry, forward in forwards.items() if forward.value > 0}
 

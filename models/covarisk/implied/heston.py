@@ -58,8 +58,8 @@ def fit_heston(market: Market, symbol: str) -> HestonFit:
     if not (market.has_asset(symbol) and (surface := market.asset(symbol).surface)):
         raise InputError(f"the market has no surface for {symbol}")
     slices = _slices(surface, market.as_of)
-    aims = np.concatenate([one.vols for one in slices])
-    first, last = (np.interp(0, one.k, one.vols) ** 2 for one in (slices[0], slices[-1]))
+    aims = np.concatenate([smile.vols for smile in slices])
+    first, last = (np.interp(0, smile.k, smile.vols) ** 2 for smile in (slices[0], slices[-1]))
     rho = 0.5 * np.sign(slices[-1].vols[-1] - slices[-1].vols[0])
     fits = [
         least_squares(
@@ -75,7 +75,7 @@ def fit_heston(market: Market, symbol: str) -> HestonFit:
     ]
     best = min(fits, key=lambda fit: fit.cost)
     worst = int(np.abs(best.fun).argmax())
-    expiry, k = [(one.expiry, k) for one in slices for k in one.k][worst]
+    expiry, k = [(smile.expiry, k) for smile in slices for k in smile.k][worst]
     return HestonFit(
         symbol=symbol,
         heston=Heston.parse(dict(zip(Heston.model_fields, best.x.round(6), strict=True))),
@@ -89,9 +89,10 @@ def fit_heston(market: Market, symbol: str) -> HestonFit:
 
 def with_heston(market: Market, symbols: Iterable[str] | None = None) -> tuple[Market, list[HestonFit]]:
     """Heston takes the place of these underlyings' surfaces, or of all, in scenarios as in prices."""
-    if symbols is None and not (symbols := [name for name, one in market.underlyings.items() if one.surface]):
+    with_a_surface = [name for name, asset in market.underlyings.items() if asset.surface]
+    if symbols is None and not with_a_surface:
         raise InputError(f"Heston is fitted to a surface, and there is none for {listed(market.underlyings)}")
-    fits = [fit_heston(market, symbol) for symbol in symbols]
+    fits = [fit_heston(market, symbol) for symbol in (with_a_surface if symbols is None else symbols)]
     for fit in fits:
         update = {"heston": fit.heston, "vol_of_vol": 0.0} | dict.fromkeys(
             ("surface", "vol", "real_vol", "vol_decay")
@@ -122,7 +123,7 @@ def _vols(parameters: Array, slices: list[_Slice]) -> Array:
         total_vol = np.sqrt(theta * life - (v0 - theta) * np.expm1(-kappa * life) / kappa)
         terms = kappa * life, theta * life, sigma * life, rho
         puts.append(np.exp(k) * martingale_put(-k, v0 * life, total_vol, terms, digital=False))
-    k, lives = np.concatenate([np.broadcast_arrays(one.k, one.life) for one in slices], axis=1)
+    k, lives = np.concatenate([np.broadcast_arrays(smile.k, smile.life) for smile in slices], axis=1)
     time_values = np.maximum(np.concatenate(puts) - np.maximum(np.expm1(k), 0), _SMALLEST_PRICE)
     total_vols = implied_total_vol(np.where(k > 0, 1, -1), k, time_values)
     return np.asarray(np.nan_to_num(total_vols) / np.sqrt(lives))

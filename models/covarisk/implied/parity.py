@@ -93,9 +93,11 @@ def pairs_of(quotes: Quotes) -> list[Pairs]:
     return found
 
 
-def zero_rates(pairs: list[Pairs], prices: Array, as_of: dt.date, *, is_flat: bool) -> dict[float, Estimate]:
+def zero_rates(
+    by_expiry: list[Pairs], prices: Array, as_of: dt.date, *, is_flat: bool
+) -> dict[float, Estimate]:
     """By tenor, from the expiries' discounts. Where those say little, it tends to the default rate."""
-    rates = {(life := years(as_of, one.expiry)): one.tightest().rate(prices, life) for one in pairs}
+    rates = {(life := years(as_of, pairs.expiry)): pairs.tightest().rate(prices, life) for pairs in by_expiry}
     known = np.array([(life, *rate) for life, rate in rates.items() if rate]).reshape(-1, 3)
     lives, values, errors = known.T
     tenors = [1.0] if is_flat else _TENORS[: np.searchsorted(_TENORS, lives.max(initial=0)) + 1]

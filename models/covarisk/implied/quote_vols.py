@@ -94,13 +94,11 @@ class Pricer(NamedTuple):
             np.broadcast_arrays(-sign * np.log(net_price / strikes), vols * np.sqrt(life), *carry)
         )
         dividends = view.market.asset(symbol).dividends_in(view.date, expiry)
-        times, amounts = (
-            tuple(years(view.date, day) / life for day in dividends),
-            np.array([*dividends.values()]),
-        )
+        times = tuple(years(view.date, day) / life for day in dividends)
+        amounts = np.array([*dividends.values()])
         if dividends:  # each strike is then a claim of its own
             claims = [
-                AmericanOnDividends(sign, False, Escrow(times, tuple(amounts / one))) for one in strikes
+                AmericanOnDividends(sign, False, Escrow(times, tuple(amounts / strike))) for strike in strikes
             ]
             values = np.concatenate([_values(claim, terms[:, [place]]) for place, claim in enumerate(claims)])
         else:

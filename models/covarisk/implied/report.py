@@ -86,23 +86,24 @@ def chain_report(
     }
     expiries = []
     for expiry in np.union1d(quotes.expiry, others.expiry):
-        own = np.flatnonzero(quotes.expiry == expiry)
-        used = own[quotes.dropped[own] == ""]
+        places = np.flatnonzero(quotes.expiry == expiry)
+        used = places[quotes.dropped[places] == ""]
         worst = max(used, key=lambda place: abs(misses[place]), default=None)
         parity = forwards.implied.get(expiry.item())
         expiries.append(
             ExpiryFit(
                 expiry=expiry.item(),
-                forward=pricer.forward[own[0]] if len(own) else None,
+                forward=pricer.forward[places[0]] if len(places) else None,
                 parity_forward=parity.value if parity else None,
-                discount=pricer.discount[own[0]] if len(own) else None,
+                discount=pricer.discount[places[0]] if len(places) else None,
                 used=len(used),
-                dropped=_counted(quotes.dropped[own], others.dropped[others.expiry == expiry]),
-                repriced=repriced[own].mean() if len(own) else None,
+                dropped=_counted(quotes.dropped[places], others.dropped[others.expiry == expiry]),
+                repriced=repriced[places].mean() if len(places) else None,
                 worst_miss=None if worst is None else misses[worst],
                 worst_strike=None if worst is None or not misses[worst] else quotes.strike[worst],
                 quotes=[
-                    QuoteFit.model_validate({name: columns[name][place] for name in columns}) for place in own
+                    QuoteFit.model_validate({name: columns[name][place] for name in columns})
+                    for place in places
                 ],
             )
         )

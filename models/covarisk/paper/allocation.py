@@ -53,7 +53,7 @@ def batches_for(method: str, settings: TrainSettings, query: Query) -> Batches:
 
 
 def _by_rule(method: str, budget: int) -> tuple[int, int]:
-    nearest = min(_PUBLISHED[method], key=lambda each: abs(math.log(budget / each)))
+    nearest = min(_PUBLISHED[method], key=lambda published: abs(math.log(budget / published)))
     paths, size = (
         max(round(start * (budget / nearest) ** power), 1)
         for start, power in zip(_PUBLISHED[method][nearest], _POWERS[method], strict=True)

@@ -27,7 +27,7 @@ from covarisk.smoothers.tuning import tune
 from covarisk.surfaces.settings import TrainSettings
 from covarisk.training.fits.two_level import TwoLevel
 
-CHECKED_SCENARIOS, CHECKING_PATHS = 32, 512
+CHECKED_SCENARIOS, CHECKING_PATHS = 32, 512  # of the careful labels that measure `model_error`
 _MOST_FLOATS = 5 * 10**8  # risk factors of all scenarios, which are held at once: 2 GB
 
 
@@ -58,7 +58,7 @@ def naive_covar(
         raise InputError("method nested uses no smoother: choose coupled")
     eligible(settings.smoother, settings.hyperparameters)
     batches = batches_for(method, settings, query)
-    seed = next(each for each in (query.seed, settings.seed, fresh_seed()) if each is not None)
+    seed = seed_of(query, settings)
     ledgers = [Ledger(market, book, closes) for book in (given, portfolio)]
     if batches.allocation.points * 3 * len({*given.symbols, *portfolio.symbols}) > _MOST_FLOATS:
         raise InputError(
@@ -100,6 +100,11 @@ def naive_covar(
         seed=seed,
         elapsed_seconds=time.monotonic() - started,
     )
+
+
+def seed_of(query: Query, settings: TrainSettings) -> int:
+    """The one seed of a call that both trains and answers."""
+    return next(seed for seed in (query.seed, settings.seed, fresh_seed()) if seed is not None)
 
 
 def check_method(method: str) -> None:

@@ -39,7 +39,7 @@ from covarisk.training.train import train
 TEXTBOOK: dict[str, dict[str, Any]] = {"linear": {"penalty": 1e-12}, "krr": {"trend": 0}, "mlp": {"trend": 0}}
 _LEVEL, _HORIZON_DAYS = 0.95, 14
 _FEWEST_SCENARIOS = 2000
-_SCREENED_OUT = 0.8
+_SCREENED_OUT = 0.8  # of the scenarios: those in which A loses least are never a batch's pick
 _CHUNK = 5000  # scenarios
 
 
@@ -73,7 +73,8 @@ def replicate(case: Case, budget: int, batches: int, seed: int, winners: Mapping
     nested, coupled = (batches_for(method, settings, Query()) for method in ("nested", "coupled"))
     simulation = TwoLevel(ledgers, _HORIZON_DAYS, "simulate", seed, plain=True)
     samples = {
-        each: simulation.sample(each, lambda _: None) for each in {nested.allocation, coupled.allocation}
+        allocation: simulation.sample(allocation, lambda _: None)
+        for allocation in {nested.allocation, coupled.allocation}
     }
     estimates = {"nested": _batched(samples[nested.allocation].losses, nested.size)}
     sample = samples[coupled.allocation]

@@ -18,7 +18,7 @@ def estimators(results: Results) -> list[str]:
 
 
 def relative_errors(results: Results, estimator: str, budget: int) -> Array:
-    return np.array([each[estimator] / results.covar - 1 for each in results.estimates[budget]])
+    return np.array([estimates[estimator] / results.covar - 1 for estimates in results.estimates[budget]])
 
 
 def errors(results: Results, estimator: str, budget: int) -> Errors:
@@ -40,8 +40,10 @@ def slope(results: Results, estimator: str) -> tuple[float, float]:
     """Of log RMSE against log Γ, with its standard error from resampling the replications."""
     budgets, generator = list(results.estimates), np.random.default_rng(0)
     squares = [relative_errors(results, estimator, budget) ** 2 for budget in budgets]
-    fitted = np.polyfit(np.log(budgets), [np.log(each.mean()) / 2 for each in squares], 1)[0]
-    resampled = [np.log(generator.choice(each, (_RESAMPLES, len(each))).mean(1)) / 2 for each in squares]
+    fitted = np.polyfit(np.log(budgets), [np.log(of_budget.mean()) / 2 for of_budget in squares], 1)[0]
+    resampled = [
+        np.log(generator.choice(of_budget, (_RESAMPLES, len(of_budget))).mean(1)) / 2 for of_budget in squares
+    ]
     return float(fitted), float(np.polyfit(np.log(budgets), resampled, 1)[0].std())
 
 

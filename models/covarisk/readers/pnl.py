@@ -57,7 +57,7 @@ class _Line:
         self.status, self.detail, self.entries = status, detail, []
 
     def report(self) -> RowReport:
-        found = listed(f"{one.book} on {one.day}: {one.amount:.12g}" for one in self.entries)
+        found = listed(f"{entry.book} on {entry.day}: {entry.amount:.12g}" for entry in self.entries)
         return self.layout.table.report(self.row, self.status, found or self.detail)
 
 
@@ -206,10 +206,13 @@ def _why_skipped(layout: Layout, row: Row, columns: list[Figures]) -> str | None
 
 
 def _sums_the_rows_above(layout: Layout, row: Row, places: set[int]) -> bool:
-    above, number = [one for one in layout.rows if one.number < row.number], layout.table.spelling.number
+    above, number = (
+        [other for other in layout.rows if other.number < row.number],
+        layout.table.spelling.number,
+    )
     with suppress(UnreadableError):
         return len(above) > 1 and all(
-            adds_up([number(one.at(at)) for one in above if is_number(one.at(at))], number(row.at(at)))
+            adds_up([number(other.at(at)) for other in above if is_number(other.at(at))], number(row.at(at)))
             for at in places
         )
     return False

@@ -22,6 +22,7 @@ _QUADRATICS = Linear(degree=1), Linear(degree=2), Polynomial(degree=2)
 _BY_LUCK = 1 + 6 / _HELD_OUT
 _MOST_TERMS = 1300  # of a basis that is tried unasked
 _MOST_WEIGHTS = 400  # of the network, whose cost is their square
+_POINTS_A_WEIGHT = 8  # at least, or the network would follow the labels' noise
 
 
 class Fitted(Protocol):
@@ -44,8 +45,8 @@ class Learner:
     def described(self) -> dict[str, Any]:
         return self.tuning.winner if self.tuning else {"kind": repr(self.smoother)}
 
-    def warnings(self, factors: int) -> list[str]:
-        return self.smoother.warnings(factors) if self.tuning else []
+    def warnings(self, factor_count: int) -> list[str]:
+        return self.smoother.warnings(factor_count) if self.tuning else []
 
 
 def predicted(pair: list[Fitted], factors: Array) -> Array:
@@ -71,7 +72,9 @@ def learner_for(smoother: Any, x: Array, y: Array, seed: int) -> Learner:
         return Learner(smoother)
     tried = _named(smoother, *x.shape)
     winner, tuning = best_of(tried, x - x.mean(0), y, seed=seed, held_out=_HELD_OUT)
-    errors = {one: trial.error for one, trial in zip(tried, tuning.trials, strict=True) if one in _QUADRATICS}
+    errors = {
+        rival: trial.error for rival, trial in zip(tried, tuning.trials, strict=True) if rival in _QUADRATICS
+    }
     if smoother == "auto" and (error := min(errors.values())) ** 2 <= _BY_LUCK * tuning.error**2:
         winner = min(errors, key=errors.__getitem__)
         tuning = tuning.model_copy(update={"winner": winner.to_json(), "error": error})
@@ -83,43 +86,48 @@ def rough_learner(x: Array, y: Array, seed: int) -> Learner:
     return Learner(*best_of(_rough(*x.shape), x - x.mean(0), y, seed=seed, held_out=1))
 
 
-def _named(smoother: str | Mapping[str, Any], points: int, factors: int) -> list[Smoother]:
+def _named(smoother: str | Mapping[str, Any], points: int, factor_count: int) -> list[Smoother]:
     fixed = {"kind": smoother} if isinstance(smoother, str) else dict(smoother)
     kind = fixed.pop("kind", "auto")
     if kind == "auto" and not fixed:
-        return _shortlist(points, factors)
-    return candidates([kind], fixed, points, factors)
+        return _shortlist(points, factor_count)
+    return candidates([kind], fixed, points, factor_count)
 
 
-def _rough(points: int, factors: int) -> list[Smoother]:
-    quadratic = [Polynomial.parse(choice) for choice in Polynomial.candidates(points, factors)[:1]]
-    width = int(np.clip(min(_MOST_WEIGHTS, points // 8) // (factors + 2), 2, 8))
+def _rough(points: int, factor_count: int) -> list[Smoother]:
+    quadratic = [Polynomial.parse(choice) for choice in Polynomial.candidates(points, factor_count)[:1]]
+    width = _network_width(points, factor_count, 8)
     return [Linear(degree=1), Linear(degree=2), *quadratic, Compact(width=width, steps=20, rough=True)]
 
 
-def _shortlist(points: int, factors: int) -> list[Smoother]:
+def _shortlist(points: int, factor_count: int) -> list[Smoother]:
     """A few of each shape: smooth, kinked in single factors, and kinked along mixes of them.
 
     It needs no torch, so that the answer is the same on every installation.
     """
     most = min(points // 3, _MOST_TERMS)
     found: list[Smoother] = [Linear(degree=1), Linear(degree=2)]
-    found += [Polynomial.parse(choice) for choice in Polynomial.candidates(points, factors)]
-    found += [Linear(hinges=hinges) for hinges in (3, 8, 24) if factors * (2 + hinges) <= most]
-    if factors > 1 and factors**2 * 8 <= most / 3:
+    found += [Polynomial.parse(choice) for choice in Polynomial.candidates(points, factor_count)]
+    found += [Linear(hinges=hinges) for hinges in (3, 8, 24) if factor_count * (2 + hinges) <= most]
+    if factor_count > 1 and factor_count**2 * 8 <= most / 3:
         found.append(Linear(hinges=6, cross=1))
-    if factors <= 2:
-        found.append(Spline(intervals=48) if factors == 1 else Spline(intervals=12, other_intervals=12))
-    if factors <= FEW_DIMENSIONS:
-        centres = min(64 * factors, 320)
+    if factor_count <= 2:
+        found.append(Spline(intervals=48) if factor_count == 1 else Spline(intervals=12, other_intervals=12))
+    if factor_count <= FEW_DIMENSIONS:
+        centres = min(64 * factor_count, 320)
         found += [
             Krr(kernel="matern52", length_scale=2, stretch=0.5, centres=centres),
             Krr(kernel="matern32", length_scale=1.5, stretch=0.5, centres=centres),
         ]
     else:
         found.append(Krr(length_scale=4, trend=2, centres=320))
-    width = int(np.clip(min(_MOST_WEIGHTS, points // 8) // (factors + 2), 2, 12))
-    return [*found, Compact(width=width)]
+    return [*found, Compact(width=_network_width(points, factor_count, 12))]
+
+
+def _network_width(points: int, factor_count: int, widest: int) -> int:
+    """A hidden unit has a weight for each factor, a bias and a weight in the output."""
+    weights = min(_MOST_WEIGHTS, points // _POINTS_A_WEIGHT)
+    return int(np.clip(weights // (factor_count + 2), 2, widest))
 
 
 @dataclass(frozen=True)

@@ -27,37 +27,37 @@ _TARGET_WIDTH = 0.8
 
 
 class Design(NamedTuple):
-    points: Array  # [m, k]
+    points: Array  # [points, risk factors]
     labels: Labels
-    paths: int  # l
+    paths: int  # inner draws at each point: the paper's l
 
 
 def design_of(simulator: Simulator, inner_paths: int, seed: int) -> Design:
     """It takes at most `inner_paths` draws."""
     random = np.random.default_rng(stream(seed, "design"))
-    width = simulator.plain(_KEPT, random).shape[1]
-    count, paths = _allocation(inner_paths, width)
-    plain = simulator.plain(int(_PLAIN_SHARE * count), random, width)
+    factor_count = simulator.plain(_KEPT, random).shape[1]
+    count, paths = _allocation(inner_paths, factor_count)
+    plain = simulator.plain(int(_PLAIN_SHARE * count), random, factor_count)
     in_joblib([delayed(simulator.check_rows_are_independent)(plain[:1], stream(seed, "copies"))])
     count -= math.ceil(max(count * paths + CHECKING_DRAWS - inner_paths, 0) / paths)
     first = simulator.labels(plain, paths, stream(seed, "plain labels"))
     rough = [rough_learner(plain, losses, seed).fit(plain, losses, seed) for losses in first.losses]
-    aimed = _aimed(simulator, rough, width, count - len(plain), seed)
+    aimed = _aimed(simulator, rough, factor_count, count - len(plain), seed)
     labels = joined([first, simulator.labels(aimed, paths, stream(seed, "aimed labels"))])
     return Design(np.concatenate([plain, aimed]), labels, paths)
 
 
-def _allocation(inner_paths: int, factors: int) -> Allocation:
+def _allocation(inner_paths: int, factor_count: int) -> Allocation:
     growth = math.sqrt(max(inner_paths / joint.DEFAULT.payoffs, 1))
-    most = min(int(max(_FEWEST_POINTS, _POINTS_A_FACTOR * factors) * growth), joint.MOST_POINTS)
+    most = min(int(max(_FEWEST_POINTS, _POINTS_A_FACTOR * factor_count) * growth), joint.MOST_POINTS)
     paths = allocate(TrainSettings(inner_paths=inner_paths), joint.DEFAULT, most).paths
     return Allocation(min(inner_paths // paths, joint.MOST_POINTS), paths)
 
 
-def _aimed(simulator: Simulator, rough: list[Fitted], width: int, count: int, seed: int) -> Array:
+def _aimed(simulator: Simulator, rough: list[Fitted], factor_count: int, count: int, seed: int) -> Array:
     def candidates(batch: int) -> tuple[Array, Array, np.random.Generator]:
         random = np.random.default_rng(stream(seed, "candidates", batch))
-        factors = simulator.plain(_CANDIDATES, random, width)
+        factors = simulator.plain(_CANDIDATES, random, factor_count)
         return factors, predicted(rough, factors), random
 
     scores = Scores(candidates(-1)[1])

@@ -15,10 +15,9 @@ from covarisk.core.seeds import stream
 from covarisk.core.threads import on_all_cores
 from covarisk.estimators.sample import Sample
 from covarisk.research.choice import predicted
-from covarisk.research.scores import REACH, Scores
+from covarisk.research.scores import GRID, REACH, Scores
 from covarisk.research.surfaces import REFITS, Surfaces
 
-_GRID = np.linspace(-REACH, REACH, 77)
 _MEAN_WIDTH, _SCATTER_WIDTH = 0.35, 0.7  # of the local averages, in normal scores
 _PRIOR_POINTS = 5  # pull an average to 0 where labels are few
 _SIGN_FLIPS = 12  # as many as the refits, for the same precision
@@ -50,8 +49,8 @@ class Misses:
         self._correlation = np.divide(scatter[0, 1], both, np.zeros_like(both), where=both > 0).clip(-1, 1)
 
     def cells(self, losses: Array) -> Array:
-        a, b = np.rint((self._scores.of(losses) + REACH) / (_GRID[1] - _GRID[0])).astype(int)
-        cells: Array = a * len(_GRID) + b
+        a, b = np.rint((self._scores.of(losses) + REACH) / (GRID[1] - GRID[0])).astype(int)
+        cells: Array = a * len(GRID) + b
         return cells
 
     def mean(self, values: Array) -> Array:
@@ -71,10 +70,10 @@ class Misses:
 
     def _sums(self, values: Array | int, width: float) -> Array:
         """[..., cells] from [..., points], under a Gaussian kernel of height 1."""
-        size, shape = len(_GRID), np.shape(values)[:-1]
+        size, shape = len(GRID), np.shape(values)[:-1]
         rows = np.broadcast_to(values, (*shape, len(self._cells))).reshape(-1, len(self._cells))
         binned = np.array([np.bincount(self._cells, row, size**2) for row in rows]).reshape(-1, size, size)
-        near = np.exp(-(((_GRID - _GRID[:, None]) / width) ** 2) / 2)
+        near = np.exp(-(((GRID - GRID[:, None]) / width) ** 2) / 2)
         sums: Array = (near @ binned @ near).reshape(*shape, -1)
         return sums
 

@@ -20,7 +20,7 @@ from covarisk.analytics.covar import (
 from covarisk.analytics.details import budget_warnings
 from covarisk.analytics.measures import MeasuresStatistic, measures_warnings
 from covarisk.analytics.model_error import Variance, interval
-from covarisk.analytics.plot import loss_plot
+from covarisk.analytics.plot import PLOTTED_SCENARIOS, loss_plot
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
 from covarisk.core.fields import Frozen, Seed
@@ -48,11 +48,10 @@ _FEWEST_PATHS = 1000  # a hundred design points: fewer cannot check a fit
 _MOST_DIMENSIONS = 5000  # the estimator's pilot then takes 0.4 GB
 _PROBE = 2**15  # scenarios in which the fits are compared: enough that little but the fits' difference shows
 _MOST_PROBED, _MOST_PROBED_FLOATS = 2**19, 3 * 10**7  # at far levels; all are held at once
-_PLOTTED = 600
 _OF_MARKETS = ("scenario_model", "horizon_days", "trading_days", "dof", "stress_start", "stress_end")
 _CHECKED_LEVEL = 0.995  # the aimed design reaches about this far
 _NOTABLE_SHARE = 1e-3  # of the scenarios, beyond the design
-_NOTABLE_ERROR = 0.03  # of the figure
+_NOTABLE_ERROR = 0.03  # of the figure, or of B's deviation if that is larger
 
 
 class _Terms(Frozen):
@@ -95,13 +94,13 @@ class NestedFit:
     def __init__(self, simulator: Simulator, smoother: Any, inner_paths: int, seed: int) -> None:
         self._smoother, self.inner_paths, self.seed = smoother, inner_paths, seed
         design = design_of(simulator, inner_paths, seed)
-        (self.design_points, self._width), self.paths_per_point = design.points.shape, design.paths
+        (self.design_points, self._factor_count), self.paths_per_point = design.points.shape, design.paths
         learners = [learner_for(smoother, design.points, losses, seed) for losses in design.labels.losses]
         self.smoothers = [learner.described() for learner in learners]
         self.tuning = [learner.tuning for learner in learners]
-        self.warnings = [warning for learner in learners for warning in learner.warnings(self._width)]
+        self.warnings = [warning for learner in learners for warning in learner.warnings(self._factor_count)]
         self._surfaces = Surfaces(simulator, design, learners, seed)
-        plain = simulator.plain(_PROBE, np.random.default_rng(stream(seed, "plain")), self._width)
+        plain = simulator.plain(_PROBE, np.random.default_rng(stream(seed, "plain")), self._factor_count)
         self._plain = predicted(self._surfaces.fitted, plain)
         self._misses = Misses(self._surfaces, Scores(self._plain))
 
@@ -112,9 +111,9 @@ class NestedFit:
 
     def predict(self, factors: Array) -> Array:
         """The fitted losses [n, 2] of A and B at risk factors [n, k]."""
-        points, width = np.asarray(factors, float), self._width
-        if points.ndim != 2 or points.shape[1] != width:
-            raise InputError(f"factors have shape {points.shape}, and (n, {width}) is needed")
+        points, factor_count = np.asarray(factors, float), self._factor_count
+        if points.ndim != 2 or points.shape[1] != factor_count:
+            raise InputError(f"factors have shape {points.shape}, and (n, {factor_count}) is needed")
         return predicted(self._surfaces.fitted, points).T
 
     def covar(self, query: Query | None = None) -> NestedCovar:
@@ -170,7 +169,9 @@ class NestedFit:
             },
             model_errors={name: math.sqrt(error.variance.value) for name, error in errors.items()}
             | {"covar": details["model_error"]},
-            plot=loss_plot(self._plain[:, :_PLOTTED], readings.facts["conditional_law"]) if plot else None,
+            plot=loss_plot(self._plain[:, :PLOTTED_SCENARIOS], readings.facts["conditional_law"])
+            if plot
+            else None,
             **details,
         )
 
@@ -182,7 +183,13 @@ class NestedFit:
         clock, simulator = self._clock(query), self._surfaces.simulator
         with serial_blas():
             figures = baseline(
-                method, simulator, self._width, self._smoother, self.inner_paths, clock.query, clock.seed
+                method,
+                simulator,
+                self._factor_count,
+                self._smoother,
+                self.inner_paths,
+                clock.query,
+                clock.seed,
             )
         return NestedCovar(
             **figures, scenario_model="simulator", seed=clock.seed, elapsed_seconds=clock.elapsed
@@ -207,7 +214,7 @@ class NestedFit:
     ) -> dict[str, FitError]:
         """Before the run, which takes whatever time is left."""
         surfaces, needed = self._surfaces, scenarios_needed(clock.query.alpha, clock.query.beta)
-        count = min(max(_PROBE, 2 * needed), _MOST_PROBED, _MOST_PROBED_FLOATS // self._width)
+        count = min(max(_PROBE, 2 * needed), _MOST_PROBED, _MOST_PROBED_FLOATS // self._factor_count)
         chunks, factors, weights = Chunks(surfaces, proposal, stream(clock.seed, "probe")), [], []
         for chunk in range(math.ceil(count / surfaces.chunk_size)):
             clock.keep_time()

@@ -125,7 +125,7 @@ def _fitted(states: Array, losses: Array, system: Array, terms: _Terms) -> tuple
     """`MEASURES` by date [n, 3], and `_FIGURES` [1 + resamples, 4], the sample's own first."""
     counts = _counts(len(losses), terms)
     x = np.column_stack([np.ones(len(losses)), states - states.mean(0)])
-    var, median = (_own_quantiles(x, losses, level, counts) for level in (terms.alpha, MEDIAN))
+    var, median = (_symbol_quantiles(x, losses, level, counts) for level in (terms.alpha, MEDIAN))
     of_system = quantile_fits(np.column_stack([x, losses]), system, terms.beta, counts)
     slopes = of_system[:, -1:]
     coefficients = np.stack([var, of_system[:, :-1] + slopes * var, slopes * (var - median)], -1)
@@ -133,7 +133,7 @@ def _fitted(states: Array, losses: Array, system: Array, terms: _Terms) -> tuple
     return x @ coefficients[0], np.column_stack([means, slopes])
 
 
-def _own_quantiles(x: Array, losses: Array, level: float, counts: Array) -> Array:
+def _symbol_quantiles(x: Array, losses: Array, level: float, counts: Array) -> Array:
     """With no states, the ⌈level · n⌉-th smallest loss: of the regression's solutions, the usual one."""
     if x.shape[1] > 1:
         return quantile_fits(x, losses, level, counts)

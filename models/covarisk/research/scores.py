@@ -6,7 +6,7 @@ from scipy.special import ndtr
 from covarisk.core.arrays import Array
 
 REACH = 3.8  # in normal scores: as far as some ten thousand scenarios show
-_KNOTS = np.linspace(-REACH, REACH, 77)
+GRID = np.linspace(-REACH, REACH, 77)  # a tenth of a score apart
 _TREND_DEGREE = 3  # follows a portfolio that loses on both sides of the given book
 
 
@@ -19,19 +19,19 @@ class Scores:
     def __init__(self, plain: Array) -> None:
         """From losses [2, n] in equally likely scenarios."""
         self._tables = [_table(losses) for losses in plain]
-        a, b = self._own(plain)
+        a, b = self._marginal(plain)
         self._trend = np.linalg.lstsq(np.vander(a, _TREND_DEGREE + 1), b)[0]
         self._rest = _table(b - np.polyval(self._trend, a))
 
     def of(self, losses: Array) -> Array:
-        a, b = self._own(losses)
+        a, b = self._marginal(losses)
         return np.array([a, np.interp(b - np.polyval(self._trend, a), *self._rest)])
 
-    def _own(self, losses: Array) -> list[Array]:
+    def _marginal(self, losses: Array) -> list[Array]:
         return [np.interp(row, *table) for row, table in zip(losses, self._tables, strict=True)]
 
 
 def _table(values: Array) -> tuple[Array, Array]:
     """Quantiles and their scores. An atom takes the middle of those that it spans."""
-    distinct, places = np.unique(np.quantile(values, ndtr(_KNOTS)), return_inverse=True)
-    return distinct, np.bincount(places, _KNOTS) / np.bincount(places)
+    distinct, places = np.unique(np.quantile(values, ndtr(GRID)), return_inverse=True)
+    return distinct, np.bincount(places, GRID) / np.bincount(places)

@@ -45,15 +45,15 @@ class Simulator:
         """A power of two, and so whole blocks of the estimators."""
         return min(_MOST_ROWS, 1 << (_MOST_NORMALS // self.dimensions).bit_length() - 1)
 
-    def plain(self, count: int, random: np.random.Generator, width: int | None = None) -> Array:
+    def plain(self, count: int, random: np.random.Generator, factor_count: int | None = None) -> Array:
         """The risk factors of equally likely scenarios."""
         sizes = np.diff([*range(0, count, self.rows_at_once), count])
         return np.concatenate(
-            [self.factors(random.standard_normal((size, self.dimensions)), width) for size in sizes]
+            [self.factors(random.standard_normal((size, self.dimensions)), factor_count) for size in sizes]
         )
 
-    def factors(self, normals: Array, width: int | None = None) -> Array:
-        """Risk factors [n, k]. `width` is the k of earlier calls."""
+    def factors(self, normals: Array, factor_count: int | None = None) -> Array:
+        """Risk factors [n, k]. `factor_count` is the k of earlier calls."""
         factors = _numbers("outer", self.outer(np.array(normals, float, order="C")))
         if factors.ndim != 2 or len(factors) != len(normals) or not factors.shape[1]:
             hint = "; for one factor, add an axis with [:, None]" if factors.shape == (len(normals),) else ""
@@ -61,8 +61,10 @@ class Simulator:
                 f"outer returned shape {factors.shape} for normals of shape {normals.shape}; it must return "
                 f"risk factors of shape ({len(normals)}, k), a row for each scenario{hint}"
             )
-        if width not in (None, factors.shape[1]):
-            raise InputError(f"outer's shape changed: {width} risk factors, and then {factors.shape[1]}")
+        if factor_count not in (None, factors.shape[1]):
+            raise InputError(
+                f"outer's shape changed: {factor_count} risk factors, and then {factors.shape[1]}"
+            )
         _check_finite("outer", factors, "normals", normals)
         return factors
 

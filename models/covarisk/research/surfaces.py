@@ -64,7 +64,7 @@ def _has_shape(points: Array, labels: Array, held_out: Array) -> bool:
     Among very many factors, the quadratic has no cross terms.
     """
     quadratic = Learner(Polynomial() if Polynomial.candidates(*points.shape) else Linear())
-    rests = [each - quadratic.fit(points, each, 0).predict(points) for each in (labels, held_out)]
+    rests = [losses - quadratic.fit(points, losses, 0).predict(points) for losses in (labels, held_out)]
     agreement = rests[0] * rests[1]
     return bool(agreement.sum() > _SURE_SHAPE * np.linalg.norm(agreement))
 

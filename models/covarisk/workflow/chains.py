@@ -40,4 +40,4 @@ def with_chains(
     if not flags.heston:
         return fit
     market, fits = with_heston(fit.market)
-    return ChainFit(market, fit.reports, [*fit.notes, *(one.summary() for one in fits)])
+    return ChainFit(market, fit.reports, [*fit.notes, *(heston.summary() for heston in fits)])

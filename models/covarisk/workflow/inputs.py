@@ -242,9 +242,13 @@ def held_history(
     held = {symbol for symbol in priced if symbol.casefold() in wanted}
     named = [base, *(name[len(FX) :].upper() for name in wanted if name.startswith(FX))]
     for path, book in books.items():
-        positions = [one for one in (*book.portfolio.positions, *book.home_cash) if one.last_day >= today]
-        live = {symbol for one in positions for symbol in one.symbols}
-        named += [one.currency for one in positions] + [book.strikes_in]
+        positions = [
+            position
+            for position in (*book.portfolio.positions, *book.home_cash)
+            if position.last_day >= today
+        ]
+        live = {symbol for position in positions for symbol in position.symbols}
+        named += [position.currency for position in positions] + [book.strikes_in]
         named += [symbol.removeprefix(FX) for symbol in live if symbol.startswith(FX)]
         live = {symbol for symbol in live if not symbol.startswith(FX)}
         if absent := sorted(live - set(priced)):

@@ -12,12 +12,11 @@ from covarisk.analytics.covar import covar
 from covarisk.analytics.warm_up import warm_up
 from covarisk.books.book import Book
 from covarisk.core.errors import InputError, StateError
-from covarisk.core.seeds import fresh_seed
 from covarisk.engine.query import READS_HISTORY, Query
 from covarisk.engine.scenario_choice import ScenarioSource, horizon_of
 from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
-from covarisk.paper.naive import naive_covar
+from covarisk.paper.naive import naive_covar, seed_of
 from covarisk.readers.markets.scenarios import read_scenarios
 from covarisk.readers.positions.at_market.marks import MarkCheck, beside_marks
 from covarisk.readers.tables.source import File, option
@@ -88,7 +87,7 @@ def run(
         raise InputError(f"{misplaced[0]} goes in the query, as in query=Query({misplaced[0]}=...)")
     source, options = MarketKeywords.parse(market | {"prices": prices})
     query, settings = query or Query(), settings or TrainSettings()
-    seed = next(each for each in (query.seed, settings.seed, fresh_seed()) if each is not None)
+    seed = seed_of(query, settings)
     usual = {"cover": THIS_CLOSE, "seed": seed, "horizon_days": query.horizon_days or settings.horizon_days}
     if isinstance(scenarios, ScenarioSet) and not query.horizon_days:
         usual["horizon_days"] = scenarios.horizon_days

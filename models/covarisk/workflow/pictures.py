@@ -76,10 +76,8 @@ def _matrix(answer: MatrixAnswer, ax: "Axes") -> None:
         title=f"CoVaR at alpha {answer.alpha:g} and beta {answer.beta:g}", xlabel="Given", ylabel="Portfolio"
     )
     for (row, column), value in np.ndenumerate(grid if len(names) <= _MOST_LABELLED else []):
-        text, colour = (
-            f"{value:,.0f}" if reach >= 1000 else f"{value:.3g}",
-            "white" if abs(value) > reach / 2 else "black",
-        )
+        text = f"{value:,.0f}" if reach >= 1000 else f"{value:.3g}"
+        colour = "white" if abs(value) > reach / 2 else "black"
         ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
 
 

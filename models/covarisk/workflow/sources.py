@@ -96,14 +96,16 @@ class MarketKeywords:
     @classmethod
     def parse(cls, keywords: Mapping[str, Any], allowed: Sequence[str] = ()) -> tuple[Self, ReadOptions]:
         """With the options for reading, which may be among them. By default all are `allowed`."""
-        own = allowed or [field.name for field in fields(cls)]
-        if unknown := [name for name in keywords if name not in (*own, *ReadOptions.model_fields)]:
-            raise InputError(f"unknown keyword {listed(unknown)}; the market takes {listed(own, len(own))}")
-        chosen = {name: keywords[name] for name in own if keywords.get(name) is not None}
+        known = allowed or [field.name for field in fields(cls)]
+        if unknown := [name for name in keywords if name not in (*known, *ReadOptions.model_fields)]:
+            raise InputError(
+                f"unknown keyword {listed(unknown)}; the market takes {listed(known, len(known))}"
+            )
+        chosen = {name: keywords[name] for name in known if keywords.get(name) is not None}
         for name in chosen.keys() & _FILES:
             if not isinstance(chosen[name], Market | PriceHistory):
                 chosen[name] = [
-                    as_saved(one, name) if is_frame(one) else one for one in unfolded(chosen[name])
+                    as_saved(file, name) if is_frame(file) else file for file in unfolded(chosen[name])
                 ]
         reading = {name: keywords[name] for name in keywords.keys() & ReadOptions.model_fields}
         return cls(**chosen), ReadOptions.parse(reading)

@@ -55,11 +55,11 @@ class GreeksAnswer(Noticed, Greeks, InMoney):
 
     def _table(self, name: str, value: Any) -> "pd.DataFrame":
         """A position has a row for each of its factors."""
-        own = super()._table(name, value)
+        table = super()._table(name, value)
         if name != "positions" or not any(position.factors for position in value):
-            return own
+            return table
         by_factor = super()._table(name, {position.id: position.factors for position in value})
-        return own.join(by_factor.rename(columns={"id": "factor"}).set_index("of")).rename_axis("id")
+        return table.join(by_factor.rename(columns={"id": "factor"}).set_index("of")).rename_axis("id")
 
 
 def greeks(

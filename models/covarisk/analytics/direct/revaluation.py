@@ -44,7 +44,9 @@ class Valuer:
                 "the positions could not all be valued in the time budget: raise budget_seconds, "
                 "or ask for fewer scenarios or inner_paths"
             )
-        if skews := [one for one in holding.factors if one.kind == "skew" and np.ndim(shift.get(one, 0.0))]:
+        if skews := [
+            factor for factor in holding.factors if factor.kind == "skew" and np.ndim(shift.get(factor, 0.0))
+        ]:
             return self._smile_by_smile(holding, shift, days, skews[0])
         valuation, cash = holding.valuation_shifted(shift, days)
         labeller = Labeller(self._settings.seed or 0, "price", holding.position.symbols)

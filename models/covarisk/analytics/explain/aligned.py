@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from covarisk.analytics.explain.parts import Pair
+from covarisk.analytics.explain.parts import Both
 from covarisk.core.arrays import Array
 from covarisk.instruments.base import Position
 from covarisk.market.assets import Underlying
@@ -20,7 +20,7 @@ from covarisk.market.market import Market
 _NAMING_FIELDS = ("underlying", "underlyings", "weights", "initial_levels")
 
 
-def renames_between(markets: Pair[Market]) -> dict[str, str]:
+def renames_between(markets: Both[Market]) -> dict[str, str]:
     """The later name by the earlier, as the later market's calibration records them."""
     earlier, later = markets
     latest = later.calibration.latest_names() if later.calibration else {}
@@ -56,12 +56,12 @@ def in_shares(underlying: Underlying, shares: float) -> Underlying:
     return underlying.model_copy(update={"spot": underlying.spot * shares, "dividends": dividends})
 
 
-def restated(markets: Pair[Market], renames: Mapping[str, str], closes: Closes) -> Market:
+def restated(markets: Both[Market], renames: Mapping[str, str], closes: Closes) -> Market:
     """The earlier market in the later one's names and shares."""
     earlier, later = markets
     underlyings = {
-        new: in_shares(one, 1 / split_ratio(closes, new, earlier.as_of, later.as_of))
-        for old, one in earlier.underlyings.items()
+        new: in_shares(underlying, 1 / split_ratio(closes, new, earlier.as_of, later.as_of))
+        for old, underlying in earlier.underlyings.items()
         for new in [renames.get(old, old)]
     }
     changes: dict[str, Any] = {} if underlyings == earlier.underlyings else {"underlyings": underlyings}
@@ -88,7 +88,9 @@ def completed(market: Market, other: Market, drivers: Collection[Factor]) -> Mar
     ids = [factor.id for factor in drivers if factor in known], [factor.id for factor in absent]
     return market.model_copy(
         update={
-            "underlyings": {name: one for name, one in other.underlyings.items() if name in names}
+            "underlyings": {
+                name: underlying for name, underlying in other.underlyings.items() if name in names
+            }
             | market.underlyings,
             "fx": (other.fx or {}) | (market.fx or {}) or None,
             "spreads": (other.spreads or {}) | (market.spreads or {}) or None,
@@ -102,25 +104,25 @@ def with_all_tenors(market: Market, other: Market) -> Market:
     """Each curve also has the other market's tenors, so that one law of history can serve both."""
     curves = dict(market.curves or {})
     for currency, theirs in (other.curves or {}).items():
-        own = curves.setdefault(currency, theirs)
-        if (tenors := tuple(sorted({*own.tenors, *theirs.tenors}))) != own.tenors:
+        ours = curves.setdefault(currency, theirs)
+        if (tenors := tuple(sorted({*ours.tenors, *theirs.tenors}))) != ours.tenors:
             rates, vols = (
-                tuple(np.interp(tenors, own.tenors, values).tolist()) if values else ()
-                for values in (own.rates, own.vols)
+                tuple(np.interp(tenors, ours.tenors, values).tolist()) if values else ()
+                for values in (ours.rates, ours.vols)
             )
             curves[currency] = Curve.model_construct(tenors=tenors, rates=rates, vols=vols or None)
     return market if curves == (market.curves or {}) else market.model_copy(update={"curves": curves})
 
 
-def _extended(market: Market, other: Market, own: Sequence[str], absent: Sequence[str]) -> Array:
+def _extended(market: Market, other: Market, present: Sequence[str], absent: Sequence[str]) -> Array:
     """Absent factors follow those that both markets have, as in the other. That keeps the matrix valid."""
     theirs, ours = other.dependence, market.dependence
-    common = [name for name in own if name in theirs.rows]
+    common = [name for name in present if name in theirs.rows]
     links = theirs.between(absent, common)
     slopes = links @ np.linalg.pinv(theirs.among(common), hermitian=True) if common else links
-    across = slopes @ ours.between(common, own)
+    across = slopes @ ours.between(common, present)
     among = theirs.among(absent) - slopes @ links.T + slopes @ ours.among(common) @ slopes.T
-    matrix = np.block([[ours.among(own), across.T], [across, among]])
+    matrix = np.block([[ours.among(present), across.T], [across, among]])
     deviations = np.sqrt(np.diag(matrix))
     correlation: Array = matrix / np.outer(deviations, deviations)
     return correlation

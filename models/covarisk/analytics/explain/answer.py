@@ -12,7 +12,7 @@ from covarisk.analytics.answers import RunDetails
 from covarisk.analytics.covar import PairStatistic, conditioning_warnings, covar_of
 from covarisk.analytics.details import budget_warnings, run_details
 from covarisk.analytics.explain.between import Between
-from covarisk.analytics.explain.parts import ALWAYS, EARLIER, IF_CHANGED, LATER, Mix, Pair, mix_of
+from covarisk.analytics.explain.parts import ALWAYS, EARLIER, IF_CHANGED, LATER, Both, Mix, mix_of
 from covarisk.books.book import Book, one_horizon
 from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, StateError
@@ -65,8 +65,8 @@ def explain(
     """
     clock = Clock(query or Query(), started)
     with serial_blas():
-        books = _checked(Pair(before[::-1], after[::-1]), clock)
-        between = Between(books, Pair(earlier_source or source, source), clock)
+        books = _checked(Both(before[::-1], after[::-1]), clock)
+        between = Between(books, Both(earlier_source or source, source), clock)
         causes = [part for part in (*ALWAYS, *IF_CHANGED) if part in between.changed]
         coalitions = every_coalition(causes)
         if len(coalitions) * between.seconds_a_mix > _MOST_SECONDS_FOR_EVERY_MIX:
@@ -96,7 +96,7 @@ def explain(
     )
 
 
-def _checked(books: Pair[Sequence[Book]], clock: Clock) -> Pair[Sequence[Book]]:
+def _checked(books: Both[Sequence[Book]], clock: Clock) -> Both[Sequence[Book]]:
     """At the horizon that was asked for."""
     for pair in books:
         check_question(pair, clock)
@@ -110,7 +110,7 @@ def _checked(books: Pair[Sequence[Book]], clock: Clock) -> Pair[Sequence[Book]]:
         )
     if not (clock.query.horizon_days or clock.query.trading_days):
         one_horizon([*books.earlier, *books.later])
-    return Pair(*(at_asked_horizon(pair, clock) for pair in books))
+    return Both(*(at_asked_horizon(pair, clock) for pair in books))
 
 
 class _Runs:
@@ -118,10 +118,10 @@ class _Runs:
 
     def __init__(self, shared: Mapping[Mix, SharedScenarios], clock: Clock) -> None:
         self.shared, self._clock, query = shared, clock, clock.query
-        for own in shared.values():
-            own.condition_on(own.books[:1], [query.alpha], clock.deadline)
+        for of_mix in shared.values():
+            of_mix.condition_on(of_mix.books[:1], [query.alpha], clock.deadline)
         self._proposals = dict(zip(shared, common_proposals(list(shared.values()), clock), strict=True))
-        self._statistics = {mix: PairStatistic(own, query, 1.0) for mix, own in shared.items()}
+        self._statistics = {mix: PairStatistic(of_mix, query, 1.0) for mix, of_mix in shared.items()}
 
     def play(self, number: int, clock: Clock) -> _Round:
         mixes = self.shared if number < _MOST_ROUNDS_OF_MIXES else (EARLIER, LATER)
@@ -149,7 +149,7 @@ class _Runs:
         return run_details(shared, run, self._clock, conditioning_warnings(shared, 0, run.readings[0]))
 
     def _pooled(self, mix: Mix, rounds: Sequence[_Round]) -> Outcome:
-        return pooled(self.shared[mix], [one[mix] for one in rounds])
+        return pooled(self.shared[mix], [outcomes[mix] for outcomes in rounds])
 
 
 def _parts(
@@ -170,7 +170,7 @@ def _parts(
     has_errors = len(rounds) >= FEWEST_FOR_A_SCATTER
     variances = np.zeros(len(causes))
     if has_errors:
-        variances = np.var([values_in([one]) for one in rounds], 0, ddof=1) / len(rounds)
+        variances = np.var([values_in([outcomes]) for outcomes in rounds], 0, ddof=1) / len(rounds)
     values = adding_up(Estimates(values_in(rounds), variances), change).values
     largest = np.abs(values).argmax()  # takes what rounding leaves
     values[largest] = change - math.fsum(np.delete(values, largest))

@@ -7,7 +7,7 @@ from covarisk.analytics.explain.books import MixedBooks
 from covarisk.analytics.explain.laws import MixedLaws
 from covarisk.analytics.explain.lots import lots_of
 from covarisk.analytics.explain.markets import MixedMarkets
-from covarisk.analytics.explain.parts import EARLIER, LATER, TIME, Mix, Pair
+from covarisk.analytics.explain.parts import EARLIER, LATER, TIME, Both, Mix
 from covarisk.books.book import Book, closes_of
 from covarisk.core.errors import listed
 from covarisk.engine.aiming import exposures_of
@@ -26,34 +26,37 @@ _A_MIX, _A_LOT, _A_PRICE, _A_REFIT = 0.08, 2e-4, 5e-3, 0.1
 class Between:
     """Each close has the given book and then the portfolio, at the horizon that was asked for."""
 
-    def __init__(self, books: Pair[Sequence[Book]], sources: Pair[ScenarioSource], clock: Clock) -> None:
+    def __init__(self, books: Both[Sequence[Book]], sources: Both[ScenarioSource], clock: Clock) -> None:
         self._books, self._sources, self._clock = books, sources, clock
-        markets = Pair(*(own[0].ledger.market for own in books))
+        markets = Both(*(pair[0].ledger.market for pair in books))
         since, today = (market.as_of for market in markets)
-        self._horizons = Pair(
-            *(horizon_of(clock.query, own[0].ledger.market, own[0].horizon_days) for own in books)
+        self._horizons = Both(
+            *(horizon_of(clock.query, given.ledger.market, given.horizon_days) for given, _ in books)
         )
         self._renames = renames = renames_between(markets)
-        known = [closes_of(own[0], closes_of(own[1])).until(own[0].ledger.market.as_of) for own in books]
+        known = [
+            closes_of(given, closes_of(portfolio)).until(given.ledger.market.as_of)
+            for given, portfolio in books
+        ]
         closes = known[1].renamed(renames).over(known[0].renamed(renames))
         lots = [
-            Pair(
+            Both(
                 lots_of(old, renames, lambda symbol: split_ratio(closes, symbol, since, today)),
                 lots_of(new, {}, lambda _: 1.0),
             )
             for old, new in zip(*books, strict=True)
         ]
-        every = [lot for pair in lots for own in pair for lot in own]
+        every = [lot for both in lots for at_close in both for lot in at_close]
         felt = {factor for lot in every for factor in lot.factors}
-        self._markets = MixedMarkets(Pair(restated(markets, renames, closes), markets.later), closes, felt)
-        self._mixed = [MixedBooks(pair, self._markets, clock.deadline) for pair in lots]
+        self._markets = MixedMarkets(Both(restated(markets, renames, closes), markets.later), closes, felt)
+        self._mixed = [MixedBooks(both, self._markets, clock.deadline) for both in lots]
         watched = {symbol for lot in every if lot.position.has_past for symbol in lot.position.symbols}
         self.changed = self._markets.changed(watched).union(*(mixed.changed for mixed in self._mixed))
-        self._ends = Pair(self._books_at(EARLIER), books.later)
+        self._ends = Both(self._books_at(EARLIER), books.later)
         self._laws = self._laws_for(_needs_of([*self._ends.earlier, *self._ends.later]))
         self.changed |= self._laws.changed()
         leaves = [leaf for book in books.later for _, leaf in book.leaves()]
-        learnt = sum(one.is_learnt for leaf in leaves if leaf.by_contract for one in leaf.fitted)
+        learnt = sum(fitted.is_learnt for leaf in leaves if leaf.by_contract for fitted in leaf.fitted)
         prices = sum(factor.kind == "price" for factor in felt)
         self.seconds_a_mix = _A_MIX + _A_LOT * len(every) / 2 + _A_PRICE * prices + _A_REFIT * learnt
 
@@ -105,10 +108,10 @@ class Between:
         """The earlier books serve as they are, unless one of their symbols has been renamed."""
         days = self._horizons.at(mix, TIME).calendar_days
         return [
-            own
-            if mix == EARLIER and not self._renames.keys() & {need.factor.name for need in own.needs}
+            earlier
+            if mix == EARLIER and not self._renames.keys() & {need.factor.name for need in earlier.needs}
             else mixed.book(mix, days)
-            for own, mixed in zip(self._books.earlier, self._mixed, strict=True)
+            for earlier, mixed in zip(self._books.earlier, self._mixed, strict=True)
         ]
 
     def _laws_for(self, needs: Needs) -> MixedLaws:
@@ -122,4 +125,6 @@ def _needs_of(books: Sequence[Book]) -> Needs:
 
 def _known_in(market: Market, factors: set[Factor]) -> list[Factor]:
     """A curve's tenors may differ between the closes."""
-    return [one for one in factors if one.kind != "rate" or one in market.rate_factors(one.name)]
+    return [
+        factor for factor in factors if factor.kind != "rate" or factor in market.rate_factors(factor.name)
+    ]

@@ -17,8 +17,8 @@ from covarisk.analytics.explain.parts import (
     TIME,
     TRADES,
     VOLATILITY,
+    Both,
     Mix,
-    Pair,
 )
 from covarisk.books.book import Book
 from covarisk.books.group_book import GroupBook
@@ -41,7 +41,7 @@ class _Line(NamedTuple):
     """One lot, and its contract's terms and marks at each close."""
 
     lot: Lot
-    versions: Pair[Lot]
+    versions: Both[Lot]
 
     @property
     def marks_part(self) -> str | None:
@@ -84,22 +84,22 @@ class _Bundle:
 
 
 class MixedBooks:
-    def __init__(self, lots: Pair[list[Lot]], markets: MixedMarkets, deadline: float) -> None:
+    def __init__(self, lots: Both[list[Lot]], markets: MixedMarkets, deadline: float) -> None:
         self._markets, self._deadline = markets, deadline
         self.left_out: dict[str, None] = {}  # contracts whose terms do not hold at some mix
         kept, sold, bought = list[_Line](), list[_Line](), list[_Line]()
         for contract in contracts(lots, markets.dates.earlier == markets.dates.later):
-            old = [_Line(lot, Pair(lot, counterpart(lot, contract.later))) for lot in contract.earlier]
+            old = [_Line(lot, Both(lot, counterpart(lot, contract.later))) for lot in contract.earlier]
             if is_traded(contract) and (contract.later or not self._has_ended(old[0])):
                 sold += old
                 bought += [
-                    _Line(lot, Pair(counterpart(lot, contract.earlier), lot)) for lot in contract.later
+                    _Line(lot, Both(counterpart(lot, contract.earlier), lot)) for lot in contract.later
                 ]
             else:
                 kept += old
         self.changed = {part for line in (*kept, *sold, *bought) if (part := line.marks_part)}
         self.changed |= {TRADES} if sold or bought else set()
-        self._kept, self._traded = _Bundle(kept), Pair(_Bundle(sold), _Bundle(bought))
+        self._kept, self._traded = _Bundle(kept), Both(_Bundle(sold), _Bundle(bought))
 
     def book(self, mix: Mix, horizon_days: int) -> Book:
         # The others' markets differ in shares and in parts that they do not feel. A group takes its first's.

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from covarisk.analytics.explain.aligned import with_all_tenors
-from covarisk.analytics.explain.parts import CORRELATION, SCENARIO_MODEL, TIME, VOLATILITY, Mix, Pair
+from covarisk.analytics.explain.parts import CORRELATION, SCENARIO_MODEL, TIME, VOLATILITY, Both, Mix
 from covarisk.engine.clock import Clock
 from covarisk.engine.scenario_choice import ScenarioSource, model_for
 from covarisk.market.history import PriceHistory
@@ -21,13 +21,13 @@ _SAME = 1e-6  # relative: a law is fitted in single precision
 class MixedLaws:
     def __init__(
         self,
-        markets: Pair[Market],
-        sources: Pair[ScenarioSource],
-        horizons: Pair[Horizon],
+        markets: Both[Market],
+        sources: Both[ScenarioSource],
+        horizons: Both[Horizon],
         needs: Needs,
         clock: Clock,
     ) -> None:
-        self._markets = Pair(with_all_tenors(*markets), with_all_tenors(markets.later, markets.earlier))
+        self._markets = Both(with_all_tenors(*markets), with_all_tenors(markets.later, markets.earlier))
         self._sources, self._horizons, self._needs, self._clock = sources, horizons, needs, clock
         self._both = cache(self._models_over)
 
@@ -47,9 +47,9 @@ class MixedLaws:
             return sizes if sizes is days else sizes.moving_together_as(days)
         return both.at(mix, SCENARIO_MODEL)
 
-    def _models_over(self, horizon: Horizon) -> Pair[ScenarioModel]:
+    def _models_over(self, horizon: Horizon) -> Both[ScenarioModel]:
         sides = zip(self._markets, self._sources, strict=True)
-        return Pair(
+        return Both(
             *(model_for(market, self._needs, horizon, self._clock, source) for market, source in sides)
         )
 

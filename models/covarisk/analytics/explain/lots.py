@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from covarisk.analytics.explain.aligned import renamed_position
-from covarisk.analytics.explain.parts import Pair
+from covarisk.analytics.explain.parts import Both
 from covarisk.books.book import Book
 from covarisk.instruments.base import Position
 from covarisk.market.factors import Factor
@@ -47,10 +47,8 @@ def lots_of(book: Book, renames: Mapping[str, str], split_since: Callable[[str],
             stated = ledger.portfolio.positions[holding.places[0]]
             if not holding.units or stated.last_day < ledger.market.as_of:
                 continue
-            position, ratios = (
-                renamed_position(stated, renames),
-                holding.shares or [1.0] * len(stated.symbols),
-            )
+            position = renamed_position(stated, renames)
+            ratios = holding.shares or [1.0] * len(stated.symbols)
             felt = [*holding.factors, *(Factor("price", symbol) for symbol in stated.symbols)]
             spread = holding.state.get("spread") if stated.has_cash_flows else None
             lots.append(
@@ -63,7 +61,9 @@ def lots_of(book: Book, renames: Mapping[str, str], split_since: Callable[[str],
                         ratio * split_since(name)
                         for ratio, name in zip(ratios, position.symbols, strict=True)
                     ),
-                    [one._replace(name=renames.get(one.name, one.name)) for one in felt] if renames else felt,
+                    [factor._replace(name=renames.get(factor.name, factor.name)) for factor in felt]
+                    if renames
+                    else felt,
                     None if spread is None else float(spread),
                     leaf.model,
                 )
@@ -71,28 +71,30 @@ def lots_of(book: Book, renames: Mapping[str, str], split_since: Callable[[str],
     return lots
 
 
-def contracts(lots: Pair[list[Lot]], is_one_day: bool) -> list[Pair[list[Lot]]]:
+def contracts(lots: Both[list[Lot]], is_one_day: bool) -> list[Both[list[Lot]]]:
     """Each contract's lots at both closes. Within one day, a restated past makes another contract."""
-    found: dict[object, Pair[list[Lot]]] = defaultdict(lambda: Pair([], []))
-    for side, own in enumerate(lots):
-        for lot in own:
+    found: dict[object, Both[list[Lot]]] = defaultdict(lambda: Both([], []))
+    for side, at_close in enumerate(lots):
+        for lot in at_close:
             past = lot.position.living_fields - MARKS if is_one_day else ()
             stated = repr([getattr(lot.position, field) for field in sorted(past)])
             found[lot.key, stated, *(round(math.log(ratio), 9) for ratio in lot.shares)][side].append(lot)
     new = defaultdict(list)
-    for pair in found.values():
-        if not pair.earlier:
-            new[_series(pair.later[0])].append(pair)
-    for pair in found.values():
-        if pair.earlier and not pair.later:
-            rivals = (one for one in new[_series(pair.earlier[0])] if one.later)
-            if same := next((one for one in rivals if _is_restated(pair.earlier[0], one.later[0])), None):
-                pair.later.extend(same.later)
+    for contract in found.values():
+        if not contract.earlier:
+            new[_series(contract.later[0])].append(contract)
+    for contract in found.values():
+        if contract.earlier and not contract.later:
+            rivals = (rival for rival in new[_series(contract.earlier[0])] if rival.later)
+            if same := next(
+                (rival for rival in rivals if _is_restated(contract.earlier[0], rival.later[0])), None
+            ):
+                contract.later.extend(same.later)
                 same.later.clear()
-    return [pair for pair in found.values() if pair.earlier or pair.later]
+    return [contract for contract in found.values() if contract.earlier or contract.later]
 
 
-def is_traded(contract: Pair[list[Lot]]) -> bool:
+def is_traded(contract: Both[list[Lot]]) -> bool:
     """Moving it between members is no trade."""
     old, new = ([lot.units * lot.unit_size for lot in lots] for lots in contract)
     return abs(sum(old) - sum(new)) > _SAME * sum(map(abs, [*old, *new]))

@@ -17,8 +17,8 @@ from covarisk.analytics.explain.parts import (
     RATES,
     TIME,
     VOLATILITY,
+    Both,
     Mix,
-    Pair,
 )
 from covarisk.core.dates import days_in
 from covarisk.market.assets import Asset
@@ -41,10 +41,10 @@ _SomeAsset = TypeVar("_SomeAsset", bound=Asset)
 class MixedMarkets:
     """Both markets, and `closes`, are in the same names. The markets are in the later shares."""
 
-    def __init__(self, markets: Pair[Market], closes: Closes, felt: Collection[Factor]) -> None:
+    def __init__(self, markets: Both[Market], closes: Closes, felt: Collection[Factor]) -> None:
         earlier, later = markets
-        self.dates = Pair(earlier.as_of, later.as_of)
-        self._felt, known = sorted(felt), Pair(set(earlier.drivers()), set(later.drivers()))
+        self.dates = Both(earlier.as_of, later.as_of)
+        self._felt, known = sorted(felt), Both(set(earlier.drivers()), set(later.drivers()))
         self._symbols = [factor.name for factor in self._felt if factor.kind == "price"]
         # A contract that is moved to the other date or curve may reach any tenor.
         self._currencies = {factor.name for factor in felt if factor.kind == "rate"}
@@ -53,9 +53,13 @@ class MixedMarkets:
             for factor in sorted(known.earlier | known.later)
             if factor in felt or (factor.kind == "rate" and factor.name in self._currencies)
         ]
-        self._shared_ids = [one.id for one in drivers if one in known.earlier and one in known.later]
-        self.in_one_only = [one.id for one in drivers if one in felt and one.id not in self._shared_ids]
-        self.whole = Pair(completed(earlier, later, drivers), completed(later, earlier, drivers))
+        self._shared_ids = [
+            factor.id for factor in drivers if factor in known.earlier and factor in known.later
+        ]
+        self.in_one_only = [
+            factor.id for factor in drivers if factor in felt and factor.id not in self._shared_ids
+        ]
+        self.whole = Both(completed(earlier, later, drivers), completed(later, earlier, drivers))
         self._past = {
             symbol: {
                 day: close / split_ratio(closes, symbol, day, later.as_of)
@@ -84,9 +88,9 @@ class MixedMarkets:
         base, rates, shares = self.whole.at(mix, TIME), self.whole.at(mix, RATES), shares or {}
         vols = self.whole.at(mix, VOLATILITY)
         underlyings = {
-            symbol: in_shares(self._asset(one, symbol, mix), shares.get(symbol, 1.0))
+            symbol: in_shares(self._asset(underlying, symbol, mix), shares.get(symbol, 1.0))
             for symbol in self._symbols
-            if (one := base.underlyings.get(symbol))
+            if (underlying := base.underlyings.get(symbol))
         }
         fx = {
             currency: self._asset(rate, symbol, mix) if (symbol := f"fx:{currency}") in self._past else rate
@@ -121,8 +125,8 @@ class MixedMarkets:
     def _price_part(self, symbol: str) -> str:
         return PRICES if symbol in self.whole.later.underlyings else FX
 
-    def _both(self, symbol: str) -> Pair[Asset]:
-        return Pair(*(market.asset(symbol) for market in self.whole))
+    def _both(self, symbol: str) -> Both[Asset]:
+        return Both(*(market.asset(symbol) for market in self.whole))
 
     def _drop(self, symbol: str) -> float:
         """The dividends between the closes, by which time lowers a price; 0 if it has not moved at all."""

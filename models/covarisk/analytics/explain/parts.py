@@ -19,11 +19,14 @@ EARLIER, LATER = Mix(), Mix((*ALWAYS, *IF_CHANGED))
 _Thing = TypeVar("_Thing")
 
 
-class Pair(NamedTuple, Generic[_Thing]):
+class Both(NamedTuple, Generic[_Thing]):
+    """Something as it was at each of the two closes."""
+
     earlier: _Thing
     later: _Thing
 
     def at(self, mix: Mix, part: str) -> _Thing:
+        """From the close that the mix takes this part from."""
         return self.later if part in mix else self.earlier
 
 

@@ -44,7 +44,9 @@ def columns_under(header: Row) -> Columns | None:
     options = _side_by_side(header)
     if not all(map(_has_quotes, options.values())):
         options = {0: single}
-    if not all(_has_quotes(one) and ("strike" in shared or "contract" in one) for one in options.values()):
+    if not all(
+        _has_quotes(columns) and ("strike" in shared or "contract" in columns) for columns in options.values()
+    ):
         return None
     if types := [place for place, name in enumerate(header.cells) if words(name) == "type"]:
         shared.setdefault("side", types[0])

@@ -125,22 +125,24 @@ def _only(name: str, values: set[Any]) -> Any:
 def _as_arrays(quotes: list[Quoted], symbol: str | None, today: dt.date | None) -> Quotes:
     # Where an index has two series on one date, the one with its own name settles in the morning.
     at_the_close = {
-        one.expiry for one in quotes if one.root not in (None, symbol) and one.exercise and one.bid
+        quote.expiry for quote in quotes if quote.root not in (None, symbol) and quote.exercise and quote.bid
     }
-    last_places = {one.contract: place for place, one in enumerate(quotes)}
+    last_places = {quote.contract: place for place, quote in enumerate(quotes)}
 
-    def reason(place: int, one: Quoted) -> str:
+    def reason(place: int, quote: Quoted) -> str:
         tests = {
-            "adjusted": one.is_adjusted,
-            "repeated": last_places[one.contract] != place,
-            "empty": not one.ask,
-            "no bid": not one.bid,
-            "crossed": one.bid > one.ask,
-            "stale": one.is_last_price and one.traded not in (None, today),
-            "morning settlement": one.root == symbol and one.expiry in at_the_close,
+            "adjusted": quote.is_adjusted,
+            "repeated": last_places[quote.contract] != place,
+            "empty": not quote.ask,
+            "no bid": not quote.bid,
+            "crossed": quote.bid > quote.ask,
+            "stale": quote.is_last_price and quote.traded not in (None, today),
+            "morning settlement": quote.root == symbol and quote.expiry in at_the_close,
         }
         return next((name for name, applies in tests.items() if applies), "")
 
     expiries = np.array([quote.expiry for quote in quotes], "datetime64[D]")
-    numbers = np.array([(one.strike, one.sign, one.bid, one.ask) for one in quotes]).T
-    return Quotes._make([expiries, *numbers, np.array([reason(*one) for one in enumerate(quotes)], object)])
+    numbers = np.array([(quote.strike, quote.sign, quote.bid, quote.ask) for quote in quotes]).T
+    return Quotes._make(
+        [expiries, *numbers, np.array([reason(*numbered) for numbered in enumerate(quotes)], object)]
+    )

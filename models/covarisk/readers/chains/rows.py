@@ -57,11 +57,11 @@ class RowReader:
 
     def options(self, row: Row) -> Iterator[Quoted]:
         row.check_width(self.columns.header)
-        for sign, own in self.columns.options.items():
-            cells = {name: row.at(place) for name, place in (self.columns.shared | own).items()}
+        for sign, of_side in self.columns.options.items():
+            cells = {name: row.at(place) for name, place in (self.columns.shared | of_side).items()}
             cells = {name: text for name, text in cells.items() if not is_missing(text)}
-            if not sign or not own.keys().isdisjoint(cells):
-                yield self._option(cells, sign, {"bid", "ask"} <= own.keys())
+            if not sign or not of_side.keys().isdisjoint(cells):
+                yield self._option(cells, sign, {"bid", "ask"} <= of_side.keys())
 
     def _option(self, cells: dict[str, str], sign: int, has_spread: bool) -> Quoted:
         named = next(

@@ -63,9 +63,8 @@ def _actions(
                 raise UnreadableError(f"it has no figure under {header.at(columns[kind])}")
             if not (symbol := only or ticker(row.at(columns["symbol"]))):
                 raise UnreadableError("it has no symbol")
-            if size := table.spelling.size(
-                text, is_ratio=kind == "splits"
-            ):  # a vendor's daily table has 0 on all other days
+            # A vendor's daily table has 0 on all other days.
+            if size := table.spelling.size(text, is_ratio=kind == "splits"):
                 yield row, symbol, table.spelling.date(date), size
         except (UnreadableError, AmbiguousError) as error:
             raise table.source.error(str(error), row.number) from None

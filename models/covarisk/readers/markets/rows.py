@@ -155,14 +155,14 @@ class MarketTables:
             symbol, cells = _label(row.at(labels[0])), {_label(row.at(labels[1])): row.at(column)}
         else:
             names = set(map(_label, header.filled))
-            own = next((place for place in labels if _label(row.at(place)) in names), None)
-            if own is None:
+            named_at = next((place for place in labels if _label(row.at(place)) in names), None)
+            if named_at is None:
                 raise UnreadableError("it names none of the matrix's columns")
-            symbol = _label(row.at(own))
+            symbol = _label(row.at(named_at))
             cells = {
                 _label(name): row.at(place)
                 for place, name in enumerate(header.cells)
-                if name and place != own and not is_blank(row.at(place))
+                if name and place != named_at and not is_blank(row.at(place))
                 if _label(name) in self._labels or is_number(row.at(place))
             }
         for other, text in cells.items():
@@ -172,12 +172,12 @@ class MarketTables:
         return f"correlations of {symbol}"
 
     def _loadings(self, table: Table, header: Row, row: Row) -> str:
-        columns, own = _loading_columns(header), columns_of(header.cells, _COLUMNS).get("symbol", 0)
+        columns, named_at = _loading_columns(header), columns_of(header.cells, _COLUMNS).get("symbol", 0)
         if not _lists_underlyings(header):
-            self._note_unused(table, header, {own, *columns})
+            self._note_unused(table, header, {named_at, *columns})
         if len(set(columns.values())) < len(columns):
             raise AmbiguousError("two columns of loadings have the same heading")
-        if not (symbol := _label(row.at(own))):
+        if not (symbol := _label(row.at(named_at))):
             raise UnreadableError("it has no symbol")
         if blank := [header.at(place) for place in columns if is_blank(row.at(place))]:
             raise UnreadableError(f"{symbol} has nothing under {listed(blank)}; write 0 for no loading")
@@ -229,8 +229,8 @@ class MarketTables:
         return {"loadings": [[row[name] for name in columns] for row in rows.values()]}
 
     def _pair(self, first: str, second: str) -> float:
-        one, other = (self._name_in(symbol, self.pairs) for symbol in (first, second))
-        value = self.pairs.get((one, other), self.pairs.get((other, one)))
+        row, column = (self._name_in(symbol, self.pairs) for symbol in (first, second))
+        value = self.pairs.get((row, column), self.pairs.get((column, row)))
         if value is None and first != second:
             raise InputError(f"the correlation of {first} with {second} is not given")
         return 1.0 if value is None else value

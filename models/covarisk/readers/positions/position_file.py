@@ -47,9 +47,7 @@ class PositionFile:
     rates: dict[tuple[str, str | None], float] = field(default_factory=dict)
     home_cash: tuple[Position, ...] = ()  # skipped, but a risk in a market with another base
     strikes_in: str | None = None  # the currency of forwards' strikes, where the rows name it
-    in_hundredths: frozenset[int] = (
-        frozenset()
-    )  # the places of positions whose prices are in pence or the like
+    in_hundredths: frozenset[int] = frozenset()  # the places of positions priced in pence or the like
     desks: dict[str, "PositionFile"] = field(default_factory=dict, repr=False)  # see `by_desk`
     desk_fault: str | None = None  # why it cannot be split, which is no fault in one book
 
@@ -100,10 +98,10 @@ class PositionFile:
         """The underlyings' prices, from the marks of shares and futures."""
         futures, positions = self.futures, self.portfolio.positions
         return {
-            one.symbols[0]: mark
+            position.symbols[0]: mark
             for place, mark in self.marks.items()
-            if (one := positions[place]).type == "stock"
-            or (one.type == "future" and one.symbols[0] in futures)
+            if (position := positions[place]).type == "stock"
+            or (position.type == "future" and position.symbols[0] in futures)
         }
 
     @property

@@ -6,7 +6,6 @@ from covarisk.core.errors import listed
 from covarisk.readers.positions.columns import blocks
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.positions.scan import PositionScan
-from covarisk.readers.positions.sniff import is_positions
 from covarisk.readers.positions.statements.flex import flex_table, is_xml, open_positions, with_balances
 from covarisk.readers.positions.statements.ofx import is_ofx, ofx_table
 from covarisk.readers.positions.statements.thinkorswim import ungrouped
@@ -14,8 +13,6 @@ from covarisk.readers.tables.json_files import is_json, json_portfolio
 from covarisk.readers.tables.outcomes import RowReport, settled
 from covarisk.readers.tables.source import File, ReadOptions, Source, opened, option
 from covarisk.readers.tables.table import tables
-
-__all__ = ["is_positions", "read_positions", "scan_positions"]
 
 
 def read_positions(file: File, **options: Any) -> PositionFile:
@@ -26,8 +23,8 @@ def read_positions(file: File, **options: Any) -> PositionFile:
     """
     chosen = ReadOptions.parse(options)
     position_file = scan_positions(file, chosen)
-    for each in position_file, *position_file.desks.values():
-        each.notes.extend(settled(each.rows, chosen))
+    for part in position_file, *position_file.desks.values():
+        part.notes.extend(settled(part.rows, chosen))
     return position_file
 
 
@@ -74,6 +71,6 @@ def _from_tables(source: Source, options: ReadOptions) -> PositionFile:
     position_file = PositionScan(table, options).position_file(
         above, list(map(ungrouped, with_balances(parts))), period
     )
-    for each in (position_file, *position_file.desks.values()) if is_section else ():
-        each.notes.append(f"{source.name}: only the statement's open positions and cash are read.")
+    for part in (position_file, *position_file.desks.values()) if is_section else ():
+        part.notes.append(f"{source.name}: only the statement's open positions and cash are read.")
     return position_file

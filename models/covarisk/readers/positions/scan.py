@@ -33,6 +33,7 @@ from covarisk.readers.tables.source import ReadOptions
 from covarisk.readers.tables.spelling import Spelling, is_number
 from covarisk.readers.tables.table import Row, Table
 
+_ROWS_A_POSITION = 5  # at most, with the lots, totals and text between them
 _USUAL_HOME = "USD"  # of a file that does not show its account's base currency
 _UNDATED = "its date is not used, so any marks count as of the market's date"
 _DATED = re.compile(
@@ -53,7 +54,7 @@ class PositionScan:
 
     def position_file(self, above: list[Row], parts: list[Block], period: list[str]) -> PositionFile:
         source = self.table.source
-        if len(self.table.rows) > 5 * MOST_POSITIONS:
+        if len(self.table.rows) > _ROWS_A_POSITION * MOST_POSITIONS:
             raise source.error(f"it is past the limit of {MOST_POSITIONS:,} positions")
         for raw in above:
             self._leave(raw, "skipped", "text")

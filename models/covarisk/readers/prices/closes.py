@@ -60,10 +60,8 @@ class PriceTable:
     def _settle_zeros(self) -> None:
         """Zeros that end a series say that it failed. Any other is a mistake, and its row is refused."""
         for symbol, rows in self._zeros.items():
-            closes, dated = (
-                self.closes.get(symbol, {}),
-                {self._day(row.at(self.layout.keys["date"])): row for row in rows},
-            )
+            closes = self.closes.get(symbol, {})
+            dated = {self._day(row.at(self.layout.keys["date"])): row for row in rows}
             last = max(closes, default=dt.date.max)
             after_last = sorted(day for day in dated if day > last)
             if len(after_last) >= _FEWEST_ZEROS:
@@ -93,21 +91,21 @@ class PriceTable:
         for row in timed:
             with suppress(UnreadableError, AmbiguousError):  # reported when the row is read
                 day = self._day(written := row.at(self.layout.keys["date"]))
-                for one in self.layout.series:
-                    if not is_missing(row.at(one.plain)):
-                        days[one.symbol or self._row_symbol(row)][written] = day
+                for series in self.layout.series:
+                    if not is_missing(row.at(series.plain)):
+                        days[series.symbol or self._row_symbol(row)][written] = day
         found = {symbol: midnights(symbol, its_days) for symbol, its_days in days.items()}
-        if moved := [symbol for symbol, one in found.items() if one.early]:
+        if moved := [symbol for symbol, dates in found.items() if dates.early]:
             self.notes.append(
                 f"the times of {listed(moved)} are local midnights written in UTC or further west, "
                 "so each date is the next day"
             )
-        if unsettled := [symbol for symbol, one in found.items() if one.is_open]:
+        if unsettled := [symbol for symbol, dates in found.items() if dates.is_open]:
             self.notes.append(
                 f"the dates of {listed(unsettled)} are taken as written; if their times are local midnights "
                 "in UTC, they are a day early, so give dates without times"
             )
-        return {(symbol, written) for symbol, one in found.items() for written in one.early}
+        return {(symbol, written) for symbol, dates in found.items() for written in dates.early}
 
     def _day(self, written: str) -> dt.date:
         if written not in self._days:
@@ -124,21 +122,21 @@ class PriceTable:
                 return "totals"
             if re.fullmatch(r"\d\d?:\d\d", written) and row is layout.rows[0]:
                 return "the latest quote, which has a time and no date"
-            has_price = any(is_number(row.at(one.plain)) for one in layout.series)
+            has_price = any(is_number(row.at(series.plain)) for series in layout.series)
             if not has_price and not written[:1].isdigit():
                 return "text"
             raise
         if layout.header.number:
             row.check_width(layout.header)
         new, blank, repeats = [], [], False
-        for one in layout.series:
-            symbol = one.symbol or self._row_symbol(row)
+        for series in layout.series:
+            symbol = series.symbol or self._row_symbol(row)
             day = after(date, 1) if self._early and (symbol, written) in self._early else date
-            plain = self._close(row, one.implied if self.vols else one.plain, symbol)
-            has_adjusted = not self.vols and one.adjusted != one.plain
-            adjusted = self._close(row, one.adjusted, symbol) if has_adjusted else plain
-            if not self.vols and (one.payouts or one.splits is not None):
-                self._note_events(row, one, symbol, day)
+            plain = self._close(row, series.implied if self.vols else series.plain, symbol)
+            has_adjusted = not self.vols and series.adjusted != series.plain
+            adjusted = self._close(row, series.adjusted, symbol) if has_adjusted else plain
+            if not self.vols and (series.payouts or series.splits is not None):
+                self._note_events(row, series, symbol, day)
             if plain is None:
                 blank.append(symbol)
             elif not (earlier := self.closes.get(symbol, {}).get(day)):

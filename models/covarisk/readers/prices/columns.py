@@ -76,15 +76,15 @@ def price_layout(table: Table, options: ReadOptions, *, by_sheet: bool) -> Price
     are_tickers = "symbol" not in keys and _are_tickers(
         {place: names[place] for place in numeric}, table, rows
     )
-    if (one := _series(None, fields)) and not are_tickers:
-        if [label.casefold() for label in labels.values()].count(labels[one.plain].casefold()) > 1:
-            raise table.source.error(f"several columns are called {labels[one.plain]!r}", header.number)
+    if (series := _series(None, fields)) and not are_tickers:
+        if [label.casefold() for label in labels.values()].count(labels[series.plain].casefold()) > 1:
+            raise table.source.error(f"several columns are called {labels[series.plain]!r}", header.number)
         if "symbol" in keys:
-            return PriceColumns(header, rows, keys, [one], [])
+            return PriceColumns(header, rows, keys, [series], [])
         symbol = file_symbol(table, options, by_sheet)
         plainly = symbol == PureWindowsPath(table.source.name).stem.upper() or options.symbol
         notes = [] if plainly else [f"read as the prices of {symbol}, after its name"]
-        return PriceColumns(header, rows, keys, [one._replace(symbol=symbol)], notes)
+        return PriceColumns(header, rows, keys, [series._replace(symbol=symbol)], notes)
     volumes = [place for place in numeric if words(names[place]) in ("volume", "volumen", "volym")]
     numeric = [place for place in numeric if place not in volumes]
     in_other_words = volumes and not any(re.search("[A-Z]{2}|^[A-Z]$", names[place]) for place in numeric)

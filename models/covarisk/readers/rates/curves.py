@@ -20,13 +20,8 @@ from covarisk.readers.tables.source import File, opened_all, option
 _WANTED = "tenors or spreads, such as 10 Yr, DGS10, rate:USD:10 or spread:BBB"
 _SCALES = {"decimal": 1, "percent": 100, "bp": 10_000}
 _TREASURY_HEADING = re.compile(r"\d+(\.5)? (Mo|Month|Yr)|BC_\d+(MONTH|YEAR)", re.IGNORECASE)
-_REAL_HEADINGS = {
-    "5 YR",
-    "7 YR",
-    "10 YR",
-    "20 YR",
-    "30 YR",
-}  # only their capitals tell them from nominal ones
+# Only their capitals tell the Treasury's real yields from its nominal ones.
+_REAL_HEADINGS = {"5 YR", "7 YR", "10 YR", "20 YR", "30 YR"}
 _NOT_NOMINAL = re.compile(r"\bREAL\b|\bTIPS\b|INFLATION|FORWARD|DISCOUNT")
 # A typical day's move is 1 to 10 basis points. These lie between its sizes as a decimal and in percent.
 _LARGEST_DECIMAL_MOVE, _SMALLEST_PERCENT_MOVE = 0.002, 0.004
@@ -45,7 +40,7 @@ def read_curves(files: File | Iterable[File], **options: Any) -> PriceHistory:
 
 def scan_curves(files: File | Iterable[File], options: RateOptions) -> PriceScan:
     readers = [
-        one for source in opened_all(files) for one in rate_tables(source, options, yield_name, _WANTED)
+        table for source in opened_all(files) for table in rate_tables(source, options, yield_name, _WANTED)
     ]
     for reader in readers:
         _as_decimals_by_symbol(reader, options)

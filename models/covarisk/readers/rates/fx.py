@@ -38,7 +38,9 @@ def read_fx(files: File | Iterable[File], **options: Any) -> PriceHistory:
 def scan_fx(files: File | Iterable[File], options: RateOptions) -> PriceScan:
     if options.fx_per and options.fx_in:
         raise InputError(f"set {option('fx_per')} or {option('fx_in')}, and not both")
-    readers = [one for source in opened_all(files) for one in rate_tables(source, options, fx_name, _WANTED)]
+    readers = [
+        table for source in opened_all(files) for table in rate_tables(source, options, fx_name, _WANTED)
+    ]
     for reader in readers:
         _by_pair(reader, options)
     return gathered(readers)

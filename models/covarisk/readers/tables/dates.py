@@ -115,9 +115,9 @@ def has_years_first(cells: Iterable[str]) -> bool | None:
     ]
     readings = list(map(date_readings, dates))
     series = {
-        order: [one[order] for one in readings if one]
+        order: [by_order[order] for by_order in readings if by_order]
         for order in ("ymd", "dmy", "mdy")
-        if all(order in one for one in readings if one)
+        if all(order in by_order for by_order in readings if by_order)
     }
     if "ymd" in series and len(series["ymd"]) >= _FEWEST_IN_SERIES:
         ordered = {order: days for order, days in series.items() if sorted(days) in (days, days[::-1])}

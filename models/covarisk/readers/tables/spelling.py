@@ -43,9 +43,8 @@ _SIGNS = {"US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "HK$": "HKD", "$
 }
 _CURRENCY = re.compile("|".join([*map(re.escape, _SIGNS), *CURRENCIES.split()]), re.IGNORECASE)
 _PLAIN = re.compile(r"-?[0-9]+(\.([0-9]{1,2}|[0-9]{4,}))?")
-_DOLLARS_AND_CENTS = re.compile(
-    r"-?\$?([1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+)\.[0-9]{1,2}"
-)  # most of a US export
+# Most cells of a US export, which so skip the general reading.
+_DOLLARS_AND_CENTS = re.compile(r"-?\$?([1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]+)\.[0-9]{1,2}")
 _SIGNED = re.compile(r"([-+]?) ?([0-9.,][0-9.,' ]*?)([eE][-+]?[0-9]{1,3})? ?(-?) ?(%?)")
 _RATIO = re.compile(r"(\d[\d.,]*) ?(?::|/|-?for-?) ?(\d[\d.,]*)", re.IGNORECASE)
 _DIGITS = {

@@ -77,7 +77,9 @@ def tables(source: Source, options: ReadOptions) -> list[Table]:
     if not found:
         raise source.error(f"there is no sheet {options.sheet or 'to read'}, only {listed(names)}")
     if len(found) > 1:
-        found = [one._replace(source=source._replace(name=f"{source.name} [{one.sheet}]")) for one in found]
+        found = [
+            table._replace(source=source._replace(name=f"{source.name} [{table.sheet}]")) for table in found
+        ]
     return found
 
 

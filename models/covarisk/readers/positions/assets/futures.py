@@ -14,9 +14,8 @@ from covarisk.readers.tables.dates import date_readings
 from covarisk.readers.tables.headings import words
 from covarisk.readers.tables.symbols import FutureCode, future_code
 
-_VENUE = re.compile(
-    r"[ @](CME|GLOBEX|E?CBOT|NYMEX|COMEX|NYBOT)$"
-)  # where only futures and their options trade
+# Where only futures and their options trade.
+_VENUE = re.compile(r"[ @](CME|GLOBEX|E?CBOT|NYMEX|COMEX|NYBOT)$")
 _SIDE_AND_STRIKE = (
     r"(?<![\d.'/])(?P<strike>\d*\.?\d+) ?(?P<side>CALL|PUT|[CP])\b",
     r"(?:\b|(?<=\d))(?P<side>CALL|PUT|[CP]) (?P<strike>\d*\.?\d+)(?: |$)",

@@ -62,10 +62,8 @@ def option_terms(row: TableRow) -> Terms | None:
     )
     underlying = index.underlying if index else stated or root
     if index and index.currency != "USD":
-        underlying, currency = (
-            stated if stated in INDEX_OPTIONS and stated != root else underlying,
-            currency or index.currency,
-        )
+        underlying = stated if stated in INDEX_OPTIONS and stated != root else underlying
+        currency = currency or index.currency
     if underlying == "VIX" and not row.kind:
         underlying = str(vix_future(terms["expiry"]))
         row.notes.append("VIX options are on the first monthly VIX future that settles with or after them")

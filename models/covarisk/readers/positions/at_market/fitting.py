@@ -101,7 +101,7 @@ def respelled(
         portfolio = portfolio.with_caveats(notes[-1])
     if not notes:
         return position_file
-    book = portfolio.with_positions(renamed(one, names | stand_ins) for one in portfolio.positions)
+    book = portfolio.with_positions(renamed(position, names | stand_ins) for position in portfolio.positions)
     return replace(position_file, portfolio=book, notes=[*position_file.notes, *notes])
 
 

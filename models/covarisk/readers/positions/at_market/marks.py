@@ -41,11 +41,11 @@ def with_spreads(position_file: PositionFile, market: Market) -> PositionFile:
     """A price holds for a day; the spread that it implies can be carried to later closes."""
     book = position_file.portfolio
     priced = {
-        place: one
-        for place, one in enumerate(book.positions)
-        if isinstance(one, Bond)
-        and one.price
-        and one.maturity > market.as_of
+        place: position
+        for place, position in enumerate(book.positions)
+        if isinstance(position, Bond)
+        and position.price
+        and position.maturity > market.as_of
         and place in position_file.marks
     }
     if not priced:
@@ -74,7 +74,7 @@ def with_implied_vols(position_file: PositionFile, market: Market, closes: Close
     wanted = [
         place
         for place in position_file.marks
-        if (one := positions[place]).is_vanilla and one.own_vol is None and one.last_day > day
+        if (position := positions[place]).is_vanilla and position.own_vol is None and position.last_day > day
     ]
     places = [place for place in wanted if positions[place].symbols[0] in spots]
     vols: list[float] = []
@@ -106,7 +106,7 @@ def _at_the_marks(
     position_file: PositionFile, market: Market, closes: Closes
 ) -> tuple[dt.date, dict[str, float], list[str]]:
     """The day of the marks and the spots on it."""
-    flat = {symbol: one.spot for symbol, one in market.underlyings.items() if not one.heston}
+    flat = {symbol: asset.spot for symbol, asset in market.underlyings.items() if not asset.heston}
     flat |= {FX + currency: rate.spot for currency, rate in (market.fx or {}).items() if not rate.heston}
     day = position_file.as_of or market.as_of
     if not position_file.is_of_close(market):
@@ -185,10 +185,10 @@ def beside_marks(position_file: PositionFile, market: Market) -> list[MarkCheck]
     places = [
         place
         for place in position_file.marks
-        if ((one := book.positions[place]).is_vanilla or one.type in ("stock", "future", "bond"))
-        and one.last_day >= market.as_of
-        and all(map(market.has_asset, one.symbols))
-        and getattr(one, "credit", None) in (None, *(market.spreads or ()))
+        if ((position := book.positions[place]).is_vanilla or position.type in ("stock", "future", "bond"))
+        and position.last_day >= market.as_of
+        and all(map(market.has_asset, position.symbols))
+        and getattr(position, "credit", None) in (None, *(market.spreads or ()))
     ]
     if not places:
         return []
@@ -196,10 +196,10 @@ def beside_marks(position_file: PositionFile, market: Market) -> list[MarkCheck]
     return [
         MarkCheck(
             id=ids[place],
-            summary=one.summary(),
+            summary=position.summary(),
             mark=position_file.marks[place],
             unit_value=quote,
-            vol=one.own_vol,
+            vol=position.own_vol,
         )
-        for place, one, quote in zip(places, marked, _as_quoted(market, marked).tolist(), strict=True)
+        for place, position, quote in zip(places, marked, _as_quoted(market, marked).tolist(), strict=True)
     ]

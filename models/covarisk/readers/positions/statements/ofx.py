@@ -40,7 +40,9 @@ def is_ofx(source: Source) -> bool:
 
 def ofx_table(source: Source, options: ReadOptions) -> Table:
     records = _records(source)
-    securities = {one.tags.get("UNIQUEID"): one.tags for one in records if one.kind in _SECURITIES}
+    securities = {
+        record.tags.get("UNIQUEID"): record.tags for record in records if record.kind in _SECURITIES
+    }
     rows = []
     for line, kind, tags in records:
         if kind in _CLASSES:
