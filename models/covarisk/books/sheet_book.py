@@ -8,7 +8,7 @@ import numpy as np
 from covarisk.books.book import Book
 from covarisk.books.direct import DirectTerm
 from covarisk.books.ladder import ladders_of
-from covarisk.books.lookups import PackedTables
+from covarisk.books.packed_tables import PackedTables
 from covarisk.books.rate_slopes import is_straight_in_rates, rate_shares
 from covarisk.books.strip import strips_of
 from covarisk.books.tables import TableBuilder

@@ -1,4 +1,4 @@
-"""Reading a book's tables in the hot loop."""
+"""A book's loss tables packed into one array, and the kernels that read them in every scenario."""
 
 import math
 from collections.abc import Sequence
