@@ -11,13 +11,14 @@ from covarisk.core.errors import ArtifactError
 from covarisk.instruments.portfolio import Bookings, Portfolio
 from covarisk.market.closes import Closes, Splits
 from covarisk.market.market import Market
+from covarisk.positions.holding import Holding
 from covarisk.positions.ledger import Origin
 from covarisk.surfaces import artifact
-from covarisk.surfaces.fitted import Misfit
+from covarisk.surfaces.fitted import FittedHolding, Misfit, fitted_with
 from covarisk.surfaces.joint import JointSurface
 from covarisk.surfaces.report import Report
 from covarisk.surfaces.settings import TrainSettings
-from covarisk.surfaces.sheet import Sheet, Stored
+from covarisk.surfaces.sheet import Sheet, SheetPlan, Stored
 
 _BYTES_AN_ARRAY, _BYTES_A_POSITION = 500, 2000  # of Python objects, beside the numbers
 
@@ -29,6 +30,13 @@ class ContractFit:
     today: list[int]
     horizon: list[int]
     misfit: Misfit = field(default_factory=Misfit)
+
+    def fitted(
+        self, holding: Holding, plans: Sequence[SheetPlan], sheets: Sequence[Sheet]
+    ) -> FittedHolding | None:
+        """A holding of the contract on these of `sheets`, or None if they do not reach its market."""
+        today, horizon = ([sheets[index] for index in indices] for indices in (self.today, self.horizon))
+        return fitted_with(holding, plans, today, horizon, self.misfit)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,36 +2,30 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 from covarisk.books.book import Book
 from covarisk.books.joint_book import JointBook
 from covarisk.books.sheet_book import SheetBook
-from covarisk.books.warnings import estimate_warnings, frozen_rate_warnings, frozen_vol_warnings
 from covarisk.core.dates import after
-from covarisk.core.errors import DeadlineError, StateError, listed
+from covarisk.core.errors import DeadlineError, StateError
 from covarisk.core.threads import serial_blas
 from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.market import Market
 from covarisk.positions.holding import Holding
 from covarisk.positions.ledger import Ledger
-from covarisk.positions.smile_misses import misses_in_scenarios
 from covarisk.surfaces.fitted import FittedHolding
 from covarisk.surfaces.joint import fingerprint
 from covarisk.surfaces.model import Model
+from covarisk.training.book_warnings import book_warnings
 from covarisk.training.checks.refit_check import validate_refits
 from covarisk.training.cover import CoverCheck
-from covarisk.training.fits.jobs import jobs_for
 from covarisk.training.plan import needs_no_sheet, plan_sheets
-from covarisk.training.refit import refit_sheets
-from covarisk.training.train import trained_fit
+from covarisk.training.refit import refit_holdings
 
 _MOST_HORIZONS = 3  # kept with a book: each has tables of its own
-_ONE_CLOSE = "scripts and contracts under local volatility are fitted to each market"
-_JOINT_ONLY = "a joint model covers only the close and the positions that it was trained on"
 
 
 def prepare(
@@ -55,7 +49,7 @@ def prepare(
     portfolio = portfolio or model.portfolio.carried(model.market.usual_vols(), model.market.as_of, market)
     if book := _marked_in_training(model, market, portfolio, closes):
         book.model = model
-        book.warnings = book.warnings + _warnings(model, book.ledger, [], [])
+        book.warnings = book.warnings + book_warnings(model, book.ledger, [], [])
         return book
     ledger = Ledger(market, portfolio, closes, model.origin)
     return book_of(model, ledger, deadline or math.inf, refit)
@@ -77,6 +71,8 @@ def _marked_in_training(
 def book_of(
     model: Model, ledger: Ledger, deadline: float, refit: bool = True, *, validate: bool = True
 ) -> Book:
+    """The ledger on the model's sheets where they serve, and on refits where they do not."""
+
     def keep_time() -> None:
         if time.monotonic() > deadline:
             raise DeadlineError("the budget ran out while the book was being marked; raise budget_seconds")
@@ -88,7 +84,7 @@ def book_of(
     ):
         whole = JointBook(ledger, model.settings.horizon_days, model.joint)
         whole.model = model
-        whole.warnings += _warnings(model, ledger, [], [])
+        whole.warnings += book_warnings(model, ledger, [], [])
         return whole
     horizon_days, cover = model.settings.horizon_days, CoverCheck(model, ledger)
     fitted: list[FittedHolding] = []
@@ -100,22 +96,22 @@ def book_of(
         if needs_no_sheet(holding, model.settings):
             trained = FittedHolding(holding)
         elif fit and cover.holds(holding):
-            trained = trained_fit(holding, plan_sheets(holding, horizon_days), model.sheets, fit)
+            trained = fit.fitted(holding, plan_sheets(holding, horizon_days), model.sheets)
         if trained:
             fitted.append(trained)
+        elif fit or (not model.joint and holding.key in model.origin.bookings):
+            moved.append(holding)
         else:
-            (moved if fit or (not model.joint and holding.key in model.origin.bookings) else new).append(
-                holding
-            )
+            new.append(holding)
     if (new or moved) and not refit:
         raise StateError(f"{len(new + moved)} contracts are new or outside the model's cover")
     with serial_blas():
-        refitted, count = _refit(model, new + moved, deadline)
+        refitted, count = refit_holdings(model, new + moved, deadline)
         book = SheetBook(ledger, horizon_days, fitted + refitted, keep_time)
         if refitted and validate:
             validate_refits(model, book, refitted, keep_time)
     book.model, book.refitted = model, count
-    book.warnings += _warnings(model, ledger, new, moved)
+    book.warnings += book_warnings(model, ledger, new, moved)
     return book
 
 
@@ -138,10 +134,8 @@ def _leaf_at_horizon(book: Book, days: int, deadline: float) -> Book:
     if known := book.memo.get(key := (at_horizon, days)):
         return cast(Book, known).reused()
     moved = book_of(model_at_horizon(book.model, days), book.ledger, deadline)
-    if (
-        len(kept := [key for key in list(book.memo) if isinstance(key, tuple) and key[0] is at_horizon])
-        >= _MOST_HORIZONS
-    ):
+    kept = [other for other in list(book.memo) if isinstance(other, tuple) and other[0] is at_horizon]
+    if len(kept) >= _MOST_HORIZONS:
         book.memo.pop(kept[0], None)
     book.memo[key] = moved
     return moved
@@ -166,63 +160,4 @@ def _leaf_at_higher_vols(book: Book, factor: float, deadline: float) -> Book:
                 raised.append(wider)
         else:
             kept.append(fitted)
-    return SheetBook(book.ledger, book.horizon_days, kept + _refit(book.model, raised, deadline)[0])
-
-
-def _refit(model: Model, holdings: Sequence[Holding], deadline: float) -> tuple[list[FittedHolding], int]:
-    """The holdings on sheets of their own, and how many contracts were not yet in the cache."""
-    if not holdings:
-        return [], 0
-    settings = model.settings.for_refits()
-    plans = [plan_sheets(holding, settings.horizon_days) for holding in holdings]
-    jobs = [jobs_for(wanted, settings) for wanted in plans]
-    uncached = {
-        holding.key
-        for holding, its_jobs in zip(holdings, jobs, strict=True)
-        if any(job not in model.refits for job in its_jobs)
-    }
-    sheets = refit_sheets([job for its_jobs in jobs for job in its_jobs], model.refits, deadline)
-    if sheets is None:
-        raise StateError(
-            f"{len(uncached)} contracts are new or outside the model's cover, "
-            "and cannot be fitted within the budget: "
-            f"{listed(holding.label for holding in holdings if holding.key in uncached)}. "
-            "Ask again with a larger budget_seconds (finished fits are kept), or train the portfolio again"
-        )
-    fitted = []
-    for holding, its_plans, its_jobs in zip(holdings, plans, jobs, strict=True):
-        pairs = list(zip(its_plans, its_jobs, strict=True))
-        today, horizon = (
-            {plan.signature: sheets[job] for plan, job in pairs if plan.for_today == side}
-            for side in (True, False)
-        )
-        fitted.append(FittedHolding(holding, today, horizon))
-    return fitted, len(uncached)
-
-
-def _warnings(model: Model, ledger: Ledger, new: Sequence[Holding], moved: Sequence[Holding]) -> list[str]:
-    warnings, is_trained = [], bool(model.timings)
-    why_new = "they are new since training" if is_trained else "their book has no trained model"
-    if is_trained and model.trained_days and (refits := [*new, *moved]):
-        warnings.append(
-            f"{len(refits)} contracts were refitted for this horizon, as the model was trained for "
-            f"{model.trained_days} days: {listed((holding.label for holding in refits), 20)}."
-        )
-        new = moved = ()
-    if not model.report.passed:
-        warnings.append(f"The model failed validation. {model.report.reason}")
-    for holdings, why in (
-        (new, _JOINT_ONLY if model.joint else why_new),
-        ([one for one in moved if one.is_fitted_for_one_close], _ONE_CLOSE),
-        (
-            [one for one in moved if not one.is_fitted_for_one_close],
-            "their market is outside the model's cover",
-        ),
-    ):
-        if holdings:
-            names = listed((holding.label for holding in holdings), 20)
-            warnings.append(
-                f"{len(holdings)} contracts were refitted for this close, because {why}: {names}."
-            )
-    warnings += misses_in_scenarios(ledger.live(), model.settings.horizon_days)
-    return warnings + frozen_vol_warnings(ledger) + frozen_rate_warnings(ledger) + estimate_warnings(ledger)
+    return SheetBook(book.ledger, book.horizon_days, kept + refit_holdings(book.model, raised, deadline)[0])

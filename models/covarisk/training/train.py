@@ -148,14 +148,6 @@ def _fit(
     return sheets, contracts, tuning
 
 
-def trained_fit(
-    holding: Holding, plans: Sequence[SheetPlan], sheets: Sequence[Sheet], fit: ContractFit
-) -> FittedHolding | None:
-    """The holding on its contract's trained sheets, or None if they do not reach its market."""
-    today, horizon = ([sheets[index] for index in indices] for indices in (fit.today, fit.horizon))
-    return fitted_with(holding, plans, today, horizon, fit.misfit)
-
-
 def _book(
     ledger: Ledger,
     settings: TrainSettings,
@@ -170,7 +162,7 @@ def _book(
             fitted.append(FittedHolding(holding))
             continue
         plans = planned.get(id(holding)) or plan_sheets(holding, settings.horizon_days)
-        found = trained_fit(holding, plans, sheets, contracts[holding.key])
+        found = contracts[holding.key].fitted(holding, plans, sheets)
         if found is None:  # as at the close, what the sheets do not reach is fitted on the spot
             refits = [sheet for _, sheet in run_jobs(jobs_for(plans, settings.for_refits()))]
             found = fitted_with(holding, plans, refits, refits)
