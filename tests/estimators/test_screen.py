@@ -7,7 +7,6 @@ import pytest
 from scipy import stats
 
 from covarisk.core.generator import ChunkRandom, Lane
-from covarisk.core.threads import serial_blas
 from covarisk.estimators.proposal import _MASSES, Axis, Proposal, learn, near_quantile
 from covarisk.estimators.sample import BLOCK
 from covarisk.estimators.screen import Screen
@@ -15,12 +14,6 @@ from covarisk.estimators.screen_design import screened
 from covarisk.estimators.window import Ranked, chosen, conditional_quantiles, windows_of
 
 z, DIMENSIONS = stats.norm.ppf, 8
-
-
-@pytest.fixture(autouse=True)
-def one_blas_thread():
-    with serial_blas():
-        yield
 
 
 class Formula:

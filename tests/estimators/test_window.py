@@ -7,20 +7,12 @@ import pytest
 from scipy import stats
 
 from covarisk.core.generator import ChunkRandom
-from covarisk.core.threads import serial_blas
 from covarisk.estimators.batching import batching_quantile, concomitants
 from covarisk.estimators.proposal import learn, near_quantile
 from covarisk.estimators.sample import Sample, rank_of
 from covarisk.estimators.window import Ranked, chosen, conditional_quantiles, windows_of
 
 z = stats.norm.ppf
-
-
-@pytest.fixture(autouse=True)
-def one_blas_thread():
-    """As in an answer. Idle BLAS threads spin, which takes a shared machine several times as long."""
-    with serial_blas():
-        yield
 
 
 class Formula:

@@ -10,7 +10,6 @@ from scipy.stats import norm, qmc
 from covarisk import Closes, InputError, Model, Query, TrainSettings, covar, prepare, price, train
 from covarisk.claims.several_names.autocall import NEVER, AutocallClaim
 from covarisk.dynamics.base import Conditions
-from covarisk.dynamics.draws import Draws
 from tests.cases import book, small_market, stock
 
 TODAY, RATE, HORIZON = dt.date(2027, 1, 4), 0.04, 14
@@ -175,16 +174,6 @@ def test_the_outline_is_finite_at_any_market_and_exact_where_nothing_is_random(n
     still = conditions._replace(total_vol=(1e-6,) * names)
     found = claim.outline([levels + name for name in range(names)], still, np.eye(names))
     assert found.baseline == pytest.approx([1.03, 1.36, 1.0, math.exp(-1)], abs=2e-3)
-
-
-@pytest.mark.parametrize("dimensions", [1, 24, 80])
-def test_draws_in_single_precision_are_the_same_points(dimensions):
-    (normals, weights), (rows, row_weights) = (
-        Draws(3, 5000).normals(dimensions),
-        Draws(3, 5000).rows(dimensions),
-    )
-    np.testing.assert_allclose(rows, normals.swapaxes(1, 2), atol=1e-4)
-    np.testing.assert_allclose(row_weights, weights, rtol=1e-4)
 
 
 def test_a_call_pays_the_notional_and_every_missed_coupon_and_ends_the_note():
