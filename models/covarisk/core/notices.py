@@ -104,6 +104,7 @@ CATALOGUE: tuple[tuple[str, Severity, str], ...] = (
     ("rows_completed", "info", "The rows leave prices before the horizon or implied vols open."),
     ("scenarios_left_out", "warning", "Scenarios with a missing return are left out: "),
     ("scenarios_unused", "info", "scenarios is not used: the source has "),
+    ("rows_are_total_returns", "warning", "The rows count as total returns"),
     ("events_left_out", "warning", "No jump is added to these rows for the events of "),
     ("stress_window_rescaled", "warning", "The stress window's days are rescaled to today's volatility"),
     ("short_history", "warning", "The filtered law rests on only "),

@@ -17,7 +17,7 @@ _NOTABLE_SHARE = 0.1  # of the past days
 
 def scenario_warnings(shared: SharedScenarios, query: Query, outcome: Outcome) -> list[str]:
     model, index, warnings = shared.model, shared.index, []
-    if not isinstance(model, UploadedRows | FilteredModel) and (not query.trading_days or index.heston):
+    if not isinstance(model, UploadedRows | FilteredModel) and not query.trading_days:
         warnings += Horizon.of_calendar_days(index.start, shared.books[0].horizon_days).warnings()
     for book, market, vols in zip(shared.books, shared.markets, shared.scenario_vols(), strict=True):
         warnings += implied_move_warnings(book, market, vols)
@@ -92,6 +92,12 @@ def _rows(shared: SharedScenarios, model: UploadedRows, *, is_list: bool) -> lis
             warnings.append(
                 f"The rows leave prices before the horizon or implied vols open. Those are drawn {drawn}."
             )
+    paying = [name for name in index.symbols if market.asset(name).dividends_in(index.start, index.end)]
+    if paying and not isinstance(model, Replay):
+        warnings.append(
+            f"The rows count as total returns, so the dividends of {listed(paying)} come off their prices. "
+            "Rows that already have that fall count it twice."
+        )
     if eventful := [name for name in index.symbols if market.asset(name).events_in(index.start, index.end)]:
         warnings.append(
             f"No jump is added to these rows for the events of {listed(eventful)}, though implied vols fall "

@@ -8,11 +8,12 @@ from covarisk.market.assets import Asset
 
 
 def heston_paths(
-    asset: Asset, times: Array, price_motion: Array, variance_motion: Array, scale: Array
+    asset: Asset, times: Array, price_motion: Array, variance_motion: Array, scale: Array, stretch: float
 ) -> tuple[Array, Array, Array]:
     """Log growth [steps, n], each step's mean variance, and √v [n] at the end.
 
     The motions [steps, n] are standard Brownian, at `times` in years. `scale` [n] scales the price's shocks.
+    The variance runs on a clock of trading days, which is `stretch` times as fast as the calendar's.
     """
     heston = asset.heston
     assert heston is not None
@@ -22,7 +23,7 @@ def heston_paths(
         for motion in (price_motion, variance_motion)
     )
     a_year = HestonDynamics(heston.kappa, heston.theta, heston.sigma, heston.rho)
-    moves, integrated, variance = a_year.evolve(heston.v0, lengths, *shocks)
+    moves, integrated, variance = a_year.evolve(heston.v0, stretch * lengths, *shocks)
     moves = scale * moves + (scale - 1) / 2 * integrated + asset.drift * lengths[:, None]
     for step in range(1, len(times)):  # several times quicker than cumsum down the columns
         moves[step] += moves[step - 1]

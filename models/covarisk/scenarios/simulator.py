@@ -192,7 +192,7 @@ class Simulator:
             rows = [index.row(factor, day) for day in index.steps]
             asset = self._market.asset(factor.name)
             motions = scenarios.block[rows] / scale, noise[:, name]
-            log_growth, pace, vol = heston_paths(asset, self._times, *motions, scale)
+            log_growth, pace, vol = heston_paths(asset, self._times, *motions, scale, self._model.stretch)
             scenarios.block[rows], paces[index.drivers[factor]] = log_growth, pace
             scenarios.of(vol_of(factor.name))[:] = vol
         return paces

@@ -34,7 +34,7 @@ class ScenarioSet(Frozen):
 
     horizon_days: Annotated[int, Field(ge=1, le=366)] = 14
     returns: Annotated[dict[Symbol, _Returns], Field(min_length=1)] = Field(
-        description="Simple price returns over the whole horizon: -0.1 is a fall of 10%. "
+        description="Simple returns over the whole horizon, cash dividends included: -0.1 is a loss of 10%. "
         "For a tenor or a spread, its change: 0.01 is 100 basis points"
     )
 
