@@ -76,9 +76,10 @@ def test_each_trade_gives_its_figures_in_a_what_if():
     assert rows["trades[0]"].var == pytest.approx(measures(hedged, None, QUERY).var.value, rel=0.03)
 
 
-def test_it_replays_whatever_the_batches(monkeypatch):
+@pytest.mark.parametrize("seed", [None, 6, 8])
+def test_it_replays_whatever_the_batches(monkeypatch, seed):
     pair = untrained(MARKET, book(stock("X"), option(underlying="Z"))), exposure(MARKET, "long:Y")
-    first = hedges(*pair, Query(tolerance=0.004, horizon_days=7))
+    first = hedges(*pair, Query(tolerance=0.004, horizon_days=7, seed=seed))
     monkeypatch.setattr(hedge_sizes, "_MOST_LOSSES", 1)
     again = hedges(*pair, Query(seed=first.seed, scenarios=first.scenarios, horizon_days=7))
     assert first.stopped_by == "tolerance"

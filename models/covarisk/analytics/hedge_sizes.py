@@ -81,14 +81,14 @@ class HedgedBooks:
     """The statistic of the portfolio as it is, and then with each candidate of a batch at its size."""
 
     def __init__(self, shared: SharedScenarios, query: Query, sizes: Array, at_bound: Array) -> None:
-        self.shared, self._query, self._sizes, self._at_bound = shared, query, sizes, at_bound
+        self.shared, self._query, self.sizes, self.at_bound = shared, query, sizes, at_bound
         self.cost = 1 + _COST_A_CANDIDATE * len(sizes)
 
     def measure(self, sample: Sample) -> Readings:
         a, b = settled_losses(self.shared, sample.of_first(2))
         weights, beta = sample.weights, self._query.beta
-        ranked, books = Ranked(a, weights, self._query.alpha), np.tile(b, (len(self._sizes) + 1, 1))
-        books[1:] += self._sizes[:, None] * sample.losses[_BOOKS:]
+        ranked, books = Ranked(a, weights, self._query.alpha), np.tile(b, (len(self.sizes) + 1, 1))
+        books[1:] += self.sizes[:, None] * sample.losses[_BOOKS:]
         windows = windows_of(ranked, beta)
         return Readings.of(
             {
@@ -103,26 +103,36 @@ class HedgedBooks:
         )
 
     def imprecision(self, readings: Readings, count: int) -> float:
-        values, variances = self._covars(readings, count)
+        values, variances = _covars(readings, count, self._query)
         return relative_error(Quantile(values[0], variances[0]), readings.fact("deviation"))
 
-    def figures(self, run: Outcome) -> list[HedgedFigures]:
-        covar, var = self._covars(run.readings, run.scenarios), run.readings.figures["var"]
-        columns = (
-            np.r_[0, self._sizes],
-            np.r_[False, self._at_bound],
-            *(part for figure in (covar, var) for part in (figure.values, np.sqrt(figure.variances))),
-        )
-        return [HedgedFigures(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
-    def _covars(self, readings: Readings, count: int) -> Estimates:
-        return chosen_rows(readings.figures["ladder"], count * (1 - self._query.alpha))
+def as_one(runs: Sequence[Outcome]) -> Outcome:
+    """The batches' runs of one round, with the portfolio's own row only once.
+
+    They are joined before rounds are pooled, as that sum's rounding depends on a row's place among the rows.
+    """
+    first, *others = (run.readings.figures for run in runs)
+    figures = {
+        name: Estimates(*np.hstack([first[name], *(np.array(other[name])[:, 1:] for other in others)]))
+        for name in ("ladder", "var")
+    }
+    return replace(runs[0], readings=runs[0].readings | Readings(figures, {}))
 
 
-def figures_of(batches: Sequence[HedgedBooks], runs: Sequence[Outcome]) -> list[HedgedFigures]:
-    """The portfolio's own, which every batch has first, and then each candidate's."""
-    by_batch = [batch.figures(run) for batch, run in zip(batches, runs, strict=True)]
-    return by_batch[0][:1] + [row for rows in by_batch for row in rows[1:]]
+def figures_of(batches: Sequence[HedgedBooks], run: Outcome, query: Query) -> list[HedgedFigures]:
+    """The portfolio's own, and then each candidate's. `run` has the rows of all batches."""
+    covar, var = _covars(run.readings, run.scenarios, query), run.readings.figures["var"]
+    columns = (
+        np.concatenate([[0.0], *(batch.sizes for batch in batches)]),
+        np.concatenate([[False], *(batch.at_bound for batch in batches)]),
+        *(part for figure in (covar, var) for part in (figure.values, np.sqrt(figure.variances))),
+    )
+    return [HedgedFigures(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def _covars(readings: Readings, count: int, query: Query) -> Estimates:
+    return chosen_rows(readings.figures["ladder"], count * (1 - query.alpha))
 
 
 def at_best_sizes(shared: SharedScenarios, proposal: Proposal, clock: Clock) -> HedgedBooks:

@@ -11,7 +11,7 @@ from covarisk.analytics.answers import RunDetails
 from covarisk.analytics.conditioning import relative_error
 from covarisk.analytics.covar import conditioning_warnings
 from covarisk.analytics.details import run_details
-from covarisk.analytics.hedge_sizes import HedgedFigures, at_best_sizes, batches_of, figures_of
+from covarisk.analytics.hedge_sizes import HedgedFigures, as_one, at_best_sizes, batches_of, figures_of
 from covarisk.books.book import Book, closes_of
 from covarisk.core.errors import listed
 from covarisk.core.fields import Frozen
@@ -103,30 +103,28 @@ def hedges(
         )
         batches = [at_best_sizes(batch, proposal, clock) for batch in batches_of(shared, clock)]
 
-        def play(_: int, round_clock: Clock) -> list[Outcome]:
-            return [whole_run(batch.shared, proposal, batch, round_clock) for batch in batches]
+        def play(_: int, round_clock: Clock) -> Outcome:
+            return as_one([whole_run(batch.shared, proposal, batch, round_clock) for batch in batches])
 
-        def imprecision(rounds: Sequence[list[Outcome]]) -> float:
-            now, *others = figures_of(
-                batches, [pooled(shared, of_batch) for of_batch in zip(*rounds, strict=True)]
-            )
+        def imprecision(rounds: Sequence[Outcome]) -> float:
+            now, *others = figures_of(batches, pooled(shared, rounds), query)
             variance = float(np.mean([row.standard_error**2 for row in (now, *others)]))
-            return relative_error(Quantile(now.covar, variance), rounds[0][0].readings.fact("deviation"))
+            return relative_error(Quantile(now.covar, variance), rounds[0].readings.fact("deviation"))
 
         rounds, stopped_by = run_rounds(shared, clock, play, imprecision, _MOST_ROUNDS)
-    runs = [pooled(shared, of_batch, stopped_by) for of_batch in zip(*rounds, strict=True)]
-    now, *figures = figures_of(batches, runs)
+    run = pooled(shared, rounds, stopped_by)
+    now, *figures = figures_of(batches, run, query)
     if not all(math.isfinite(row.covar + row.standard_error) for row in (now, *figures)):
-        raise clock.refuse(2 * runs[0].scenarios)
+        raise clock.refuse(2 * run.scenarios)
     rows = [_hedge(*named, row, now) for named, row in zip(candidates.items(), figures, strict=True)]
     rows.sort(key=lambda row: -row.reduction)
-    warnings = conditioning_warnings(shared, 0, runs[0].readings) + _warnings(shared, rows, now)
+    warnings = conditioning_warnings(shared, 0, run.readings) + _warnings(shared, rows, now)
     return HedgesAnswer(
         covar=now.covar,
         standard_error=now.standard_error,
         var=now.var,
         hedges=rows,
-        **run_details(shared, runs[0], clock, warnings),
+        **run_details(shared, run, clock, warnings),
     )
 
 
