@@ -11,7 +11,8 @@ from covarisk.estimators.proposal import _MASSES, Axis, Proposal, learn, near_qu
 from covarisk.estimators.sample import BLOCK
 from covarisk.estimators.screen import Screen
 from covarisk.estimators.screen_design import screened
-from covarisk.estimators.window import Ranked, chosen, conditional_quantiles, windows_of
+from covarisk.estimators.width import chosen
+from covarisk.estimators.window import Ranked, conditional_quantiles, windows_of
 
 z, DIMENSIONS = stats.norm.ppf, 8
 

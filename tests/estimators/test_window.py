@@ -10,7 +10,8 @@ from covarisk.core.generator import ChunkRandom
 from covarisk.estimators.batching import batching_quantile, concomitants
 from covarisk.estimators.proposal import learn, near_quantile
 from covarisk.estimators.sample import Sample, rank_of
-from covarisk.estimators.window import Ranked, chosen, conditional_quantiles, windows_of
+from covarisk.estimators.width import chosen
+from covarisk.estimators.window import Ranked, conditional_quantiles, windows_of
 
 z = stats.norm.ppf
 

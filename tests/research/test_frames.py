@@ -187,6 +187,8 @@ def test_every_answer_is_a_table_with_its_users_text_escaped(answer):
         covarisk.stress(market, OPTIONS, covarisk.Stress(spot_shocks={"*": -0.1})),
         covarisk.price(market, OPTIONS),
     )
+    offer = pd.DataFrame([stock("X", 10) | {"id": "offer"}])
+    assert "offer" in covarisk.hedges(portfolio, given, QUICK, trades=offer).to_frame().index
     assert answer.to_frame().loc[0, ["low", "high"]].tolist() == list(answer.interval)
     assert matrix.to_frame().loc[MARKUP, "given"] == matrix.covar[0][1]
     assert matrix.to_frame("var")["var"].tolist() == matrix.var

@@ -113,3 +113,12 @@ def test_a_restored_install_carries_on(open_desk, tmp_path):
     restore(desk.service, LOCAL, tmp_path / "backup")
     assert desk.covar(given="b")["version"] == 2
     assert (desk.put_book("b", BOOK_B)["revision"], desk.train("b")) == (2, 3)
+
+
+def test_replay_forgives_the_last_bits_and_no_more(trained_desk):
+    answer = trained_desk.covar()
+    for factor, is_identical in (1 + 1e-15, True), (1 + 1e-10, False):
+        moved = answer | {"interval": [factor * end for end in answer["interval"]]}
+        with trained_desk.service.database.write() as connection:
+            connection.execute(update(runs).values(answer=moved))
+        assert replayed(trained_desk, answer)["identical"] is is_identical

@@ -5,8 +5,8 @@ import pytest
 
 from covarisk import Query, TrainSettings, covar, prepare, price, train
 from covarisk.claims.base import Claim
+from covarisk.core.parallel import in_parallel
 from covarisk.dynamics.base import Dynamics
-from covarisk.training.fits.jobs import in_parallel
 from tests.cases import THIS_CLOSE, book, books_of, market_of, option, small_market, stock
 from tests.contracts.examples import EXAMPLES
 

@@ -8,17 +8,12 @@ from scipy.special import ndtri
 from covarisk.core.arrays import Array
 from covarisk.core.kernels import kernel
 from covarisk.engine.query import Query
+from covarisk.estimators.flatness import is_flat
 from covarisk.estimators.proposal import near_quantile
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import Estimates, RoundedLosses, Sample
-from covarisk.estimators.window import (
-    Quantile,
-    Ranked,
-    chosen_rows,
-    conditional_quantiles,
-    is_flat,
-    windows_of,
-)
+from covarisk.estimators.width import chosen_rows
+from covarisk.estimators.window import Quantile, Ranked, conditional_quantiles, windows_of
 
 MEDIAN = 0.5
 # A deviation counts as at most so many times that of the losses clipped to these levels, found on a few.

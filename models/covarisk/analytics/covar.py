@@ -22,18 +22,13 @@ from covarisk.engine.scenario_choice import ScenarioSource, scenarios_for
 from covarisk.engine.shared import SharedScenarios
 from covarisk.engine.steering import proposal_for
 from covarisk.estimators.batching import batch_shape, batching_quantile, concomitants
+from covarisk.estimators.flatness import doubt_if_flat
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import BLOCK, RoundedLosses, Sample
 from covarisk.estimators.source_error import law_error
-from covarisk.estimators.window import (
-    Quantile,
-    Ranked,
-    chosen,
-    conditional_quantiles,
-    doubt_if_flat,
-    windows_of,
-)
+from covarisk.estimators.width import chosen
+from covarisk.estimators.window import Quantile, Ranked, conditional_quantiles, windows_of
 
 _SECONDS_A_BOOK = 0.002  # of CPU after the run, to find model errors and answer
 _WAVE = 2**17  # scenarios that batching holds at once

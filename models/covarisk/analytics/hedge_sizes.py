@@ -23,18 +23,13 @@ from covarisk.engine.query import Query
 from covarisk.engine.rounds import round_size
 from covarisk.engine.run import Outcome
 from covarisk.engine.shared import SharedScenarios
+from covarisk.estimators.flatness import doubt_if_flat
 from covarisk.estimators.line_search import least_within_one
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import Estimates, Sample
-from covarisk.estimators.window import (
-    Quantile,
-    Ranked,
-    chosen_rows,
-    conditional_quantiles,
-    doubt_if_flat,
-    windows_of,
-)
+from covarisk.estimators.width import chosen_rows
+from covarisk.estimators.window import Quantile, Ranked, conditional_quantiles, windows_of
 from covarisk.scenarios.uploaded import UploadedRows
 
 # Sizes, as the trade's own deviation over the portfolio's. A perfect hedge is 1, and a best size is sought

@@ -33,13 +33,14 @@ from covarisk.engine.query import Query
 from covarisk.engine.resampled import run_books, source_freedom
 from covarisk.engine.scenario_choice import ScenarioSource, shared_scenarios
 from covarisk.engine.shared import SharedScenarios
+from covarisk.estimators.flatness import doubt_if_flat
 from covarisk.estimators.proposal import learn
 from covarisk.estimators.quantiles import upper_quantiles
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import RoundedLosses, Sample
 from covarisk.estimators.source_error import law_errors
 from covarisk.estimators.tails import Tail, shortfall
-from covarisk.estimators.window import Quantile, Ranked, doubt_if_flat
+from covarisk.estimators.window import Quantile, Ranked
 
 _DIRECT = ("given_var", "var", "es", "covar_tail", "coes", "mes")  # the measures that need no ladder
 _COST = 4.0  # of measuring all eight, against one CoVaR

@@ -12,7 +12,8 @@ from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import Sample
 from covarisk.estimators.shares import adding_up, shortfall_shares, var_share_ladders
-from covarisk.estimators.window import Ranked, chosen_rows
+from covarisk.estimators.width import chosen_rows
+from covarisk.estimators.window import Ranked
 
 MEMBERS = "Of a group: a row for each direct member"
 

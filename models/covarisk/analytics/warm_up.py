@@ -13,7 +13,7 @@ from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import Proposal
 from covarisk.estimators.sample import BLOCK, Estimates
 from covarisk.estimators.screen import Priorities, Screen, Sketch
-from covarisk.estimators.window import choice
+from covarisk.estimators.width import choice
 from covarisk.forecast.law import FEWEST_DAYS
 from covarisk.market.history import PriceHistory
 from covarisk.market.surface import VolSurface

@@ -13,7 +13,8 @@ from covarisk.core.tabular import Tabular
 from covarisk.engine.clock import Clock
 from covarisk.engine.query import Query
 from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon
-from covarisk.instruments.portfolio import AnyPosition, Bookings, Portfolio
+from covarisk.instruments.bookings import Bookings
+from covarisk.instruments.portfolio import AnyPosition, Portfolio
 from covarisk.market.closes import Closes
 from covarisk.market.factors import Levels
 from covarisk.market.market import Market

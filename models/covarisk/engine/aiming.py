@@ -7,7 +7,7 @@ import numpy as np
 from covarisk.core.arrays import Array
 from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import Proposal, pilot
-from covarisk.scenarios.filtered import Exposure, FilteredModel
+from covarisk.scenarios.filtered import FilteredModel, LinearFit
 
 _PILOT, _PILOT_SEED = 2048, 0  # any order gives the same law, so it need not follow the request's seed
 _MOST_BOOKS = 4  # a pair before and after a change. More are served best by the market's own order
@@ -22,25 +22,25 @@ def aimed(shared: SharedScenarios) -> SharedScenarios:
         return shared
     key = aimed, model, *(weakref.ref(book.ledger) for book in books[1:])
     if (keyed := books[0].memo.get(key)) is None:
-        if not (exposures := exposures_of(shared)):
+        if not (fits := linear_fits_of(shared)):
             return shared
-        keyed = books[0].memo.setdefault(key, model.keyed(exposures))
+        keyed = books[0].memo.setdefault(key, model.keyed(fits))
     return shared.under(keyed)
 
 
-def exposures_of(shared: SharedScenarios) -> list[Exposure]:
+def linear_fits_of(shared: SharedScenarios) -> list[LinearFit]:
     """Of its first two books; none unless its scenarios are filtered and can be aimed."""
     if not isinstance(model := shared.model, FilteredModel) or shared.move_count > _MOST_MOVES:
         return []
     latent, sample = pilot(shared, Proposal(), _PILOT_SEED, _PILOT)
     columns = model.columns(shared.index)
     return [
-        Exposure(np.bincount(columns, weights, len(model.law.factors)), explained)
+        LinearFit(np.bincount(columns, weights, len(model.law.factors)), explained)
         for weights, explained in _fits(shared.moves(latent)[: len(columns)], sample.losses[:2])
     ]
 
 
-def _fits(moves: Array, losses: Array) -> list[Exposure]:
+def _fits(moves: Array, losses: Array) -> list[LinearFit]:
     """B's weights leave out what A explains."""
     gram, gains = (moves @ moves.T).astype(float), losses.mean(1, keepdims=True) - losses
     products = moves @ gains.T.astype(np.float32)
@@ -48,4 +48,4 @@ def _fits(moves: Array, losses: Array) -> list[Exposure]:
     shares = np.sum(fits * products.T, 1) / (np.sum(gains**2, 1) + 1e-300)
     if len(fits) > 1 and (size := fits[0] @ gram @ fits[0]):
         fits[1] -= fits[0] * (fits[0] @ gram @ fits[1]) / size
-    return [*map(Exposure, fits, shares.tolist())]
+    return [*map(LinearFit, fits, shares.tolist())]

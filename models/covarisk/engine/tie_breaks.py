@@ -14,8 +14,8 @@ from covarisk.core.arrays import Array
 from covarisk.core.dates import after
 from covarisk.core.errors import DeadlineError, InputError, StateError
 from covarisk.core.generator import ChunkRandom
+from covarisk.estimators.flatness import resolution
 from covarisk.estimators.sample import rank_of
-from covarisk.estimators.window import resolution
 from covarisk.market.factors import price_of
 from covarisk.scenarios.block import Scenarios
 from covarisk.training.prepare import at_higher_vols

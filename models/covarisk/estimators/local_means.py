@@ -15,7 +15,8 @@ from scipy.special import ndtr, ndtri
 from covarisk.core.arrays import Array
 from covarisk.estimators.quantiles import tail_quantiles, upper_quantiles
 from covarisk.estimators.sample import BLOCK, Estimates, Sample, block_variances
-from covarisk.estimators.window import HALF_WIDTHS, Ranked, choice, windows_of
+from covarisk.estimators.width import choice
+from covarisk.estimators.window import HALF_WIDTHS, Ranked, windows_of
 
 _HALF_WIDTH = 0.9 * HALF_WIDTHS[0]  # in normal scores, for both books
 _THINNEST_BAND = 0.025  # of B's scores: where B is a function of A, a thinner one would select by noise

@@ -28,7 +28,7 @@ from covarisk.market.factors import vol_of
 from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
 from covarisk.market.provenance import Corrections, Provenance
-from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 
 DEFAULT_RATE = 0.04
 RATE_IS_ASSUMED = f"The rate is assumed to be {DEFAULT_RATE:g}; set it with the option rate (--rate)."
@@ -45,7 +45,7 @@ class CalibrationTerms(Corrections):
     rate: Rate | None = Field(
         None, description=f"For currencies with no curve; else from the base curve, or {DEFAULT_RATE}"
     )
-    decay: Number = Field(VOL_DECAY, description="Of the volatilities' weights, for each close: 0.5 to 1")
+    decay: Number = Field(WEIGHT_DECAY, description="Of the volatilities' weights, for each close: 0.5 to 1")
     base: Currency | None = Field(None, description="The currency of values and losses")
     currencies: dict[Symbol, Currency] | None = Field(None, description="Of the symbols not in the base")
     futures: Annotated[tuple[Symbol, ...], Field(max_length=MOST_UNDERLYINGS)] | None = Field(
@@ -67,7 +67,7 @@ def calibrate(
     as_of: dt.date | None = None,
     rate: float | None = None,
     implied: PriceHistory | None = None,
-    decay: float = VOL_DECAY,
+    decay: float = WEIGHT_DECAY,
     curves: PriceHistory | None = None,
     fx: PriceHistory | None = None,
     base: str | None = None,

@@ -15,7 +15,7 @@ from covarisk.forecast.past import past_of
 from covarisk.market.factors import Factor, parsed
 from covarisk.market.history import PriceHistory, kind_of
 from covarisk.market.market import Market
-from covarisk.scenarios.bootstrap import VOL_DECAY, Bootstrap
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY, Bootstrap
 from covarisk.scenarios.horizon import Horizon
 
 FEWEST_DAYS = 20  # the filter starts from their mean square
@@ -109,9 +109,9 @@ def _standardised(
     ]:
         raise InputError(f"{listed(flat)} never moves in the history")
     variances, variance = np.empty_like(squares), squares[:FEWEST_DAYS].mean(0)
-    for day, news in enumerate((1 - VOL_DECAY) * squares):
+    for day, news in enumerate((1 - WEIGHT_DECAY) * squares):
         variances[day] = variance
-        variance = VOL_DECAY * variance + news
+        variance = WEIGHT_DECAY * variance + news
     so_far = np.cumsum(squares, 0) / np.maximum(np.cumsum(squares > 0, 0), 1)
     variances = np.maximum(variances, _LOWEST_VARIANCE * so_far)
     return FilteredDays(dates, eves, symbols, returns, returns / np.sqrt(np.maximum(variances, 1e-300)))

@@ -14,7 +14,7 @@ from covarisk.forecast.days import Days
 from covarisk.forecast.moments import WEEKDAYS_A_YEAR
 from covarisk.market.factors import Factor, parsed
 from covarisk.market.market import Market
-from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 
 _MOST_GUIDES = 40  # spread over the market: enough to show a day's common moves
 _RIDGE = 1e-4  # keeps the weights on names that move as one within reason
@@ -101,12 +101,12 @@ def _deviations(table: Array) -> Array:
     """Each column's, around each day; NaN before its first move."""
     has = ~np.isnan(table)
     # sum[t] − decay · sum[t − 1] = part[t]. Not by scipy.signal, which is slow to import.
-    bands = np.outer([1, -VOL_DECAY], np.ones(len(table)))
+    bands = np.outer([1, -WEIGHT_DECAY], np.ones(len(table)))
     squares, counts = (
         solve_banded((1, 0), bands, part, check_finite=False)
         for part in (np.where(has, table, 0) ** 2, 1.0 * has)
     )
-    before = np.vstack([squares[:1], squares[:-1]]) + (1 - VOL_DECAY) * squares  # a jump must stay one
+    before = np.vstack([squares[:1], squares[:-1]]) + (1 - WEIGHT_DECAY) * squares  # a jump must stay one
     with np.errstate(invalid="ignore", divide="ignore"):
         deviations: Array = np.where(before > 0, np.sqrt(before / counts), np.nan)
     return deviations

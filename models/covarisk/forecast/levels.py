@@ -14,7 +14,7 @@ from covarisk.forecast.proxies import FEW_CLOSES, OLDEST_SPOT_DAYS
 from covarisk.market.curves import HIGHEST_NORMAL_VOL
 from covarisk.market.factors import FX, parsed
 from covarisk.market.history import PriceHistory, kind_of
-from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 
 _LEAST_PRICE = 1e-9  # that a market takes, for a name that has failed
 _CHANGE_OF_UNIT = 50  # pence for pounds is 100; Lehman's worst day was 17
@@ -109,7 +109,7 @@ def _is_turmoil(series: PriceHistory) -> bool:
     largest, second, *others = np.argsort(-np.abs(weighted))
     if abs(moves[largest]) > np.log(_CHANGE_OF_UNIT):
         return False
-    daily = float(np.sqrt((1 - VOL_DECAY) * np.sum(weighted[others] ** 2)))
+    daily = float(np.sqrt((1 - WEIGHT_DECAY) * np.sum(weighted[others] ** 2)))
     if daily * WEEKDAYS_A_YEAR**0.5 > _WILD_VOL:
         return True
     is_undone = moves[second] > -moves[largest] / 2
@@ -119,5 +119,5 @@ def _is_turmoil(series: PriceHistory) -> bool:
 
 def _weighted_moves(series: PriceHistory) -> Array:
     moves = series.log_returns()[:, 0]
-    weighted: Array = moves * np.sqrt(VOL_DECAY) ** np.arange(len(moves))[::-1]
+    weighted: Array = moves * np.sqrt(WEIGHT_DECAY) ** np.arange(len(moves))[::-1]
     return weighted

@@ -17,7 +17,7 @@ from covarisk.core.seeds import stream
 from covarisk.forecast.days import Days, days_of
 from covarisk.market.history import PriceHistory
 from covarisk.market.provenance import Corrections
-from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 
 FEW_CLOSES = 60
 OLDEST_SPOT_DAYS = 7
@@ -63,7 +63,7 @@ def with_proxies(
     """Its adjusted closes have no holes for the names in `reasons`; and each reason, with the proxy."""
     days, peers = days_of(history), [name for name in history.symbols_of("closes") if name not in reasons]
     common, table = np.nan_to_num(days.common_move(set(peers))), days.columns(peers)
-    weights = VOL_DECAY ** np.arange(len(common))[::-1]
+    weights = WEIGHT_DECAY ** np.arange(len(common))[::-1]
     weights /= weights.sum()
     own_variance = float(np.median(weights @ np.nan_to_num(table - common[:, None]) ** 2))
     usual = max(own_variance / (weights @ common**2 + 1e-300), 1.0 if len(peers) < _FEWEST_PEERS else 0.0)

@@ -10,8 +10,9 @@ from covarisk.core.arrays import Array
 from covarisk.core.dates import after
 from covarisk.core.errors import InputError, MissingCloseError, listed
 from covarisk.instruments.base import Position
+from covarisk.instruments.bookings import Bookings
 from covarisk.instruments.linear.proceeds import Proceeds
-from covarisk.instruments.portfolio import Bookings, Portfolio
+from covarisk.instruments.portfolio import Portfolio
 from covarisk.instruments.views import ContractView
 from covarisk.market.assets import Asset
 from covarisk.market.calendars import Calendar

@@ -68,6 +68,10 @@ def _read(name: str, frame: Frame, kinds: list[Any], arguments: dict[str, Any]) 
             f"{name} must be a Book, from train and prepare. covarisk.run(portfolio, given, prices) goes "
             "from tables of positions to an answer, and keeps the books"
         )
+    if name == "trades":
+        return (
+            frame if isinstance(frame, PositionFile) else read_positions(as_saved(frame, name))
+        ).portfolio.positions
     if Any in kinds or not any(kind in kinds for kind in (ScenarioSet, PriceHistory, Closes, Portfolio)):
         return frame
     if Portfolio in kinds:

@@ -15,7 +15,7 @@ from covarisk.scenarios.mixing import Mixer
 from covarisk.scenarios.models import Motion, ScenarioModel
 
 RESAMPLES = 16
-VOL_DECAY = 0.97  # for each close: a half-life of 23
+WEIGHT_DECAY = 0.97  # for each close: a half-life of 23
 _JITTER = 1e-3  # deviations: enough that repeats of one row do not pass for an atom of the loss
 
 
@@ -41,7 +41,7 @@ class Bootstrap(ScenarioModel):
         self._resamples = picks.reshape(RESAMPLES, self.rows)
         sums = [np.bincount(rows, minlength=self.rows) for rows in self._resamples] @ table
         self._means = sums.astype(np.float32) / self.rows
-        self._gains = (1 - VOL_DECAY) / np.maximum(self._table.var(0), np.float32(1e-12))
+        self._gains = (1 - WEIGHT_DECAY) / np.maximum(self._table.var(0), np.float32(1e-12))
 
     def columns(self, index: ScenarioIndex) -> Array:
         """The table's column for each driver."""
@@ -85,7 +85,7 @@ def _add_rows(
     step_variances: Array,
 ) -> None:
     """Fills `totals`, and for the `followed` columns the sum so far and the variance within each step."""
-    variances, decay = np.empty(len(gains), np.float32), np.float32(VOL_DECAY)
+    variances, decay = np.empty(len(gains), np.float32), np.float32(WEIGHT_DECAY)
     for scenario in range(len(totals)):
         total, mean = totals[scenario], means[resample[scenario]]
         for column in range(len(total)):

@@ -46,7 +46,7 @@ class DayLaw(NamedTuple):
     made_up: Array  # [factors]: the share of the past days on which a proxy stands in
 
 
-class Exposure(NamedTuple):
+class LinearFit(NamedTuple):
     weights: Array  # a book's gain for a unit of each factor's standardised move
     explained: float  # the share of its variance
 
@@ -91,21 +91,18 @@ class FilteredModel(ScenarioModel):
         self._keys = commons[:, 0], commons[:, -1]
         self._pick_from(np.arange(self.rows))
 
-    def keyed(self, exposures: Sequence[Exposure]) -> Self:
+    def keyed(self, fits: Sequence[LinearFit]) -> Self:
         """The same law, with its days in the order of one or two books' gains."""
         law, keyed, keys, width = self.law, copy.copy(self), list(self._keys), self.law.residuals.shape[1]
         count, loadings = len(law.factors), []
-        for place, (weights, explained) in enumerate(exposures):
+        for place, (weights, explained) in enumerate(fits):
             loadings.append(loading := weights / self._deviations * law.own)
             if explained > _LEAST_FOR_A_KEY:
                 on_parents = np.bincount(law.parents % width, weights / self._deviations * law.common, width)
                 keys[place] = law.residuals[:, :count] @ loading + law.residuals @ on_parents
         keyed._keys = keys[0], keys[1]
         keyed._pick_from(np.arange(self.rows))
-        if (
-            width > _WIDEST_WITH_NO_DIGEST
-            and min(exposure.explained for exposure in exposures) > _LEAST_FOR_A_DIGEST
-        ):
+        if width > _WIDEST_WITH_NO_DIGEST and min(fit.explained for fit in fits) > _LEAST_FOR_A_DIGEST:
             keyed._digest = _digest(law, loadings)
         return keyed
 

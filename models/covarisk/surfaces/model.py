@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from covarisk.core.errors import ArtifactError
-from covarisk.instruments.portfolio import Bookings, Portfolio
+from covarisk.instruments.bookings import Bookings
+from covarisk.instruments.portfolio import Portfolio
 from covarisk.market.closes import Closes, Splits
 from covarisk.market.market import Market
 from covarisk.positions.holding import Holding

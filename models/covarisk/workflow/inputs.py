@@ -29,7 +29,7 @@ from covarisk.readers.rates.fx import scan_fx
 from covarisk.readers.rates.options import RateOptions
 from covarisk.readers.tables.frames import is_frame
 from covarisk.readers.tables.source import File, ReadOptions, as_saved
-from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 from covarisk.workflow.chains import load_chains, with_chains
 from covarisk.workflow.sources import ActionSource, Histories, MarketSource, Positions, RateSource
 
@@ -49,7 +49,7 @@ _OF_ESTIMATES = {
 class MarketFlags(Frozen):
     as_of: Day | None = None
     rate: Rate | None = None
-    decay: float = VOL_DECAY
+    decay: float = WEIGHT_DECAY
     base: Currency | None = None
 
 

@@ -12,12 +12,12 @@ from covarisk.claims.base import Leg
 from covarisk.core.abandonment import is_overdue
 from covarisk.core.arrays import Array
 from covarisk.core.errors import DeadlineError
+from covarisk.core.parallel import in_parallel
 from covarisk.market.factors import Factor
 from covarisk.market.shifts import Shift
 from covarisk.positions.holding import Holding
 from covarisk.positions.plain_options import PlainOptions
 from covarisk.surfaces.settings import Pricing, TrainSettings
-from covarisk.training.fits.jobs import in_parallel
 from covarisk.training.fits.labels import Labeller, known_values
 
 REPLICATES = 16  # independent sets of draws, whose scatter gives a simulated figure's standard error

@@ -9,15 +9,12 @@ import numpy as np
 
 from covarisk.analytics.explain.parts import Both
 from covarisk.core.arrays import Array
-from covarisk.instruments.base import Position
 from covarisk.market.assets import Underlying
 from covarisk.market.closes import Closes
 from covarisk.market.correlation import Correlation
 from covarisk.market.curves import Curve
 from covarisk.market.factors import Factor
 from covarisk.market.market import Market
-
-_NAMING_FIELDS = ("underlying", "underlyings", "weights", "initial_levels")
 
 
 def renames_between(markets: Both[Market]) -> dict[str, str]:
@@ -29,18 +26,6 @@ def renames_between(markets: Both[Market]) -> dict[str, str]:
         for old, new in latest.items()
         if old in earlier.underlyings and new in later.underlyings and new not in earlier.underlyings
     }
-
-
-def renamed_position(position: Position, renames: Mapping[str, str]) -> Position:
-    if not renames.keys() & position.symbols:
-        return position
-    terms = position.to_json()
-    for field in terms.keys() & _NAMING_FIELDS:
-        if isinstance(names := terms[field], dict):
-            terms[field] = {renames.get(name, name): value for name, value in names.items()}
-        else:
-            terms[field] = renames[names] if isinstance(names, str) else [*map(renames.get, names, names)]
-    return position.parse(terms)
 
 
 def split_ratio(closes: Closes, symbol: str, since: dt.date, until: dt.date) -> float:

@@ -10,7 +10,7 @@ from covarisk.analytics.explain.markets import MixedMarkets
 from covarisk.analytics.explain.parts import EARLIER, LATER, TIME, Both, Mix
 from covarisk.books.book import Book, closes_of
 from covarisk.core.errors import listed
-from covarisk.engine.aiming import exposures_of
+from covarisk.engine.aiming import linear_fits_of
 from covarisk.engine.clock import Clock
 from covarisk.engine.scenario_choice import ScenarioSource, horizon_of
 from covarisk.engine.shared import SharedScenarios
@@ -97,7 +97,7 @@ class Between:
             also = {Observable(factor, horizon.end) for factor in factors}
             also |= {Observable(factor, horizon.start) for factor in on_the_way}
             found[mix] = SharedScenarios(pair, self._laws.model(mix), market, also)
-        exposures, chunk_size = exposures_of(found[LATER]), min(one.chunk_size for one in found.values())
+        exposures, chunk_size = linear_fits_of(found[LATER]), min(one.chunk_size for one in found.values())
         for mix, shared in found.items():
             if exposures and isinstance(shared.model, FilteredModel):
                 found[mix] = shared.under(shared.model.keyed(exposures))

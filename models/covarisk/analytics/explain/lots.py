@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from covarisk.analytics.explain.aligned import renamed_position
 from covarisk.analytics.explain.parts import Both
 from covarisk.books.book import Book
 from covarisk.instruments.base import Position
+from covarisk.instruments.renaming import renamed
 from covarisk.market.factors import Factor
 from covarisk.surfaces.model import Model
 
@@ -47,7 +47,7 @@ def lots_of(book: Book, renames: Mapping[str, str], split_since: Callable[[str],
             stated = ledger.portfolio.positions[holding.places[0]]
             if not holding.units or stated.last_day < ledger.market.as_of:
                 continue
-            position = renamed_position(stated, renames)
+            position = renamed(stated, renames)
             ratios = holding.shares or [1.0] * len(stated.symbols)
             felt = [*holding.factors, *(Factor("price", symbol) for symbol in stated.symbols)]
             spread = holding.state.get("spread") if stated.has_cash_flows else None

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from covarisk.core.errors import InputError
 from covarisk.instruments.base import Position
 from covarisk.instruments.linear.unmodelled import unmodelled_bond
+from covarisk.instruments.renaming import renamed
 from covarisk.readers.positions.agreement import agreed
 from covarisk.readers.positions.assets import bonds, futures, listed, money, shares
 from covarisk.readers.positions.cells import Statement, Terms
@@ -16,7 +17,7 @@ from covarisk.readers.positions.signs import signed_quantity
 from covarisk.readers.tables.headings import words
 from covarisk.readers.tables.outcomes import UnreadableError
 from covarisk.readers.tables.symbols import is_isin, is_ticker, ticker
-from covarisk.readers.tables.terms import KINDS, nested, renamed, schema_of, typed
+from covarisk.readers.tables.terms import KINDS, nested, schema_of, typed
 
 _PLAIN = ("stock", "european", "american", "future")
 # Unlike "notional" or "average", no broker's column has one of these names by chance.

@@ -166,20 +166,3 @@ def nested(cells: dict[tuple[str, ...], str]) -> dict[str, Any]:
             raise UnreadableError(f"more than one column gives {field}")
         terms[field] = terms.get(field, {}) | {part[0]: text} if part else text
     return terms
-
-
-def renamed(position: Position, names: dict[str, str]) -> Position:
-    """With its symbols replaced by their entries in `names`."""
-    if all(names.get(symbol, symbol) == symbol for symbol in position.symbols):
-        return position
-    terms = position.model_dump(exclude_unset=True) | {"type": position.type}
-    for key, value in terms.items():
-        if key == "underlying":
-            terms[key] = names.get(value, value)
-        elif key == "underlyings":
-            terms[key] = [names.get(name, name) for name in value]
-        elif isinstance(value, dict) and key != "state":
-            terms[key] = {names.get(name, name): item for name, item in value.items()}
-            if len(terms[key]) < len(value):
-                raise InputError(f"{key} names one symbol twice")
-    return position.parse(terms)

@@ -12,11 +12,11 @@ from covarisk.books.sheet_book import SheetBook
 from covarisk.claims.base import Leg, Valuation
 from covarisk.core.arrays import Array, Values
 from covarisk.core.generator import ChunkRandom
+from covarisk.core.parallel import in_parallel
 from covarisk.core.seeds import stream
 from covarisk.positions.holding import Holding
 from covarisk.surfaces.fitted import FittedHolding
 from covarisk.surfaces.settings import TrainSettings
-from covarisk.training.fits.jobs import in_parallel
 from covarisk.training.fits.labels import Labeller, known_values
 
 _POOL = 1024  # scenarios, from which those that are labelled afresh are picked

@@ -1,15 +1,10 @@
 """Turning plans into fitted sheets, on threads or on a cluster."""
 
 import itertools
-import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
-import joblib
-
-from covarisk.core.abandonment import in_this_context
-from covarisk.core.parallel import results_of
-from covarisk.core.threads import serial_blas, thread_count
+from covarisk.core.parallel import in_parallel
 from covarisk.surfaces.settings import TrainSettings
 from covarisk.surfaces.sheet import Sheet, SheetPlan
 from covarisk.training.fits.grid import grid_jobs
@@ -18,11 +13,6 @@ from covarisk.training.fits.multi_design import MultiPlan
 from covarisk.training.fits.multi_job import multi_jobs
 from covarisk.training.fits.script_design import ScriptPlan
 from covarisk.training.fits.script_job import ScriptJob
-
-_Result = TypeVar("_Result")
-_TASKS_A_THREAD = 16
-# A task that has started cannot be cancelled, so none is given more than this.
-_MOST_ITEMS_A_TASK, _MOST_PAYOFFS_A_TASK = 16, 10**7
 
 
 class SheetJob(Protocol):
@@ -60,32 +50,3 @@ def _run_together(jobs: Sequence[SheetJob]) -> list[Sheet]:
         labeller = Labeller(seed, "labels", symbols)
         sheets += [job.run(labeller) for job in group]
     return sheets
-
-
-def in_parallel(
-    work: Callable[[Any], list[_Result]], items: Sequence[Any], payoffs: int | None = None
-) -> Iterator[_Result]:
-    """`work` over slices of `items`, in order, through joblib's active backend.
-
-    `payoffs` is how many an item may simulate. Where it is large, each item is a task of its own.
-    """
-    even = math.ceil(len(items) / (_TASKS_A_THREAD * thread_count()))
-    size = max(min(even, _MOST_ITEMS_A_TASK, _MOST_PAYOFFS_A_TASK // (payoffs or 1)), 1)
-    backend = joblib.parallel.get_active_backend(prefer="threads")[0]
-    is_local = isinstance(backend, joblib.parallel.ThreadingBackend)
-    run = in_this_context(_serially) if is_local else _serially
-    # Tuples, because joblib scatters bare arrays and Dask cannot recover those from a dead worker.
-    tasks = [
-        joblib.delayed(run)(work, tuple(items[first : first + size])) for first in range(0, len(items), size)
-    ]
-    # A lone task runs on this thread: joblib looks for a pool's results only every 10 ms.
-    threads = thread_count() if len(tasks) > 1 else 1
-    workers = threads if is_local else -1
-    with joblib.Parallel(workers, prefer="threads", return_as="generator", batch_size=1) as pool:
-        for results in results_of(pool, tasks):
-            yield from results
-
-
-def _serially(work: Callable[[Any], list[_Result]], items: Sequence[Any]) -> list[_Result]:
-    with serial_blas():
-        return work(items)

@@ -11,6 +11,7 @@ from covarisk.claims.base import Leg
 from covarisk.claims.legs import design_of
 from covarisk.core.arrays import Array, Values
 from covarisk.core.generator import ChunkRandom
+from covarisk.core.parallel import in_parallel
 from covarisk.core.seeds import stream
 from covarisk.dynamics.base import Conditions
 from covarisk.positions.holding import Holding
@@ -23,7 +24,6 @@ from covarisk.surfaces.features import Feature, feature_values, features_of
 from covarisk.surfaces.joint import unit_key
 from covarisk.surfaces.settings import Pricing
 from covarisk.training.fits.allocation import Allocation
-from covarisk.training.fits.jobs import in_parallel
 from covarisk.training.fits.labels import Labeller, known_values, pointwise
 
 _SCENARIOS_A_TASK = 2048

@@ -1,5 +1,6 @@
 """Answering a question within its budget, and again later from the record."""
 
+import math
 import time
 import uuid
 from collections.abc import Sequence
@@ -29,6 +30,8 @@ REPLAY_BUDGET_SECONDS = 900.0
 _KIND_NAMES = {question: name for name, question in (*RUN_KINDS.items(), *DIRECT_KINDS.items())}
 # These tell how an answer was reached, and may differ between two runs that agree.
 _CIRCUMSTANCES = {"run_id", "elapsed_seconds", "stopped_by", "refitted", "warnings", "notices"}
+# A kernel that is compiled afresh may round a sum otherwise than the same one from the cache.
+_LAST_BITS = 1e-12
 
 
 def answer(service: Service, caller: Caller, question: Question, arrived: float) -> dict[str, Any]:
@@ -142,4 +145,8 @@ def _same_figures(stored: Any, again: Any) -> bool:
     if isinstance(stored, dict) and isinstance(again, dict):
         names = (stored.keys() & again.keys()) - _CIRCUMSTANCES
         return all(_same_figures(stored[name], again[name]) for name in names)
+    if isinstance(stored, list) and isinstance(again, list):
+        return len(stored) == len(again) and all(map(_same_figures, stored, again))
+    if isinstance(stored, float) and isinstance(again, float):
+        return math.isclose(stored, again, rel_tol=_LAST_BITS)
     return bool(stored == again)

@@ -37,8 +37,9 @@ class Plan(Frozen):
     @classmethod
     def read(cls, file: Source | None, flags: dict[str, dict[str, Any]]) -> Self:
         """`flags` are laid over its tables."""
+        text = file.text() if file else ""
         try:
-            tables = tomllib.loads(file.text()) if file else {}
+            tables = tomllib.loads(text)
             for name, fields in flags.items():
                 if isinstance(stated := tables.setdefault(name, {}), dict):
                     tables[name] = stated | fields

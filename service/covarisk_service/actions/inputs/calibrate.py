@@ -16,7 +16,7 @@ from covarisk.forecast.kept import undeclared, with_earlier_fields, with_earlier
 from covarisk.forecast.proxies import with_peers
 from covarisk.market.dependence import MOST_UNDERLYINGS
 from covarisk.readers.prices.checks import doubts
-from covarisk.scenarios.bootstrap import VOL_DECAY
+from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.differences import (
@@ -46,7 +46,9 @@ class CalibrateRequest(CalibrationTerms):
     symbols: Annotated[tuple[Symbol, ...], Field(min_length=1, max_length=MOST_UNDERLYINGS)] | None = Field(
         None, description="The underlyings; every stored one if left out"
     )
-    decay: Number = Field(VOL_DECAY, ge=0.5, le=1, description="Of the volatilities' weights, for each close")
+    decay: Number = Field(
+        WEIGHT_DECAY, ge=0.5, le=1, description="Of the volatilities' weights, for each close"
+    )
     implied_vols: bool = Field(True, description="Use stored implied vols for the symbols that have them")
     keep: bool = Field(True, description="Keep what users set in the market before, such as its rate")
     dry_run: bool = False

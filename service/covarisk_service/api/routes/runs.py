@@ -26,7 +26,7 @@ class Replay(View):
     model_config = ConfigDict(extra="allow")
 
     run_id: str
-    identical: bool = Field(description="Whether every figure equals the stored one")
+    identical: bool = Field(description="Whether every figure equals the stored one, to 12 digits")
     code_version: str
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from covarisk.core.errors import listed
+from covarisk.instruments.renaming import renamed
 from covarisk.market.closes import Closes
 from covarisk.market.market import Market
 from covarisk.readers.positions.at_market.market_checks import check_currencies, check_prices, check_rates
 from covarisk.readers.positions.at_market.marks import with_implied_vols, with_spreads
 from covarisk.readers.positions.position_file import PositionFile
 from covarisk.readers.tables.symbols import future_code, loosely
-from covarisk.readers.tables.terms import renamed
 
 
 def fitted(

@@ -14,7 +14,7 @@ from sqlalchemy import Connection, func, insert, select, update
 
 from covarisk import InputError, Portfolio, StateError
 from covarisk.instruments.base import Position
-from covarisk.readers.tables.terms import renamed
+from covarisk.instruments.renaming import renamed
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
