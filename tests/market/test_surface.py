@@ -215,7 +215,8 @@ def test_a_market_with_no_surface_does_not_mention_one():
 
 
 def test_the_manual_quotes_the_refusal_of_its_example():
-    [text], [refusal] = blocks("docs/smile.md", "json"), blocks("docs/smile.md", "text")
+    [text] = (block for block in blocks("docs/formats.md", "json") if "surface" in block)
+    [refusal] = blocks("docs/formats.md", "text")
     assert Market.parse(json.loads(text)).asset("ACME").vol == pytest.approx(0.2)
     with pytest.raises(InputError, match=re.escape(refusal.strip())):
         Market.parse(json.loads(text.replace("0.245, 0.2,", "0.245, 0.27,")))

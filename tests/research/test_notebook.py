@@ -28,5 +28,5 @@ def test_the_notebook_runs_and_shows_tables_and_plots():
 
 def test_the_manuals_simulator_has_the_figure_that_it_states():
     names = {}
-    exec(blocks("docs/research.md", "python")[0], names)
+    exec(blocks("docs/python.md", "python")[-1], names)
     assert names["answer"].covar == pytest.approx(1.4 * 1.6449, abs=3.5 * names["answer"].model_error)

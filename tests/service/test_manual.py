@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
@@ -48,24 +47,39 @@ def test_the_curl_example_gives_the_figure_that_it_promises(server_url):
     assert answer["covar"] == pytest.approx(264.7, abs=5 * answer["standard_error"])
 
 
+def test_the_commands_that_need_no_server_run(stack, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    for line in blocks("README.md", "sh")[2] + " --tolerance 0.01", *blocks("docs/python.md", "sh"):
+        outcome = run_command(line.partition("covarisk ")[2])
+        assert outcome.code == 0, f"{line}\n{outcome.errors}"
+
+
+def cells(line):
+    """Its words and numbers. Those of another simulation compare equal."""
+    return [
+        pytest.approx(float(cell.replace(",", "").rstrip("%")), rel=0.03, abs=3 if "%" in cell else 2500)
+        if re.fullmatch(r"-?[\d,]+\.\d+%?", cell)
+        else cell
+        for cell in line.split()
+    ]
+
+
 def test_the_tutorial_runs(server_url, monkeypatch, tmp_path):
+    """Its `text` blocks are exact, and its `console` blocks are simulated."""
     monkeypatch.setenv("COVARISK_URL", server_url)
-    monkeypatch.chdir(shutil.copytree(ROOT / "examples", tmp_path / "examples"))
-    lines = "".join(blocks("docs/tutorial.md", "sh")).splitlines()
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples/firm", tmp_path / "firm"))
+    _, *scripts = blocks("docs/tutorial.md", "sh")  # the first sets up the shell
+    lines = "".join(scripts).replace("\\\n", "").splitlines()
     lines.remove("covarisk serve")
+    lines.insert(2, lines[1])  # "Run the same command again"
     printed = ""
     for line in lines:
-        command, _, target = line.removeprefix("covarisk ").partition(" > ")
+        command, _, code = line.removeprefix("covarisk ").partition("# exits with")
         outcome = run_command(command)
-        assert outcome.code == 0, f"{line}\n{outcome.errors}"
+        assert outcome.code == int(code or 0), f"{line}\n{outcome.errors}"
         printed += outcome.output + outcome.errors
-        if target:
-            Path(target).write_text(outcome.output)
-    for line in "".join(blocks("docs/tutorial.md", "text")).splitlines():  # what is not simulated
-        assert line.rstrip() in printed
-    first_covar, error = (
-        float(re.search(rf"^{label} +([\d,.]+)", printed, re.MULTILINE)[1].replace(",", ""))
-        for label in ("CoVaR", "Standard error")
-    )
-    assert first_covar == pytest.approx(22_600, abs=50 + 5 * error)  # the page rounds to hundreds
-    exec(blocks("docs/tutorial.md", "python")[0], {})
+    for line in "".join(blocks("docs/tutorial.md", "text")).splitlines():
+        assert line in printed
+    rows = [[getattr(cell, "expected", cell) for cell in cells(line)] for line in printed.splitlines()]
+    for line in "".join(blocks("docs/tutorial.md", "console")).splitlines():
+        assert cells(line) in rows, f"{line}\n{printed}"
