@@ -98,7 +98,7 @@ def main_job():
     examples = ROOT / "examples"
     books = "--portfolio", examples / "schwab.csv", "--given", examples / "ibkr.csv"
     prices = sorted(examples.glob("prices/*.csv"))
-    jobs["The tutorial's `covarisk run`"] = "command", "run", *books, "--prices", *prices, "--seed", 1
+    jobs["The README's `covarisk run`"] = "command", "run", *books, "--prices", *prices, "--seed", 1
     for name, job in jobs.items():
         ours, theirs = (stage(source, *job, repeats=3)["seconds"] for source in (ROOT, release.tree()))
         ratio_row(name, ours, theirs, 1)

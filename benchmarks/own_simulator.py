@@ -1,4 +1,4 @@
-"""`covarisk.nested` with its defaults, on simulators whose CoVaR is known: the tables of docs/research.md."""
+"""`covarisk.nested` with its defaults, on simulators whose CoVaR is known: rows of docs/performance.md."""
 
 import numpy as np
 

@@ -11,7 +11,7 @@ from covarisk.forecast.levels import largest_jump, latest
 from covarisk.forecast.moments import FEWEST_RETURNS, SLOW_DECAY, pairwise, volatilities
 from covarisk.market.history import PriceHistory
 
-# Of Cboe's indices for the S&P 500, AAPL and AMZN, over ten days: docs/forecast.md has the figures.
+# Of Cboe's indices for the S&P 500, AAPL and AMZN, over ten days: docs/validation.md has the figures.
 VOL_OF_VOL, VOL_DECAY_POWER, WITH_STOCK, WITH_INDEX = 1.0, 0.3, -0.3, -0.75
 _INDICES = (  # their funds and futures too
     "SPX SPXW XSP GSPC SP500 SPY VOO IVV VTI ES MES NDX IXIC QQQ NQ MNQ RUT IWM RTY DJI DJX DIA YM OEX "
