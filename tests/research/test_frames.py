@@ -110,6 +110,8 @@ def test_a_wrong_input_is_shown_the_way(prices, answer):
         "got a ndarray": lambda: covarisk.read_prices(prices.to_numpy()),
         r"given, row 2 \(X\): it has no quantity": lambda: covarisk.run(OPTIONS, SHARES * np.nan, prices),
         r"must be a Book.*covarisk\.run": lambda: covarisk.covar(OPTIONS, SHARES),
+        "give the object itself": lambda: covarisk.covar(*answer.books),
+        "covarisk.exposure": lambda: covarisk.run(OPTIONS, "long:X", prices),
         "books must be a Book": lambda: covarisk.matrix({"a": SHARES}),
         "alpha goes in the query": lambda: covarisk.run(OPTIONS, SHARES, prices, alpha=0.99),
         "unknown keyword rte": lambda: covarisk.run(OPTIONS, SHARES, prices, rte=0.01),

@@ -39,7 +39,7 @@ def taking_frames(function: _Function) -> _Function:
 
     @wraps(function)
     def reading(*args: Any, **keywords: Any) -> Any:
-        if not any(_needs_reading(value) or callable(value) for value in (*args, *keywords.values())):
+        if not any(_needs_reading(value) or _is_no_book(value) for value in (*args, *keywords.values())):
             return function(*args, **keywords)
         signature = inspect.signature(function)
         call = signature.bind(*args, **keywords)
@@ -48,12 +48,17 @@ def taking_frames(function: _Function) -> _Function:
             kinds = [wanted, *get_args(wanted)]
             if _needs_reading(value):
                 call.arguments[name] = _read(name, value, kinds, call.arguments)
-            elif callable(value) and (Book in kinds or Portfolio in kinds):
-                raise InputError(f"{name}: {OWN_LOSSES}")
+            elif _is_no_book(value) and (Book in kinds or Portfolio in kinds) and str not in kinds:
+                why = OWN_LOSSES if callable(value) else f"give the object itself, and not {value!r:.40}"
+                raise InputError(f"{name}: {why}")
         return function(*call.args, **call.kwargs)
 
     reading.__module__ = "covarisk"  # where pickle must look for it
     return cast(_Function, reading)
+
+
+def _is_no_book(value: Any) -> bool:
+    return callable(value) or isinstance(value, str)
 
 
 def _needs_reading(value: Any) -> bool:

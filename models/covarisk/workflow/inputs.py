@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from covarisk.core.errors import InputError, listed
@@ -30,6 +31,7 @@ from covarisk.readers.rates.options import RateOptions
 from covarisk.readers.tables.frames import is_frame
 from covarisk.readers.tables.source import File, ReadOptions, as_saved
 from covarisk.scenarios.bootstrap import WEIGHT_DECAY
+from covarisk.training.exposure import is_exposure
 from covarisk.workflow.chains import load_chains, with_chains
 from covarisk.workflow.sources import ActionSource, Histories, MarketSource, Positions, RateSource
 
@@ -73,6 +75,11 @@ def load_book(positions: Positions, name: object, options: ReadOptions) -> Posit
         return positions
     if callable(positions):
         raise InputError(f"{name}: {OWN_LOSSES}")
+    if isinstance(positions, str | Path) and is_exposure(str(positions)) and not Path(positions).exists():
+        raise InputError(
+            f"{positions}: here a book is a table, so give one with a row for that symbol. A server takes "
+            "long: and short:, and so does covarisk.exposure"
+        )
     if isinstance(positions, Portfolio):
         return PositionFile(positions)
     return read_positions(

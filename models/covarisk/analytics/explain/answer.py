@@ -187,7 +187,7 @@ def _warnings(runs: _Runs, causes: Sequence[str], *, is_exact: bool) -> list[str
         )
     if not is_exact:
         warnings.append(
-            f"The books are too large to try all {2 ** len(causes)} mixes of the parts, so each is taken "
+            f"It would take too long to try all {2 ** len(causes)} mixes of the parts, so each is taken "
             "first and last. That gives Shapley's values but for what three or more parts do together."
         )
     return warnings

@@ -4,6 +4,7 @@ import numpy as np
 
 from covarisk.core.arrays import Array
 from covarisk.core.errors import listed
+from covarisk.market.closes import Splits
 from covarisk.market.history import PriceHistory
 
 _LONGEST_HOLIDAY = 3  # weekdays
@@ -11,8 +12,8 @@ _STALE_CLOSES = 5
 _SPLIT_LIKE = 1.4  # three-for-two, with room for the day's own move
 
 
-def doubts(history: PriceHistory, *, jumps: bool = True) -> list[str]:
-    """Gaps, stale runs and split-like jumps, one sentence for each kind."""
+def doubts(history: PriceHistory, *, jumps: bool = True, declared: Splits | None = None) -> list[str]:
+    """Gaps, stale runs and split-like jumps that are not `declared`, one sentence for each kind."""
     if history.symbols_of("curves", "fx"):  # they keep other holidays, and may be pegged
         history = history.select(history.symbols_of("closes"))
     days = np.array(history.dates, "datetime64[D]")
@@ -31,18 +32,18 @@ def doubts(history: PriceHistory, *, jumps: bool = True) -> list[str]:
         for start, length in _runs(closes):
             found["stale"].append(f"{symbol} for {length} closes from {dates[start]}")
         ratios = closes[1:] / closes[:-1]
-        for at in (
-            np.flatnonzero(np.maximum(ratios, 1 / ratios) > _SPLIT_LIKE)
-            if jumps and symbol not in failed
-            else ()
-        ):
-            found["jumps"].append(f"{symbol} on {dates[at + 1]} ({closes[at]:g} to {closes[at + 1]:g})")
+        if jumps and symbol not in failed:
+            found["jumps"] += [
+                f"{symbol} on {dates[at + 1]} ({closes[at]:g} to {closes[at + 1]:g})"
+                for at in np.flatnonzero(np.maximum(ratios, 1 / ratios) > _SPLIT_LIKE)
+                if dates[at + 1].item() not in (declared or {}).get(symbol, ())
+            ]
     sentences = {
         "missing": "Closes are missing on dates that other symbols have: {}.",
         "gaps": "The history has gaps: {}.",
         "stale": "Prices look stale, which understates risk: they are unchanged in {}.",
-        "jumps": "A jump looks like a split: {}. If it is one, bring adjusted closes, or the volatility "
-        "will be far too high.",
+        "jumps": "A jump looks like a split: {}. If it is one, list it among the splits or bring "
+        "adjusted closes, or the volatility will be far too high.",
     }
     return [sentences[kind].format(listed(cases)) for kind, cases in found.items() if cases]
 

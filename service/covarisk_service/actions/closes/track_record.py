@@ -119,7 +119,7 @@ def _warnings(days: list[TrackedDay], frozen: Score) -> list[str]:
     warnings = list({one.code: one.message for day in days for one in notices_of(day.warnings)}.values())
     if frozen.days < _BASEL_DAYS:
         warnings.append(
-            f"Only {frozen.days} forecasts have a loss yet, and the traffic light is meant for {_BASEL_DAYS}."
+            f"The traffic light is meant for {_BASEL_DAYS} forecasts with a loss, and has only {frozen.days}."
         )
     if gaps := listed(f"{day.as_of} ({day.note})" for day in days if day.note and day.note != _TO_COME):
         warnings.append(f"Forecasts are left out of the score: {gaps}.")

@@ -15,7 +15,9 @@ from covarisk import CovariskError, InputError, StateError
 from covarisk.core.errors import listed
 from covarisk.core.fields import Day, Frozen, Number
 from covarisk.readers.pnl import PnlScan, scan_pnl
+from covarisk.readers.positions.at_market.fitting import respelled
 from covarisk.readers.tables.outcomes import settled
+from covarisk.workflow.inputs import stated_by_books
 from covarisk_service.actions.alerts.raising import raise_alert
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.closes.actual_pnl import of_known_books, put_pnl
@@ -27,7 +29,13 @@ from covarisk_service.actions.daily.books import FiledBook, read_books, store_bo
 from covarisk_service.actions.daily.dates import calendar_of, close_date, is_holiday
 from covarisk_service.actions.daily.folder import Folder, read_folder
 from covarisk_service.actions.daily.plan import PLAN_FILE, Plan
-from covarisk_service.actions.daily.quotes import Quotes, changes_market, read_quotes, store_market
+from covarisk_service.actions.daily.quotes import (
+    Quotes,
+    changes_market,
+    keep_corrections,
+    read_quotes,
+    store_market,
+)
 from covarisk_service.actions.inputs.books.groups import put_group
 from covarisk_service.actions.inputs.books.portfolios import list_portfolios, load_portfolio
 from covarisk_service.actions.inputs.books.timeline import entries_of, held_on
@@ -78,6 +86,8 @@ def _close(service: Service, caller: Caller, root: Path, request: CloseRequest, 
     plan = Plan.read(folder.plan, request.flags)
     quotes = read_quotes(folder, plan, request.as_of or folder.day)
     books, pnl = read_books(service, folder.files["positions"], plan.reading), _read_pnl(folder, plan)
+    keep_corrections(service, quotes)
+    plan = _with_books_terms(plan, books, quotes)
     as_of = close_date(service, request.as_of, folder, quotes, books)
     with service.database.read() as connection:
         sealed = [one for one in statements_of(connection, as_of) if not one.withdrawn]
@@ -104,6 +114,19 @@ def _close(service: Service, caller: Caller, root: Path, request: CloseRequest, 
     sheet = sealed_sheet(service, caller, SheetRequest(as_of=as_of, restatement=latest))
     assert sheet
     return Closed(outcome, as_of, json.loads(sheet.json), _afterwards(service, caller, pnl, as_of, deadline))
+
+
+def _with_books_terms(plan: Plan, books: list[FiledBook], quotes: Quotes) -> Plan:
+    """Positions say which symbols are foreign, and which are futures. The plan's own word wins."""
+    if not (history := quotes.histories.get("closes")):
+        return plan
+    files = {f"{book.file_name} ({book.name})": respelled(book.read, history.symbols) for book in books}
+    stated, market = stated_by_books(files, history.symbols), plan.market
+    terms = {
+        "currencies": (stated["currencies"] or {}) | (market.currencies or {}) or None,
+        "futures": tuple(sorted({*(stated["futures"] or ()), *(market.futures or ())})) or None,
+    }
+    return plan.model_copy(update={"market": market.model_copy(update=terms)})
 
 
 def _read_pnl(folder: Folder, plan: Plan) -> PnlScan | None:

@@ -14,6 +14,7 @@ from covarisk.forecast.calibration import RATE_IS_ASSUMED, last_close
 from covarisk.forecast.kept import undeclared
 from covarisk.readers.markets.corporate_actions import ActionKind, read_actions
 from covarisk.readers.markets.read import read_market
+from covarisk.readers.prices.checks import doubts
 from covarisk.readers.prices.read import accepted, scan_prices
 from covarisk.readers.rates.curves import scan_curves
 from covarisk.readers.rates.fx import scan_fx
@@ -23,8 +24,14 @@ from covarisk_service.actions.daily.folder import Folder
 from covarisk_service.actions.daily.plan import Plan
 from covarisk_service.actions.inputs.calibrate import LATE_SPLITS, CalibrateRequest, estimate_market
 from covarisk_service.actions.inputs.chains import with_chains
-from covarisk_service.actions.inputs.corrections import news_in
-from covarisk_service.actions.inputs.histories import HistoryKind, add_history, after_upload, stored_history
+from covarisk_service.actions.inputs.corrections import news_in, with_corrections_kept
+from covarisk_service.actions.inputs.histories import (
+    HistoryKind,
+    add_history,
+    after_upload,
+    stored_history,
+    uploads_of,
+)
 from covarisk_service.actions.inputs.market_arrival import put_market
 from covarisk_service.actions.inputs.markets import declared_splits, latest_market, load_market, market_days
 from covarisk_service.actions.inputs.smiles import keep_quotes
@@ -41,6 +48,7 @@ class Quotes:
     market: Market | None = None  # one that is stated, and not estimated
     chains: list[Chain] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def days(self) -> tuple[dt.date, ...]:
@@ -64,6 +72,9 @@ def read_quotes(folder: Folder, plan: Plan, as_of: dt.date | None) -> Quotes:
             scan_prices(files["implied_vols"], options, vols=True), options
         )
     quotes.notes += [warning for history in quotes.histories.values() for warning in history.warnings]
+    if parts and not files["market"]:  # the estimate checks the stored history, of which these are pieces
+        of_pieces = doubts(parts[0])
+        quotes.notes = [note for note in quotes.notes if note not in of_pieces]
     quotes.actions = {kind: read_actions(files[kind], kind, options) for kind in _ACTIONS}
     for symbol, by_day in (quotes.histories["closes"].splits if parts else {}).items():
         quotes.actions["splits"][symbol] = by_day | quotes.actions["splits"].get(symbol, {})
@@ -82,6 +93,17 @@ def read_quotes(folder: Folder, plan: Plan, as_of: dt.date | None) -> Quotes:
             files["chains"], **dict(options), as_of=day, exercise=plan.reading.exercise
         )
     return quotes
+
+
+def keep_corrections(service: Service, quotes: Quotes) -> None:
+    """A folder's older files are read again at each close, with whatever was wrong in them."""
+    with service.database.read() as connection:
+        for kind, history in quotes.histories.items():
+            stored = stored_history(service, connection, kind=kind).history
+            quotes.histories[kind], kept = with_corrections_kept(
+                history, stored, uploads_of(connection, kind)
+            )
+            quotes.warnings += kept
 
 
 def news(service: Service, quotes: Quotes, as_of: dt.date) -> dict[HistoryKind, PriceHistory]:
@@ -122,7 +144,7 @@ def store_market(
     service: Service, caller: Caller, quotes: Quotes, plan: Plan, as_of: dt.date, held: Collection[str]
 ) -> tuple[list[str], list[str]]:
     """Stores the new closes and the day's market, unless that is stored already. Gives warnings and notes."""
-    warnings, notes = [], list(quotes.notes)
+    warnings, notes = list(quotes.warnings), list(quotes.notes)
     for kind, new in news(service, quotes, as_of).items():
         warnings += add_history(service, caller, new, kind, replace=False)[1]
     with service.database.read() as connection:

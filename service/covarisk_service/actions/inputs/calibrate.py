@@ -110,4 +110,8 @@ def estimate_market(
         kept += edits
         if late := undeclared(terms.splits or {}, declared, days[0], last):
             kept.append(LATE_SPLITS.format(listed(late)))
-    return market, [*notes, *kept, *doubts(history.until(market.as_of, WINDOW))], revision
+    return (
+        market,
+        [*notes, *kept, *doubts(history.until(market.as_of, WINDOW), declared=terms.splits)],
+        revision,
+    )

@@ -1,6 +1,7 @@
 """What an upload changes in a stored history, and the markets that rest on what it corrects."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +44,39 @@ def news_in(new: PriceHistory, stored: PriceHistory) -> PriceHistory | None:
     kept = counts >= first - _SEAM
     cut = replace(new, adjusted=np.where(kept, new.adjusted, np.nan), plain=np.where(kept, new.plain, np.nan))
     return cut.select(symbol for symbol, is_new in zip(new.symbols, differs.any(0), strict=True) if is_new)
+
+
+def with_corrections_kept(
+    new: PriceHistory, stored: PriceHistory, uploads: Iterable[PriceHistory]
+) -> tuple[PriceHistory, list[str]]:
+    """`new` without the closes that would undo a correction, and a warning of those.
+
+    Such a close was stored once before. It may come back only from files that reach the day on which the
+    correction was sent, as a vendor's whole history does.
+    """
+    now = _aligned(stored, new)
+    if not (differs := np.abs(now - new.plain) > 0).any():
+        return new, []
+    was_stored, sent_on = np.zeros_like(differs), np.zeros(differs.shape, int)
+    latest = np.full(differs.shape, np.nan)
+    for upload in (upload for upload in uploads if upload.dates):
+        closes = _aligned(upload, new)
+        was_stored |= closes == new.plain
+        changed = ~np.isnan(closes) & (closes != latest)
+        latest[changed], sent_on[changed] = closes[changed], upload.dates[-1].toordinal()
+    outdated = differs & was_stored & ~np.isin(sent_on, [day.toordinal() for day in new.dates])
+    if not outdated.any():
+        return new, []
+    kept = replace(
+        new,
+        adjusted=np.where(outdated, new.adjusted * now / new.plain, new.adjusted),
+        plain=np.where(outdated, now, new.plain),
+    )
+    names = listed(f"{new.symbols[column]} on {new.dates[row]}" for row, column in np.argwhere(outdated))
+    return kept, [
+        f"Later files corrected these closes, and the corrections stand: {names}. "
+        "To take one back, upload the price."
+    ]
 
 
 def flag_markets(connection: Connection, corrected: dict[str, dt.date]) -> list[str]:

@@ -6,7 +6,7 @@ laid over each other, so one number pins everything that a run saw. Yields and e
 
 import dataclasses
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import compress
 from typing import Any, Literal, NamedTuple
 
@@ -81,6 +81,12 @@ def stored_history(
     history = service.cache.get(("history", kind, revision), gather)
     history = history.until(until) if until else history
     return StoredHistory(history if symbols is None else history.select(symbols), revision)
+
+
+def uploads_of(connection: Connection, kind: HistoryKind) -> Iterator[PriceHistory]:
+    """Each as it was stored, oldest first."""
+    for row in connection.execute(select(uploads).filter_by(kind=kind).order_by(uploads.c.revision)):
+        yield _unpacked(bytes(row.body), tuple(row.symbols))
 
 
 def after_upload(stored: PriceHistory, new: PriceHistory, *, replace: bool) -> PriceHistory:

@@ -10,9 +10,10 @@ from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.changes import record_change
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.fields import Done
-from covarisk_service.actions.inputs.books.booking import book, rebook_for_market, sent_as
-from covarisk_service.actions.inputs.books.timeline import entries_of, held_on
+from covarisk_service.actions.inputs.books.booking import book, go_back, rebook_for_market, sent_as
+from covarisk_service.actions.inputs.books.timeline import entries_of, held_before, held_on
 from covarisk_service.actions.inputs.markets import (
+    LONGEST_GAP,
     declares_splits,
     find_market,
     latest_market,
@@ -89,7 +90,10 @@ def _roll_back_models(service: Service, caller: Caller, as_of: dt.date) -> list[
 
 
 def _redate_books(service: Service, caller: Caller, as_of: dt.date) -> list[str]:
-    """Undated positions took its date. If it was the latest, they take that of the close that now is."""
+    """Undated positions took its date. If it was the latest, they take that of the close that now is.
+
+    Positions that state that date stay, unless it lies so far ahead that they would outlast every real close.
+    """
     with service.database.read() as connection:
         if (latest := latest_market(connection)) and latest.as_of > as_of:
             return []
@@ -99,8 +103,13 @@ def _redate_books(service: Service, caller: Caller, as_of: dt.date) -> list[str]
             for name in sorted(names)
             if (entry := held_on(entries_of(connection, name))) and entry.held_from == as_of
         }
-    notes = []
+        held_before_it = {name: held_before(entries_of(connection, name), as_of) for name in bookings}
+    notes, is_jump = [], latest and (as_of - latest.as_of).days > LONGEST_GAP
     for name, booking in bookings.items():
+        if booking.as_of and is_jump and (earlier := held_before_it[name]):
+            go_back(service, caller, name, earlier.revision)
+            notes.append(f"The positions of {name} had its date too, so revision {earlier.revision} is back.")
+            continue
         if booking.as_of:
             notes.append(
                 f"The positions of {name} are dated {as_of} too: if that is wrong, go back a revision."

@@ -45,7 +45,7 @@ def json_flag(name: str, text: str | None) -> Any:
 
 
 def set_fields(pairs: list[str] | None) -> dict[str, Any]:
-    """A value that starts with a brace is JSON; the server reads numbers from text."""
+    """A value that starts with a brace or a bracket is JSON; the server reads numbers from text."""
     from covarisk import InputError
 
     fields = {}
@@ -53,5 +53,5 @@ def set_fields(pairs: list[str] | None) -> dict[str, Any]:
         name, equals, text = pair.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not {pair!r}")
-        fields[name.replace("-", "_")] = json_flag("set", text) if text.startswith("{") else text
+        fields[name.replace("-", "_")] = json_flag("set", text) if text.startswith(("{", "[")) else text
     return fields

@@ -106,6 +106,8 @@ def contributions(portfolio: _Portfolio, given: _Given, remote: Remote, asking: 
     """Each position's, underlying's and member's share of CoVaR."""
     answer = remote.call("GET", "/contributions", params=asking.of(portfolio=portfolio, given=given))
     remote.show("/contributions", answer, "by id summary contribution standard_error")
+    if not (remote.as_json or remote.as_csv):
+        print_facts(covar_facts(answer))
 
 
 @with_flag_groups
