@@ -130,7 +130,7 @@ def test_going_back_turns_every_sign(four_changes):
 def test_large_books_take_each_part_first_and_last(four_changes, monkeypatch):
     monkeypatch.setattr(explaining, "_MOST_SECONDS_FOR_EVERY_MIX", 0)
     answer, truth = explain(*four_changes, QUERY), by_every_order()
-    assert any(warning.startswith("The books are too large") for warning in answer.warnings)
+    assert any(warning.startswith("It would take too long") for warning in answer.warnings)
     assert {name: answer.parts[name] for name in moved(answer)} == pytest.approx(
         truth, abs=0.01 * answer.before
     )
