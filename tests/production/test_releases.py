@@ -1,10 +1,11 @@
-"""What each release published must keep working: its HTTP API, its database and its artifacts."""
+"""What each release published must keep working: its routes, functions, flags, database and artifacts."""
 
 import copy
 import json
 import math
 import shutil
 import sqlite3
+import zlib
 from contextlib import closing
 
 import pytest
@@ -17,9 +18,9 @@ from covarisk_service.actions.admin.backup import restore
 from covarisk_service.actions.callers import LOCAL
 from covarisk_service.api.app import create_app
 from covarisk_service.storage.tables import metadata
-from tests.cases import DATA
 from tests.production.breaking_changes import breaking_changes
 from tests.production.freeze_release import QUESTION, RELEASES
+from tests.production.interface import broken_promises, interface
 from tests.service.harness import finish_next_job, ok
 
 EVERY_RELEASE = pytest.mark.parametrize("release", sorted(RELEASES.iterdir()), ids=lambda path: path.name)
@@ -42,6 +43,26 @@ def test_the_api_keeps_its_promises(release, connect):
     # `auto` answers as `gaussian` did on every market that the first release could store.
     found = [change for change in found if not change.endswith("scenario_model has another default")]
     assert found == (FACTOR_FORM if release == FIRST else [])
+
+
+@EVERY_RELEASE
+def test_its_functions_classes_and_flags_are_kept(release):
+    assert broken_promises(json.loads((release / "interface.json").read_text("utf-8")), interface()) == []
+
+
+def test_a_break_of_those_is_caught():
+    old, new = interface(), interface()
+    new["commands"]["covarisk run"].remove("--given")
+    new["classes"]["Query"].remove("alpha")
+    new["functions"]["covar"].insert(0, ["market", True, True])
+    del new["functions"]["price"]
+    assert broken_promises(old, new) == [
+        "Query has lost alpha",
+        "covar now needs market",
+        "covar takes its arguments in another order",
+        "covarisk run has lost --given",
+        "price is gone",
+    ]
 
 
 def parameter(document, name):
@@ -114,7 +135,7 @@ def test_its_install_opens_answers_and_carries_on(release, stack, open_desk, tmp
 
 
 def test_every_kind_of_sheet_is_in_some_stored_model():
-    models = [*map(Model.load, (*RELEASES.glob("*/artifacts/models/*"), DATA / "script-model"))]
+    models = [*map(Model.load, RELEASES.glob("*/artifacts/models/*"))]
     kinds = {sheet.kind for model in models for sheet in (*model.sheets, model.joint) if sheet}
     assert kinds == {kind.kind for kind in _SHEET_KINDS}
 
@@ -152,3 +173,20 @@ def test_its_runs_limits_and_history_are_intact(release, stack, open_desk, tmp_p
     assert sheet["limits"][0]["used"] and all(
         book["positions_as_of"] == sheet["as_of"] for book in sheet["books"]
     )
+
+
+@pytest.mark.parametrize("release", sorted({*RELEASES.iterdir()} - {FIRST}), ids=lambda path: path.name)
+def test_its_sealed_sheets_are_the_same_bytes(release, stack, open_desk, tmp_path):
+    copied = shutil.copytree(release, tmp_path / "home")
+    with closing(sqlite3.connect(shutil.copy(release / "covarisk.db", tmp_path))) as old:
+        sheets = old.execute("SELECT as_of, restatement, sheet, csv FROM statements").fetchall()
+    desk = open_desk()
+    if stack == "production":
+        restore(desk.service, LOCAL, copied)
+    assert len(sheets) == 2
+    for as_of, restatement, *bodies in sheets:
+        for form, body in zip(("json", "csv"), bodies, strict=True):
+            asked = {"as_of": as_of, "restatement": restatement, "format": form}
+            assert desk.http.get("/report", params=asked).content == zlib.decompress(body)
+    (day,) = desk.get("/track-record", portfolio="firm")["days"]
+    assert day["loss"] is not None and day["actual_loss"] == 5
