@@ -1,61 +1,80 @@
-// The shell: it picks the page from the address, and passes each poll on to it.
+// The shell: it picks the page from the address, and draws it after every poll and every change of state.
 //
-// A page is a function of its settings that gives `{node, update}`. `update` is called after every poll.
+// A page is a function of its settings. It holds the page's state, and gives a function that draws it.
 
 import { token } from "./lib/api.js";
-import { desk, startPolling } from "./lib/desk.js";
-import { h, patch, replace } from "./lib/dom.js";
+import { desk, seesEveryBook, startPolling } from "./lib/desk.js";
+import { h, patch } from "./lib/dom.js";
 import { clockTime } from "./lib/format.js";
 import { currentPlace } from "./lib/links.js";
+import { drawWith, redraw } from "./lib/redraw.js";
 import { bookPage } from "./pages/book.js";
+import { greeksPage } from "./pages/greeks.js";
+import { groupsPage } from "./pages/groups.js";
+import { limitsPage } from "./pages/limits.js";
+import { marketPage } from "./pages/market.js";
 import { overviewPage } from "./pages/overview.js";
 import { pairPage } from "./pages/pair.js";
 import { reportPage } from "./pages/report.js";
 import { signInPage } from "./pages/sign-in.js";
+import { stressPage } from "./pages/stress.js";
+import { trackRecordPage } from "./pages/track-record.js";
 import { uploadPage } from "./pages/upload.js";
-import { button, notice } from "./parts/controls.js";
+import { forgetOutcome, outcomeView } from "./ui/actions.js";
+import { button } from "./ui/controls.js";
+import { notice } from "./ui/notices.js";
 
 const PAGES = {
   overview: overviewPage,
   pair: pairPage,
+  stress: stressPage,
+  greeks: greeksPage,
   book: bookPage,
+  groups: groupsPage,
+  limits: limitsPage,
+  market: marketPage,
   upload: uploadPage,
   report: reportPage,
+  "track-record": trackRecordPage,
 };
 const main = document.querySelector("main");
-const session = document.querySelector("#session");
-const connection = document.querySelector("#connection");
-let shown = null;
+const fill = (id, ...children) => patch(document.getElementById(id), children);
+let drawPage = null;
+let pollError = null;
 
-function show() {
+function openPage() {
   const { page, settings } = currentPlace();
   const name = Object.hasOwn(PAGES, page) ? page : "overview";
   for (const tab of document.querySelectorAll("#bar nav a")) {
     tab.ariaCurrent = tab.hash === `#/${name}` ? "page" : null;
     if (tab.ariaCurrent) document.title = `${tab.textContent} · covarisk`;
   }
-  shown = PAGES[name](settings);
-  replace(main, shown.node);
-  shown.update();
+  main.replaceChildren();
+  return PAGES[name](settings);
+}
+
+const isSignedOut = () => pollError?.status === 401;
+
+function draw() {
+  const isIn = !isSignedOut() && desk.overview !== null;
+  document.body.classList.toggle("signed-out", isSignedOut());
+  if (isIn) drawPage ??= openPage();
+  fill("connection", pollError && !isSignedOut() && lostContact());
+  fill("session", isIn && sessionLine());
+  fill("outcome", isIn && outcomeView());
+  if (drawPage) patch(main, h("div.stack", {}, drawPage()));
 }
 
 function heard(error) {
-  document.body.classList.toggle("signed-out", error?.status === 401);
-  if (error?.status === 401) {
-    shown = null;
-    replace(session);
-    replace(connection);
-    if (!main.querySelector("#token")) replace(main, signInPage());
-    main.querySelector("#token").focus();
-  } else if (error) {
-    const since = desk.heardAt ? ` What is shown dates from ${clockTime(desk.heardAt)}.` : "";
-    patch(connection, notice("bad", `${error.message}${since} Trying again.`));
-  } else {
-    replace(connection);
-    patch(session, sessionLine());
-    if (shown) shown.update();
-    else show();
-  }
+  if (isSignedOut()) return; // only signing in, which reloads, ends that
+  pollError = error;
+  if (isSignedOut()) drawPage = signInPage();
+  redraw();
+}
+
+function lostContact() {
+  const since = desk.heardAt ? ` What is shown dates from ${clockTime(desk.heardAt)}.` : "";
+  return notice("bad", `${pollError.message}${since} Trying again.`);
 }
 
 function sessionLine() {
@@ -65,9 +84,10 @@ function sessionLine() {
     token.forget();
     location.reload();
   };
+  const who = `${name} (${role}${seesEveryBook() ? "" : ", some books"})`;
   return [
     h("span", {}, market ? `Close ${market.as_of}` : "No market"),
-    tokens_on && [h("span", {}, `${name} (${role})`), button("Sign out", signOut)],
+    tokens_on && [h("span", {}, who), button("Sign out", signOut)],
   ];
 }
 
@@ -77,9 +97,12 @@ for (const name of ["dragover", "drop"]) {
   addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 }
 addEventListener("hashchange", () => {
-  if (!shown) return;
-  show();
+  if (isSignedOut()) return;
+  drawPage = null;
+  forgetOutcome();
+  redraw();
   scrollTo(0, 0);
   main.focus({ preventScroll: true });
 });
+drawWith(draw);
 startPolling(heard);

@@ -1,6 +1,8 @@
 // The HTTP API, and the token that goes with each request.
 
 const TOKEN = "covarisk.token";
+const NO_ANSWER = 0;
+const BAD_GATEWAY = 502;
 
 export const token = {
   get: () => sessionStorage.getItem(TOKEN),
@@ -12,11 +14,18 @@ class ApiError extends Error {
   constructor(status, detail) {
     super(detail);
     this.status = status;
+    this.isOfTheNetwork = [NO_ANSWER, BAD_GATEWAY].includes(status);
   }
 }
 
-/** A tag for templates: path`models/${name}/live` escapes the name. */
-export const path = (parts, ...names) => String.raw(parts, ...names.map(encodeURIComponent));
+/** A tag for templates: path`models/${name}/live` escapes the name, and refuses one that no route can carry. */
+export function path(parts, ...names) {
+  const bad = names.find((name) => /[,/\\]|^\.*$/.test(name));
+  if (bad !== undefined) {
+    throw new Error(`“${bad}” cannot be a name: it needs a letter or digit, and no comma or slash.`);
+  }
+  return String.raw(parts, ...names.map(encodeURIComponent));
+}
 
 /** Without the fields that are blank. */
 export function queryText(fields) {
@@ -24,18 +33,18 @@ export function queryText(fields) {
   return given.length ? `?${new URLSearchParams(given)}` : "";
 }
 
-export async function send(method, route, { query = {}, json, body, headers = {} } = {}) {
+function lost() {
+  throw new ApiError(NO_ANSWER, "The server does not answer.");
+}
+
+async function send(method, route, { query = {}, json, body, headers = {}, signal } = {}) {
   if (token.get()) headers.Authorization = `Bearer ${token.get()}`;
   if (json) {
     headers["Content-Type"] = "application/json";
     body = JSON.stringify(json);
   }
-  let response;
-  try {
-    response = await fetch(route + queryText(query), { method, headers, body, cache: "no-store" });
-  } catch {
-    throw new ApiError(0, "The server does not answer.");
-  }
+  const request = { method, headers, body, signal, cache: "no-store" };
+  const response = await fetch(route + queryText(query), request).catch(lost);
   if (response.ok || response.status === 304) return response;
   const problem = await response.json().catch(() => ({}));
   throw new ApiError(
@@ -44,9 +53,12 @@ export async function send(method, route, { query = {}, json, body, headers = {}
   );
 }
 
-export const call = async (method, route, request) => (await send(method, route, request)).json();
+export async function call(method, route, request) {
+  const response = await send(method, route, request);
+  return response.status === 204 ? {} : response.json().catch(lost);
+}
 
-export const get = (route, query) => call("GET", route, { query });
+export const get = (route, query, signal) => call("GET", route, { query, signal });
 
 /** A function that gives the route's data, which is the same object for as long as its ETag holds. */
 export function watched(route) {
@@ -54,7 +66,7 @@ export function watched(route) {
   return async () => {
     const response = await send("GET", route, { headers: etag ? { "If-None-Match": etag } : {} });
     if (response.status !== 304) {
-      data = await response.json();
+      data = await response.json().catch(lost);
       etag = response.headers.get("ETag");
     }
     return data;

@@ -6,13 +6,23 @@ const IDLE_MS = 3000;
 const TRAINING_MS = 700;
 const readOverview = watched("overview");
 
-export const desk = { identity: null, overview: null, heardAt: null };
+export const desk = { identity: null, overview: null, heardAt: null, polls: 0, outages: 0 };
 
 export const isActive = (job) => job.status === "queued" || job.status === "running";
 export const isTraining = () => desk.overview.books.some((book) => book.jobs.some(isActive));
 export const findBook = (id) => desk.overview.books.find((book) => book.id === id);
 export const mayTrain = () => desk.identity.role !== "reader";
-export const mayStoreMarkets = () => mayTrain() && desk.identity.books === null;
+export const seesEveryBook = () => desk.identity.books === null;
+export const mayStoreMarkets = () => mayTrain() && seesEveryBook();
+export const maySetLimits = () => desk.identity.role === "admin";
+export const hasBooks = () => Boolean(desk.overview.market) && desk.overview.books.length > 0;
+
+/** The groups, the largest first, and then the books. */
+export function portfolioIds() {
+  const { groups, books } = desk.overview;
+  const held = groups.filter((group) => group.books.length);
+  return [...held.toSorted((a, b) => b.books.length - a.books.length), ...books].map((one) => one.id);
+}
 
 let listener, timer;
 let queue = Promise.resolve();
@@ -38,7 +48,9 @@ async function poll() {
     desk.identity ??= await get("whoami");
     desk.overview = await readOverview();
     desk.heardAt = new Date();
+    desk.polls += 1;
   } catch (error) {
+    desk.outages += 1;
     failure = error;
   }
   if (failure?.status === 401) desk.identity = null;

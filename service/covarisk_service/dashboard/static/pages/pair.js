@@ -1,101 +1,88 @@
-// One book given another: the question, and its answer as the parts arrive.
+// One book given another: its CoVaR, why that moved, and what would cut it.
 
-import { get } from "../lib/api.js";
-import { desk, findBook } from "../lib/desk.js";
-import { h, patch, replace } from "../lib/dom.js";
+import { hasBooks, portfolioIds } from "../lib/desk.js";
+import { h } from "../lib/dom.js";
 import { remember } from "../lib/links.js";
-import { actions, failure, heading, notice, quiet, valuesOf, working } from "../parts/controls.js";
+import { changing } from "../lib/redraw.js";
 import { firstSteps } from "../parts/first-steps.js";
-import { answerView } from "../parts/pair-answer.js";
-import { offerBooks, questionForm, questionOf } from "../parts/pair-question.js";
+import { answerPart } from "../parts/pair/answer.js";
+import { explainPart } from "../parts/pair/explain.js";
+import { hedgesPart } from "../parts/pair/hedges.js";
+import { DEFAULTS, inputsOf, questionForm, questionOf, valuesIn } from "../parts/pair/question.js";
+import { sealedFigurePart } from "../parts/pair/sealed-figure.js";
+import { heading, quiet, tabs } from "../ui/controls.js";
+import { Form } from "../ui/form.js";
+import { notice } from "../ui/notices.js";
 
-const DEFAULTS = { alpha: "0.95", beta: "0.95", scenario_model: "auto", dof: "5", budget_seconds: "20" };
-let last = null; // the latest question and its replies, kept between visits
+const VIEWS = { covar: "CoVaR", explain: "Why it moved", hedges: "Hedges" };
+const HINTS = {
+  covar: "CoVaR is the β-quantile of the portfolio's loss when the given book is at its α-VaR.",
+  explain: "Ask, to split the change in CoVaR since an earlier close among its causes.",
+  hedges: "Ask, to see the trades that would cut CoVaR, and to try your own.",
+};
+const EXPOSURES = " The given may also be one factor: long:X has its bad days when X falls.";
+let last = null; // the latest question and its answers, kept between visits
+
+/** Each view asks the server when it is first drawn, and never again. */
+function asking(values, sheet) {
+  const question = questionOf(values);
+  return {
+    values,
+    sheet,
+    inputs: inputsOf(values),
+    sealed: sheet && values.as_of && sealedFigurePart(values, sheet),
+    views: { covar: answerPart(question), explain: explainPart(question), hedges: hedgesPart(question) },
+  };
+}
 
 export function pairPage(settings) {
-  const top = h("div");
-  const stale = h("div.notices");
-  const result = h("div.stack");
-  const { outcome, act } = actions();
-  const node = h("div.stack", {}, heading("Pair"), outcome, top, stale, result);
-  const linked = Boolean(settings.portfolio && settings.given);
-  let asking, offered, shown;
+  let view = Object.hasOwn(VIEWS, settings.view) ? settings.view : "covar";
+  let form;
+  const note = () => remember("pair", { ...last?.values, sheet: last?.sheet, view });
 
-  function update() {
-    const ids = desk.overview.books.filter((book) => book.live).map((book) => book.id);
-    if (!ids.length) return patch(top, firstSteps(act));
-    if (!asking) start(ids);
-    if (offered !== JSON.stringify(ids)) offerBooks(asking, ids);
-    offered = JSON.stringify(ids);
-    const moved = shown && shown.inputs !== inputsOf(shown.values);
-    patch(
-      stale,
-      moved && notice("warn", "The market, a book or a live version has changed since this answer."),
+  function start() {
+    if (settings.portfolio) {
+      const values = valuesIn(settings);
+      const isSame =
+        last && JSON.stringify([last.values, last.sheet]) === JSON.stringify([values, settings.sheet]);
+      if (!isSame || last.inputs !== inputsOf(values)) last = asking(values, settings.sheet);
+    }
+    const ids = portfolioIds();
+    return new Form(
+      last ? { given: "", ...last.values } : { ...DEFAULTS, portfolio: ids[0], given: ids[1] ?? ids[0] },
     );
-  }
-
-  function start(ids) {
-    const values = {
-      ...DEFAULTS,
-      portfolio: ids.at(-1),
-      given: ids[0],
-      ...(linked ? settings : last?.values),
-    };
-    if (values.as_of === desk.overview.market.as_of) delete values.as_of;
-    asking = questionForm(values, ask);
-    replace(top, h("section.panel", { "aria-label": "Question" }, asking));
-    const asked = valuesOf(asking);
-    const same =
-      last && JSON.stringify(last.values) === JSON.stringify(asked) && last.inputs === inputsOf(asked);
-    if (linked && !same) ask(asked);
-    else if (last) show(last);
-    else
-      replace(
-        result,
-        quiet("CoVaR is the β-quantile of the portfolio's loss when the given book is at its α-VaR."),
-      );
   }
 
   function ask(values) {
-    const question = questionOf(values);
-    const measures = get("measures", { ...question, plot: true });
-    const { as_of, budget_seconds, trading_days, ...subject } = question;
-    const history = measures.then(({ horizon_days, scenario_model }) =>
-      get("history", { ...subject, horizon_days, scenario_model }),
-    );
-    // One after the other, so that the headline has the cores to itself.
-    const contributions = measures.then(() => get("contributions", question));
-    const settled = (reply) => reply.catch((error) => error);
-    last = {
-      values,
-      question,
-      inputs: inputsOf(values),
-      measures: settled(measures),
-      history: settled(history),
-      contributions: settled(contributions),
-    };
-    remember("pair", values);
-    replace(stale);
-    show(last);
+    last = asking(valuesIn(values));
+    note();
   }
 
-  async function show(asked) {
-    shown = asked;
-    replace(result, working(`Simulating, for at most ${asked.values.budget_seconds} s…`));
-    const answer = await asked.measures;
-    if (shown !== asked) return;
-    const isPast = answer.as_of !== desk.overview.market.as_of && asked.values.as_of;
-    const past = isPast
-      ? notice("info", `These are today's positions at the market of ${answer.as_of}.`)
-      : null;
-    replace(result, answer instanceof Error ? failure(answer) : [past, answerView(answer, asked)]);
+  const choose = changing((chosen) => {
+    view = chosen;
+    note();
+  });
+
+  function answers() {
+    if (!last) return quiet(HINTS[view] + EXPOSURES);
+    if (view !== "covar" && !last.values.given)
+      return notice("info", "This is about CoVaR, so choose a given book.");
+    return [
+      last.inputs !== inputsOf(last.values) &&
+        notice("warn", "The market, a book or a live version has changed since this answer."),
+      view === "covar" && last.sealed ? last.sealed() : null,
+      last.views[view](),
+    ];
   }
 
-  return { node, update };
-}
-
-function inputsOf({ portfolio, given }) {
-  const { market } = desk.overview;
-  const books = [portfolio, given].map(findBook).map((book) => [book?.revision, book?.live_version]);
-  return JSON.stringify([market.as_of, market.revision, books]);
+  return () => {
+    if (!hasBooks()) return [heading("Pair"), firstSteps()];
+    form ??= start();
+    return [
+      heading("Pair"),
+      h("section.panel", { "aria-label": "Question", "data-key": "question" }, questionForm(form, ask)),
+      tabs("Answers", VIEWS, view, choose),
+      answers(),
+    ];
+  };
 }

@@ -1,40 +1,33 @@
 // What a page shows while there is nothing to show.
 
-import { call } from "../lib/api.js";
 import { desk, mayStoreMarkets } from "../lib/desk.js";
 import { h } from "../lib/dom.js";
-import { go, link } from "../lib/links.js";
-import { badge, button, panel, quiet } from "./controls.js";
-
-export function firstSteps(act) {
-  const { market, books } = desk.overview;
-  const step = (done, title, href, words) =>
-    h("li", {}, h("a", { href }, title), done && badge("good", "Done"), h("p", {}, words));
-  const steps = h(
-    "ol.steps",
-    {},
-    step(market, "Upload a market", link("upload", { kind: "market" }), MARKET),
-    step(books.length > 0, "Upload your books", link("upload", { kind: "portfolio" }), BOOKS),
-    step(false, "Train each book", link("book"), TRAIN),
-  );
-  const loadDemo = async () => {
-    await call("POST", "demo");
-    go("overview");
-  };
-  const demo = [quiet(DEMO), button("Load the demo books", () => act(loadDemo), { class: "primary" })];
-  return h(
-    "div.columns.first-steps",
-    {},
-    panel("First steps", null, quiet(WHAT), steps, !mayStoreMarkets() && quiet(NOT_ALLOWED)),
-    !market && mayStoreMarkets() && panel("Or look around first", null, demo),
-  );
-}
+import { link } from "../lib/links.js";
+import { anchor, badge, panel, quiet } from "../ui/controls.js";
+import { demoOffer } from "./demo.js";
 
 const WHAT = "covarisk tells what one book stands to lose when another is at its VaR. Start with the market.";
-const MARKET = "One close's spots, volatilities and correlations, or price histories to estimate them from.";
+const MARKET = "Daily closes to estimate a market from, or one close's spots, volatilities and correlations.";
 const BOOKS = "A broker's export, a table or JSON. You see every row before anything is stored.";
 const TRAIN = "Training fits each contract once. Answers at this close and the next few then take seconds.";
 const NOT_ALLOWED = "Storing a market needs a trainer's token that is not limited to some books.";
-const DEMO =
-  "Two books of stocks, Asian options and barrier options on a made-up market. They are stored in this " +
-  "install for good, so use a COVARISK_HOME of their own if real books are to follow.";
+
+export function firstSteps() {
+  const { market, books } = desk.overview;
+  const step = (done, title, words) =>
+    h("li", {}, title, " ", done && badge("good", "Done"), h("p", {}, words));
+  const upload = (title, kind) => anchor(title, link("upload", { kind }));
+  const steps = h(
+    "ol.steps",
+    {},
+    step(market, [upload("Upload price histories", "prices"), " or ", upload("a market", "market")], MARKET),
+    step(books.length > 0, upload("Upload your books", "portfolio"), BOOKS),
+    step(false, anchor("Train each book", link("book")), TRAIN),
+  );
+  return h(
+    "div.first-steps.columns",
+    {},
+    panel("First steps", null, quiet(WHAT), steps, !mayStoreMarkets() && quiet(NOT_ALLOWED)),
+    !market && mayStoreMarkets() && demoOffer(),
+  );
+}

@@ -1,14 +1,35 @@
+// Limits with their verdicts.
+
+import { seesEveryBook } from "../lib/desk.js";
 import { h } from "../lib/dom.js";
-import { MEASURES, SCENARIO_MODELS, level, moneyLike, percent, unit } from "../lib/format.js";
-import { badge, notice, quiet } from "./controls.js";
-import { WIDE, figure, table, text } from "./table.js";
+import {
+  MEASURES,
+  SCENARIO_MODELS,
+  estimate,
+  horizon,
+  level,
+  percent,
+  plain,
+  unit,
+  withError,
+} from "../lib/format.js";
+import { inScreenWords } from "../lib/words.js";
+import { badge, quiet, small } from "../ui/controls.js";
+import { notice } from "../ui/notices.js";
+import { figure, table, text } from "../ui/table.js";
 
-const NEAR = 0.9;
+const NEAR = 0.9; // of a limit's amount
+const SOME_BOOKS = "This covers only some books: limits on the others are not shown.";
 
-function subject({ measure, portfolio, given, alpha, beta, scenario_model }) {
-  const levels = [measure !== "mes" && `β\u00a0${level(beta)}`, given && `α\u00a0${level(alpha)}`];
-  const terms = [...levels, SCENARIO_MODELS[scenario_model] ?? scenario_model].filter(Boolean).join(", ");
-  return `${MEASURES[measure]} of ${portfolio}${given ? ` given ${given}` : ""} (${terms})`;
+function subject(limit) {
+  const { measure, portfolio, given, alpha, beta, scenario_model, horizon_days, trading_days } = limit;
+  const terms = [
+    measure !== "mes" && `β\u00a0${level(beta)}`,
+    given && `α\u00a0${level(alpha)}`,
+    (horizon_days || trading_days) && horizon(limit),
+    SCENARIO_MODELS[scenario_model] ?? scenario_model,
+  ];
+  return `${MEASURES[measure]} of ${portfolio}${given ? ` given ${given}` : ""} (${terms.filter(Boolean).join(", ")})`;
 }
 
 function state({ breached, used }) {
@@ -17,28 +38,34 @@ function state({ breached, used }) {
   return used >= NEAR ? badge("warn", "Near") : badge("good", "Within");
 }
 
-export function limitTable(limits) {
-  if (!limits.length) return quiet("No limit is set. An admin sets one with PUT /limits/{id}.");
-  const money = moneyLike(limits.flatMap((limit) => [limit.value, limit.amount]));
+const amountOf = (limit) => plain(limit.amount) + unit(limit.currency);
+
+/** The figure, the amount and the use share two columns, so that a phone has room for all of them. */
+export function limitTable(limits, ...moreColumns) {
+  if (!limits.length) return quiet(seesEveryBook() ? "No limit is set." : SOME_BOOKS);
   const columns = [
     text("Limit", (limit) => [
       limit.id,
-      h("small", {}, subject(limit)),
-      limit.note && h("small.warn", {}, limit.note),
+      small(subject(limit)),
+      limit.note && h("small.warn", {}, inScreenWords(limit.note)),
     ]),
-    figure("Figure", (limit) => money(limit.value), WIDE),
-    figure("Amount", (limit) => money(limit.amount) + unit(limit.currency), WIDE),
-    figure("Used", (limit) => percent(limit.used)),
-    text("State", state),
+    figure("Figure", (limit) => [
+      estimate(limit.value, limit.standard_error),
+      small(`of ${amountOf(limit)}`),
+    ]),
+    figure("State", (limit) => [state(limit), limit.used !== null && small(`${percent(limit.used)} used`)]),
+    ...moreColumns,
   ];
-  return table("Limits", columns, limits);
+  return [table("Limits", columns, limits, (limit) => limit.id), !seesEveryBook() && quiet(SOME_BOOKS)];
 }
 
 export function breachNotices(limits) {
   const told = (limit) => {
-    const money = moneyLike([limit.value, limit.amount]);
-    const use = `${money(limit.value)}, against ${money(limit.amount)}${unit(limit.currency)}`;
+    const use = `${withError(limit.value, limit.standard_error)}, against ${amountOf(limit)}`;
     return notice("bad", h("strong", {}, `${limit.id} is breached. `), `${subject(limit)} is ${use}.`);
   };
   return limits.filter((limit) => limit.breached).map(told);
 }
+
+/** A report's notices but for its breaches, which `breachNotices` tells. */
+export const otherThanBreaches = (report) => report.notices.filter((one) => one.code !== "limit_breached");

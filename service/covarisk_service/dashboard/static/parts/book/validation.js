@@ -1,11 +1,13 @@
 // A version's validation report and timings.
 
-import { h } from "../lib/dom.js";
-import { count, money, plain, rough, seconds } from "../lib/format.js";
-import { facts, notice, panel, quiet, warnings } from "./controls.js";
-import { fitPlot } from "./plots.js";
-import { WIDE, barsLike, figure, table, text } from "./table.js";
-import { validationBadge } from "./training.js";
+import { h } from "../../lib/dom.js";
+import { count, money, plain, rough, seconds } from "../../lib/format.js";
+import { inScreenWords } from "../../lib/words.js";
+import { chart, dot, extent, line } from "../../ui/chart.js";
+import { facts, panel, quiet } from "../../ui/controls.js";
+import { noteList, notice } from "../../ui/notices.js";
+import { barColumn, figure, table, text } from "../../ui/table.js";
+import { validationBadge } from "../training.js";
 
 const WORST = 8;
 
@@ -26,8 +28,8 @@ export function validationPanel(version) {
   return panel(
     `Validation of v${version.version}`,
     validationBadge(version),
-    !report.passed && notice("bad", report.reason),
-    warnings(report.warnings),
+    !report.passed && notice("bad", inScreenWords(report.reason)),
+    noteList(report.warnings),
     summary,
     h(
       "div.columns",
@@ -46,10 +48,9 @@ export function validationPanel(version) {
 function contractErrors(contracts) {
   if (!contracts.length) return quiet("No contract has an error of its own.");
   const worst = contracts.slice(0, WORST);
-  const bar = barsLike(worst.map((one) => one.tail_error));
   const columns = [
     text("Contract", (one) => one.position),
-    text("", (one) => bar(one.tail_error), WIDE),
+    barColumn(worst, (one) => one.tail_error),
     figure("Tail", (one) => rough(one.tail_error)),
     figure("Largest", (one) => rough(one.largest_error)),
   ];
@@ -58,4 +59,21 @@ function contractErrors(contracts) {
     table("Error by contract", columns, worst),
     rest > 0 && quiet(`${plain(rest)} more have smaller errors.`),
   ];
+}
+
+/** `fit` holds pairs of fitted and fresh loss. */
+function fitPlot(fit) {
+  const range = extent(fit.flat());
+  return chart({
+    description: "Fitted losses against fresh labels",
+    height: 280,
+    across: { title: "Loss from fresh labels", range },
+    up: { title: "Fitted loss", range },
+    draw: (x, y, edges) => [
+      line("rule dashed", edges.left, edges.bottom, edges.right, edges.top),
+      fit.map(([fitted, fresh]) =>
+        dot("point", x(fresh), y(fitted), 2.5, `Fitted ${money(fitted)}, fresh ${money(fresh)}`),
+      ),
+    ],
+  });
 }

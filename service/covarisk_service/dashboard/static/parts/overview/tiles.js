@@ -1,18 +1,14 @@
 // The four figures at the top of the overview.
 
-import { isActive } from "../lib/desk.js";
-import { h } from "../lib/dom.js";
-import { NONE, age, count, daysSince, percent } from "../lib/format.js";
+import { isActive, seesEveryBook } from "../../lib/desk.js";
+import { NONE, age, count, daysSince, percent } from "../../lib/format.js";
+import { tile, tiles } from "../../ui/controls.js";
 
 const STALE_DAYS = 4; // a long weekend
 
 /** `figures` is the report, or null while there is none. */
-export const tiles = ({ market, books }, figures) =>
-  h("div.tiles", {}, marketTile(market), limitTile(figures), modelTile(books), trainingTile(books));
-
-function tile(name, figure, detail, tone = "idle") {
-  return h(`div.tile.${tone}`, {}, h("span", {}, name), h("strong", {}, figure), h("small", {}, detail));
-}
+export const overviewTiles = ({ market, books }, figures) =>
+  tiles(marketTile(market), limitTile(figures), modelTile(books), trainingTile(books));
 
 function marketTile({ as_of, underlyings, created_at }) {
   const days = daysSince(as_of);
@@ -25,7 +21,8 @@ function marketTile({ as_of, underlyings, created_at }) {
 function limitTile(figures) {
   if (!figures) return tile("Limit breaches", NONE, "not yet measured");
   const { limits } = figures;
-  if (!limits.length) return tile("Limit breaches", NONE, "no limit is set");
+  const scope = seesEveryBook() ? "" : "covers only some books";
+  if (!limits.length) return tile("Limit breaches", NONE, scope || "no limit is set");
   const [breached, unknown] = [true, null].map(
     (state) => limits.filter((one) => one.breached === state).length,
   );
@@ -33,7 +30,7 @@ function limitTile(figures) {
   return tile(
     "Limit breaches",
     `${breached} of ${limits.length}`,
-    detail,
+    scope ? `${detail}; ${scope}` : detail,
     breached ? "bad" : unknown ? "warn" : "idle",
   );
 }

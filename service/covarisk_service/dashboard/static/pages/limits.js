@@ -1,0 +1,90 @@
+// Limits: their use at the latest close, and setting them.
+
+import { call, path } from "../lib/api.js";
+import { desk, hasBooks, maySetLimits, portfolioIds } from "../lib/desk.js";
+import { MEASURES, NONE } from "../lib/format.js";
+import { Loader } from "../lib/loader.js";
+import { changing } from "../lib/redraw.js";
+import { presentFigures } from "../lib/shared-data.js";
+import { firstSteps } from "../parts/first-steps.js";
+import { limitTable } from "../parts/limits.js";
+import {
+  givenOptions,
+  horizonFields,
+  scenarioChoice,
+  scenarioOptions,
+  withScenarioSet,
+} from "../parts/question-fields.js";
+import { act, actionButton } from "../ui/actions.js";
+import { button, heading, panel, quiet, working } from "../ui/controls.js";
+import { Form, submitAction } from "../ui/form.js";
+import { loadFailure, loaded } from "../ui/notices.js";
+import { WIDE, buttons, text } from "../ui/table.js";
+
+const OF_ONE_BOOK = ["var", "es"];
+
+export function limitsPage() {
+  const stored = new Loader();
+  const form = new Form({ id: "", measure: "var", alpha: 0.95, beta: 0.95 });
+  const edit = changing((limit) => form.reset({ ...limit, scenario_model: scenarioChoice(limit) }));
+
+  return () => {
+    if (!hasBooks()) return [heading("Limits"), firstSteps()];
+    const { figures, isBehind, loader } = presentFigures();
+    // The report measures each limit, and says why if it cannot. Until then the last verdict stands.
+    const measured = (limit) => (!isBehind && figures?.limits.find((one) => one.id === limit.id)) || limit;
+    const list = ({ limits }) =>
+      limitTable(
+        limits.map(measured),
+        text("Close", (limit) => limit.as_of ?? NONE, WIDE),
+        maySetLimits() && buttons((limit) => tools(limit, edit)),
+      );
+    return [
+      heading("Limits"),
+      loadFailure(loader),
+      panel("Limits", loader.busy && working("Measuring…"), loaded(stored.get("limits"), list)),
+      maySetLimits()
+        ? panel("Set a limit", null, editor(form, stored.data?.limits ?? []))
+        : quiet(`Setting limits needs the admin role, and ${desk.identity.name} is a ${desk.identity.role}.`),
+    ];
+  };
+}
+
+function tools(limit, edit) {
+  const remove = async () => {
+    await call("DELETE", path`limits/${limit.id}`);
+    return `The limit ${limit.id} is deleted.`;
+  };
+  return [
+    button("Edit", () => edit(limit), { "aria-label": `Edit ${limit.id}` }),
+    actionButton("Delete", remove, {
+      ask: `Delete the limit ${limit.id}?`,
+      "aria-label": `Delete ${limit.id}`,
+    }),
+  ];
+}
+
+function editor(form, limits) {
+  const save = async ({ id = "", scenario_model, ...terms }) => {
+    const json = withScenarioSet(scenario_model === "auto" ? terms : { ...terms, scenario_model });
+    await call("PUT", path`limits/${id}`, { json });
+    form.reset();
+    return `The limit ${id} is set.`;
+  };
+  const isOfAPair = !OF_ONE_BOOK.includes(form.values.measure);
+  const isKnown = limits.some((limit) => limit.id === form.values.id.trim());
+  return form.draw(
+    (values) => act(() => save(values)),
+    form.text("id", { label: "Name", required: true, maxlength: 100 }),
+    form.choice("measure", Object.entries(MEASURES)),
+    form.choice("portfolio", portfolioIds()),
+    isOfAPair && form.choice("given", givenOptions()),
+    form.number("amount", { required: true }),
+    form.text("currency", { placeholder: "The book's" }),
+    form.number("beta", { required: true }),
+    isOfAPair && form.number("alpha", { required: true }),
+    horizonFields(form),
+    form.choice("scenario_model", scenarioOptions()),
+    submitAction(isKnown ? "Replace the limit" : "Set the limit"),
+  );
+}
