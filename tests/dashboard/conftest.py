@@ -1,20 +1,14 @@
 """Real Chromium on a fresh install. Every test also fails on a console error or a request to elsewhere."""
 
-import os
-import re
 import shutil
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from covarisk_service.actions.context import open_service
-from covarisk_service.settings import Settings
-from tests.dashboard.tab import Tab
+from tests.dashboard.tab import PATIENCE_MS, fresh_install, open_tab
 from tests.production.fixtures import require
 from tests.service import books
-from tests.service.harness import api_thread, roughen_reports
 
-_PATIENCE_MS = 120_000
 _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -29,20 +23,14 @@ _FLAGS = [
 def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     require([] if program else ["chromium"])
-    expect.set_options(timeout=_PATIENCE_MS)
+    expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=_FLAGS)
 
 
 @pytest.fixture
-def empty_desk(tmp_path, monkeypatch):
-    """No worker runs: a test finishes jobs itself, so that it sees each state."""
-    roughen_reports(monkeypatch)  # pages show any precision alike
-    for name in list(os.environ):
-        if name.startswith("COVARISK_"):
-            monkeypatch.delenv(name)
-    monkeypatch.setenv("COVARISK_HOME", str(tmp_path / "home"))
-    with open_service(Settings()) as service, api_thread(service) as desk:
+def empty_desk(tmp_path):
+    with fresh_install(tmp_path) as desk:
         yield desk
 
 
@@ -56,15 +44,7 @@ def desk(empty_desk):
     return empty_desk
 
 
-def _with_few_scenarios(route):
-    route.continue_(url=f"{route.request.url}&scenarios=30000")
-
-
 @pytest.fixture
 def tab(browser, empty_desk):
-    with browser.new_context(viewport={"width": 1280, "height": 800}, reduced_motion="reduce") as context:
-        context.set_default_timeout(_PATIENCE_MS)
-        tab = Tab(context.new_page(), str(empty_desk.http.base_url).rstrip("/"))
-        tab.page.route(re.compile(r"/(measures|contributions)\?"), _with_few_scenarios)
+    with open_tab(browser, empty_desk) as tab:
         yield tab
-        tab.check_conduct()

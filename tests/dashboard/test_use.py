@@ -8,12 +8,12 @@ from playwright.sync_api import expect
 
 from covarisk_service.actions.admin.tokens import NewToken, create_token, revoke_token
 from covarisk_service.actions.callers import LOCAL
+from tests.dashboard.tab import PHONE
 from tests.service import books
 from tests.service.harness import ok
 
 NAME = "=1+1 <img src=x onerror=alert(1)> \"é\" 'q' #?&%41 " + "W" * 45
 POSITION = "<script>alert(2)</script>"
-PHONE = 360
 
 
 def test_awkward_names_stay_text_and_every_page_fits_a_phone(tab, desk):
@@ -21,13 +21,13 @@ def test_awkward_names_stay_text_and_every_page_fits_a_phone(tab, desk):
     desk.put_book(escaped, books.book(books.option("BBB", 48, -20, id=POSITION)))
     desk.train(NAME, pricing="simulate")  # a formula would leave validation nothing to list
     ok(desk.http.put(f"/limits/{escaped}", json={"measure": "var", "portfolio": NAME, "amount": 1}))
-    page.set_viewport_size({"width": PHONE, "height": 740})
+    page.set_viewport_size(PHONE)
 
     def shows(place, words):
         expect(place).to_contain_text(words)
         expect(page.locator(".working")).to_have_count(0)
         assert page.locator("main :is(img, script)").count() == 0
-        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+        tab.check_page()
 
     tab.open("overview")
     shows(page.locator("main"), f"{NAME} is breached")
@@ -35,12 +35,18 @@ def test_awkward_names_stay_text_and_every_page_fits_a_phone(tab, desk):
     shows(tab.panel("CoVaR"), f"CoVaR of {NAME} given a")
     shows(tab.panel("Largest contributions"), POSITION)
     tab.link("Book").click()
-    tab.link(NAME).click()
+    tab.button(NAME).click()
     shows(tab.panel("Positions"), POSITION)
     shows(tab.panel("Validation of v1"), POSITION)
     tab.link("Upload").click()
-    tab.drop(f"{NAME}.csv", f"type,underlying,quantity\nstock,AAA,1\n{POSITION},AAA,1\n")
+    tab.drop({f"{NAME}.csv": f"type,underlying,quantity\nstock,AAA,1\n{POSITION},AAA,1\n"})
     shows(tab.panel("Preview"), POSITION)
+    for link, panel, words in ("Limits", "Limits", NAME), ("Groups", "Set a group", NAME):
+        tab.link(link).click()
+        shows(tab.panel(panel), words)
+    for name, panel in ("stress", "Stress test"), ("greeks", "By position"):
+        tab.open(name, portfolio=NAME)
+        shows(tab.panel(panel), POSITION)
     tab.link("4:15 report").click()
     shows(page.locator(".sheet"), f"{NAME} is breached")
 
@@ -65,7 +71,7 @@ def test_the_policy_refuses_inline_code_and_markup_from_strings(tab, empty_desk)
 def test_the_keyboard_is_enough(tab, desk):
     def press_enter_on(target):
         expect(target).to_be_visible()
-        for _ in range(30):
+        for _ in range(40):
             tab.page.keyboard.press("Tab")
             if target.evaluate("node => node === document.activeElement"):
                 return tab.page.keyboard.press("Enter")
@@ -90,9 +96,10 @@ def test_a_token_signs_in_and_shows_only_what_it_allows(tab, desk):
             tab.field("secret").fill(secret)
             tab.button("Sign in").click()
 
+    desk.set_limit("hidden-cap", measure="var", portfolio="a", amount=1)
     reader = create_token(desk.service, LOCAL, NewToken(name="rae", role="reader"))
     trainer = create_token(desk.service, LOCAL, NewToken(name="tom", role="trainer", books=["b"]))
-    tab.expected_statuses = {401}
+    tab.expected_failures = {401}
     tab.open("overview")
     sign_in("cvr_wrong")
     expect(tab.page.get_by_text("That token is not valid")).to_be_visible()
@@ -106,9 +113,15 @@ def test_a_token_signs_in_and_shows_only_what_it_allows(tab, desk):
     expect(tab.page.locator(".heat a")).to_have_count(1)
     expect(tab.panel("Books").get_by_role("link")).to_have_text(["b"])
     expect(tab.button("Train b")).to_be_visible()
+    for link in "Overview", "Limits", "4:15 report":  # a limit on the other book is hidden, and not denied
+        tab.link(link).click()
+        expect(tab.link(link)).to_have_attribute("aria-current", "page")
+        expect(tab.main).to_contain_text("This covers only some books")
+        assert not re.search("no limit|hidden-cap", tab.main.inner_text(), re.IGNORECASE)
+    expect(tab.button("Seal this close")).to_have_count(0)
     tab.link("Upload").click()
-    expect(tab.page.get_by_role("navigation", name="What to upload").get_by_role("link")).to_have_text(
-        ["Positions"]
+    expect(tab.page.get_by_role("navigation", name="What to upload").get_by_role("button")).to_have_text(
+        ["Positions", "Profit and loss"]
     )
 
     revoke_token(desk.service, LOCAL, "tom")

@@ -9,7 +9,7 @@ import { DRAFT, presentFigures } from "../lib/shared-data.js";
 import { demoNotice } from "../parts/demo.js";
 import { firmTree } from "../parts/firm-tree.js";
 import { firstSteps } from "../parts/first-steps.js";
-import { breachNotices, limitTable, otherThanBreaches } from "../parts/limits.js";
+import { breachNotices, limitTable, noticesByGravity } from "../parts/limits.js";
 import { matrixFigure } from "../parts/matrix.js";
 import { bookTable } from "../parts/overview/books.js";
 import { overviewTiles } from "../parts/overview/tiles.js";
@@ -26,8 +26,7 @@ function overview() {
   const { figures, isBehind, loader } = presentFigures();
   const waiting = () => (loader.busy ? working : quiet)(pending(loader));
   const source = figures?.sealed ? "are those of the sealed sheet" : "are from before the latest change";
-  const grave = (one) => one.severity === "critical";
-  const told = figures ? otherThanBreaches(figures) : [];
+  const [grave, others] = noticesByGravity(figures?.notices ?? []);
   return [
     overviewTiles(desk.overview, figures),
     noticeStack(
@@ -37,7 +36,7 @@ function overview() {
       books.map(trainingNotices),
       demoNotice(),
     ),
-    notices(told.filter(grave)),
+    notices(grave),
     panel(
       groups.length ? "The firm" : "Risk",
       figures && `Positive is a loss${unit(figures.currency, ", in ")}`,
@@ -55,7 +54,7 @@ function overview() {
         figures ? limitTable(figures.limits) : waiting(),
       ),
     ),
-    notices(told.filter((one) => !grave(one))),
+    notices(others),
     panel("Books", null, bookTable(books)),
   ];
 }

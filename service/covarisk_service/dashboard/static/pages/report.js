@@ -26,7 +26,11 @@ export function reportPage(address) {
     wanted = choice;
     remember("report", { as_of: close.values.as_of, sheet: wanted });
   });
-  const close = new Form({ as_of: address.as_of }, () => show(undefined));
+  const close = new Form({ as_of: address.as_of }, () => {
+    settings = {};
+    settingsForm.reset();
+    show(undefined);
+  });
   const drawSealing = sealingPart(show);
 
   function draftFields() {

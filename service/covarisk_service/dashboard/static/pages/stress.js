@@ -10,7 +10,7 @@ import { gridPart } from "../parts/stress/grid.js";
 import { stressResult } from "../parts/stress/result.js";
 import { storedTestsPart } from "../parts/stress/stored-tests.js";
 import { Subject } from "../parts/subject.js";
-import { columns, heading, panel, toggle } from "../ui/controls.js";
+import { heading, panel, toggle } from "../ui/controls.js";
 import { Form, submit } from "../ui/form.js";
 import { loaded } from "../ui/notices.js";
 
@@ -40,7 +40,6 @@ export function stressPage(settings) {
     );
     run.post("stress", { ...subject.question, ...test });
     return [
-      columns(drawGrid(subject.question, market), drawStored(test)),
       panel(
         "Stress test",
         toggle(
@@ -51,6 +50,8 @@ export function stressPage(settings) {
         editor,
         loaded(run, (answer) => stressResult(answer, shocksInWords(test)), "Valuing…"),
       ),
+      drawStored(test),
+      drawGrid(subject.question, market, run.data?.warnings ?? []),
     ];
   }
 

@@ -1,7 +1,7 @@
 // Sealed forecasts of VaR against the losses that followed.
 
 import { desk, hasBooks, mayTrain } from "../lib/desk.js";
-import { NONE, capitalised, level, money, rough, unit } from "../lib/format.js";
+import { NONE, capitalised, level, money, moneyLike, rough, unit } from "../lib/format.js";
 import { link } from "../lib/links.js";
 import { Loader } from "../lib/loader.js";
 import { inScreenWords } from "../lib/words.js";
@@ -10,7 +10,7 @@ import { Subject } from "../parts/subject.js";
 import { chart, closesAxis, dot, extent, legend, line, trace } from "../ui/chart.js";
 import { anchor, badge, heading, panel, quiet, small, tile, tiles } from "../ui/controls.js";
 import { loaded, notice, notices } from "../ui/notices.js";
-import { figure, moneyColumn, table, text } from "../ui/table.js";
+import { figure, table, text } from "../ui/table.js";
 
 const FORECASTS = [
   ["next_day", "Next day's 99% VaR"],
@@ -52,14 +52,15 @@ function scoreTile(name, { days, breaches, expected, traffic_light }) {
 
 function recordView({ days, frozen, actual, currency, notices: told }) {
   if (!days.length) return unsealed();
-  const loss = (amount, isBreach) => [isBreach && [badge("bad", "Breach"), " "], money(amount)];
+  const amountOf = moneyLike(days.map((day) => day.var));
+  const loss = (amount, isBreach) => [isBreach && [badge("bad", "Breach"), " "], amountOf(amount)];
   const columns = [
     text("Close", (day) => [
       day.as_of,
       small(`until ${day.until}`),
       day.note && small(inScreenWords(day.note)),
     ]),
-    moneyColumn(`VaR ${level(days.at(-1).level)}`, days, (day) => day.var),
+    figure(`VaR ${level(days.at(-1).level)}`, (day) => amountOf(day.var)),
     figure("Frozen loss", (day) => loss(day.loss, day.breached)),
     figure("Actual loss", (day) => loss(day.actual_loss, day.actual_breached)),
   ];

@@ -67,5 +67,8 @@ export function breachNotices(limits) {
   return limits.filter((limit) => limit.breached).map(told);
 }
 
-/** A report's notices but for its breaches, which `breachNotices` tells. */
-export const otherThanBreaches = (report) => report.notices.filter((one) => one.code !== "limit_breached");
+/** A report's notices but for its breaches, which `breachNotices` tells: the critical ones, and the others. */
+export function noticesByGravity(notices) {
+  const told = notices.filter((one) => one.code !== "limit_breached");
+  return [true, false].map((isGrave) => told.filter((one) => (one.severity === "critical") === isGrave));
+}

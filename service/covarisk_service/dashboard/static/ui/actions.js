@@ -26,6 +26,8 @@ export async function act(work, { ask, waiting = "Working…" } = {}) {
 export const actionButton = (text, work, { ask, waiting, ...attributes } = {}) =>
   button(text, () => act(work, { ask, waiting }), { "aria-disabled": isActing() && "true", ...attributes });
 
+export const complain = changing((error) => (outcome = { error }));
+
 export function forgetOutcome() {
   outcome = null;
 }

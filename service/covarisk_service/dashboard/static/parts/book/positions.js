@@ -45,12 +45,11 @@ function valued(valuation, book, wanted) {
     text("Id", (one) => one.id, WIDE),
     text("Contract", (one) => one.summary),
     figure("Quantity", (one) => plain(one.quantity)),
-    hasMarks
-      ? figure("Mark", (one) => [
-          price(one.mark),
-          Number.isFinite(one.quoted_value) && small(`ours ${price(one.quoted_value)}`),
-        ])
-      : false,
+    hasMarks &&
+      figure("Mark", (one) => [
+        price(one.mark),
+        Number.isFinite(one.quoted_value) && small(`ours ${price(one.quoted_value)}`),
+      ]),
     moneyColumn("Unit value", rows, (one) => one.unit_value, WIDE),
     moneyColumn("Value", rows, (one) => one.value),
   ];

@@ -7,7 +7,7 @@ import { badge, quiet, small } from "../../ui/controls.js";
 import { noteList, notice, noticeStack, notices } from "../../ui/notices.js";
 import { estimateColumn, table, text } from "../../ui/table.js";
 import { firmTree, treeName, treeRows } from "../firm-tree.js";
-import { breachNotices, limitTable, otherThanBreaches } from "../limits.js";
+import { breachNotices, limitTable, noticesByGravity } from "../limits.js";
 import { matrixFigure } from "../matrix.js";
 import { shocksInWords } from "../shocks.js";
 
@@ -20,10 +20,7 @@ export function sheet(report) {
   const runs = new Set(
     [...matrices, ...books, ...groups, ...limits].map((one) => one.run_id).filter(Boolean),
   );
-  const told = otherThanBreaches(report);
-  const [grave, others] = [true, false].map((is) =>
-    told.filter((one) => (one.severity === "critical") === is),
-  );
+  const [grave, others] = noticesByGravity(report.notices);
   const part = (title, ...content) => [h("h3", {}, title), content];
   return h(
     books.length + groups.length > MOST_AT_FULL_SIZE ? "article.sheet.crowded" : "article.sheet",

@@ -14,7 +14,8 @@ const VOL_SHOCKS = [-0.25, 0, 0.25, 0.5, 1];
 
 export function gridPart() {
   const [run, form] = [new Loader(), new Form({ symbol: "*" })];
-  return (question, market) => {
+  /** What the page has `said` already is not said again. */
+  return (question, market, said) => {
     run.post("stress", {
       ...question,
       grid: { spot_shocks: SPOT_SHOCKS, vol_shocks: VOL_SHOCKS, ...form.values },
@@ -22,12 +23,12 @@ export function gridPart() {
     return panel(
       "Spot by vol",
       form.choice("symbol", underlyingOptions(market), { label: "Move" }),
-      loaded(run, gridView, "Valuing…"),
+      loaded(run, (answer) => gridView(answer, said), "Valuing…"),
     );
   };
 }
 
-function gridView({ grid, currency, notices: told }) {
+function gridView({ grid, currency, notices: told }, said) {
   const [down, across] = [
     SPOT_SHOCKS.map((move) => `Price ${shift(move)}`),
     VOL_SHOCKS.map((move) => `Vol ${shift(move)}`),
@@ -41,6 +42,6 @@ function gridView({ grid, currency, notices: told }) {
   const caption = `Positive is a loss${unit(currency, ", in ")}. Vols move in proportion: +50% takes 30% to 45%.`;
   return [
     h("figure", {}, heatMap({ label: "Spot by vol", across, down, cell }), h("figcaption", {}, caption)),
-    notices(told),
+    notices(told.filter((one) => !said.includes(one.message))),
   ];
 }

@@ -30,7 +30,10 @@ export class Draft {
 
   constructor(kind) {
     this.kind = kind;
-    this.form = new Form({}, () => (this.#isTyping = true));
+    this.form = new Form({}, ({ kind }, name) => {
+      this.#isTyping = true;
+      if (name === "kind") this.form.reset({ kind }); // another kind of history has other fields
+    });
     this.clear();
   }
 
@@ -86,7 +89,7 @@ export class Draft {
       return { tone: "warn", said: "Nothing is stored yet. Look at the preview first." };
     }
     const reply = await sendFiles(this.kind, files, values);
-    this.clear();
+    this.remove(files);
     return {
       said: this.kind.stored(reply),
       notes: reply.notes?.filter((note) => !preview.notes.includes(note)),
