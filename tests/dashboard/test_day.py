@@ -120,11 +120,17 @@ def test_from_price_histories_to_a_market_and_other_scenarios(tab, empty_desk):
     expect(tab.panel("The estimate")).to_contain_text("set it with “Rate, as a decimal”")
     tab.fill(rate=0.03)
     expect(tab.panel("The estimate")).to_have_count(0)
+    tab.page.get_by_text("corporate actions").click()
+    tab.fill(dividends="AAA 0.25")
+    tab.button("Estimate").click()
+    expect(tab.main.get_by_role("alert")).to_contain_text("like AAA 2027-02-08 0.25")
+    tab.fill(dividends="AAA 2027-02-08 0.25; AAA 2027-05-10 0.3")
     tab.button("Estimate").click()
     shows(tab.cells("Factors", "BBB").nth(1), history.select(["BBB"]).plain[-1, 0])
     tab.act(f"Store the market of {day}", "as revision 1")
     market = desk.get(f"/markets/{day}")
     assert (market["rate"], list(market["underlyings"])) == (0.03, ["AAA", "BBB"])
+    assert market["underlyings"]["AAA"]["dividends"] == {"2027-02-08": 0.25, "2027-05-10": 0.3}
 
     for name, symbol in ("a", "AAA"), ("b", "BBB"):
         desk.put_book(name, books.book(books.stock(symbol, 10)))

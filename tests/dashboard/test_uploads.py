@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from covarisk_service.demo_books import firm
 from tests.histories import as_csv, gaussian_history
 from tests.service import books
 from tests.service.harness import ok
@@ -118,8 +119,16 @@ def test_files_on_the_wrong_tab_go_to_their_own_reader(tab, empty_desk):
     expect(tab.main.get_by_role("alert")).to_have_count(0)
     tab.act("Store", "Stored the histories of 2 symbols")
 
-    tab.drop({"desk.csv": SHARES})
-    tab.act("Store as desk", "Stored desk as revision 1")
+    tab.drop({"house.csv": "desk,symbol,quantity\nnorth,AAA,3\nsouth,BBB,4\n"})
+    tab.field("by_desk").check()
+    tab.act("Store as house", "Stored north as revision 1, south as revision 1")
+    assert empty_desk.get("/groups/house")["members"] == ["north", "south"]
+
+    day = HISTORY.dates[-1]
+    tab.drop({"quotes.csv": firm.chain(firm.market(day, 0), day)})
+    expect(tab.panel("The fit")).to_contain_text(firm.INDEX)
+    tab.act("Store", f"Stored the market of {day}")
+    assert empty_desk.get("/smiles")["symbols"] == [firm.INDEX]
 
 
 def test_two_market_tables_dropped_one_by_one_are_both_kept(tab, empty_desk):

@@ -1,6 +1,7 @@
 // Building and updating elements. Strings only ever become text nodes and attribute values.
 
 const EVENTS = ["onclick", "oninput", "onchange", "onsubmit", "ondragover", "ondragleave", "ondrop"];
+const DATE = /(\d{4}-\d\d-\d\d)/;
 const URL_LIFE_MS = 60_000; // long enough for any download to begin
 
 const present = (children) =>
@@ -19,8 +20,15 @@ function build(node, attributes, children) {
 /** `h("p.note.warn", attributes, ...children)`. A child that is null or false is left out. */
 export function h(selector, attributes = {}, ...children) {
   const [tag, ...classes] = selector.split(".");
-  return build(document.createElement(tag), { class: classes.join(" ") || null, ...attributes }, children);
+  const content = ["time", "option"].includes(tag) ? children : present(children).map(withWholeDates);
+  return build(document.createElement(tag), { class: classes.join(" ") || null, ...attributes }, content);
 }
+
+/** A line would otherwise break at a date's hyphens. */
+const withWholeDates = (child) =>
+  typeof child === "string"
+    ? child.split(DATE).map((part, place) => (place % 2 ? h("time", {}, part) : part || null))
+    : child;
 
 export function svg(tag, attributes = {}, ...children) {
   return build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);

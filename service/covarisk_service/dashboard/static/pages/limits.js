@@ -2,7 +2,8 @@
 
 import { call, path } from "../lib/api.js";
 import { desk, hasBooks, maySetLimits, portfolioIds } from "../lib/desk.js";
-import { MEASURES, NONE } from "../lib/format.js";
+import { h } from "../lib/dom.js";
+import { MEASURES } from "../lib/format.js";
 import { Loader } from "../lib/loader.js";
 import { changing } from "../lib/redraw.js";
 import { presentFigures } from "../lib/shared-data.js";
@@ -16,10 +17,9 @@ import {
   withScenarioSet,
 } from "../parts/question-fields.js";
 import { act, actionButton } from "../ui/actions.js";
-import { button, heading, panel, quiet, working } from "../ui/controls.js";
+import { button, heading, panel, quiet, small, working } from "../ui/controls.js";
 import { Form, submitAction } from "../ui/form.js";
 import { loadFailure, loaded } from "../ui/notices.js";
-import { WIDE, buttons, text } from "../ui/table.js";
 
 const OF_ONE_BOOK = ["var", "es"];
 
@@ -34,11 +34,10 @@ export function limitsPage() {
     // The report measures each limit, and says why if it cannot. Until then the last verdict stands.
     const measured = (limit) => (!isBehind && figures?.limits.find((one) => one.id === limit.id)) || limit;
     const list = ({ limits }) =>
-      limitTable(
-        limits.map(measured),
-        text("Close", (limit) => limit.as_of ?? NONE, WIDE),
-        maySetLimits() && buttons((limit) => tools(limit, edit)),
-      );
+      limitTable(limits.map(measured), (limit) => [
+        limit.as_of !== desk.overview.market.as_of && limit.as_of && small(`Last measured on ${limit.as_of}`),
+        maySetLimits() && h("div.tools", {}, tools(limit, edit)),
+      ]);
     return [
       heading("Limits"),
       loadFailure(loader),

@@ -5,6 +5,9 @@ import { NONE, count, plain } from "../lib/format.js";
 import { badge, panel, quiet } from "../ui/controls.js";
 import { table, text } from "../ui/table.js";
 
+// The dots between a market's nested fields, and not those of a symbol or a number.
+const FIELD_DOTS = /\.(?=[a-z]|\d{4}-)|(?<=^(?:fx|spreads|curves|curves\.\w+))\./g;
+
 const shown = (value) => (value === null ? NONE : typeof value === "number" ? plain(value) : String(value));
 
 /** Whether a dry run would replace or drop something, and not only add. */
@@ -15,9 +18,7 @@ export function changesPanel({ changes, more_changes }, absent) {
   if (!changes.length) return absent ? panel("What will change", null, quiet(absent)) : null;
   const lost = changes.filter((change) => change.new === null).length;
   const columns = [
-    text("What", (change) =>
-      change.name.replaceAll(/\.(?=[a-zA-Z_]{3}|\d{4}-)/g, " · ").replaceAll("_", " "),
-    ),
+    text("What", (change) => change.name.replaceAll(FIELD_DOTS, " · ").replaceAll("_", " ")),
     text("Stored", (change) => shown(change.old)),
     text("New", (change) =>
       change.new === null ? badge("bad", "Lost") : h("strong", {}, shown(change.new)),

@@ -40,21 +40,24 @@ function state({ breached, used }) {
 
 const amountOf = (limit) => plain(limit.amount) + unit(limit.currency);
 
-/** The figure, the amount and the use share two columns, so that a phone has room for all of them. */
-export function limitTable(limits, ...moreColumns) {
+/**
+ * The figure, the amount and the use share two columns, so that a phone has room for all of them.
+ * `more(limit)` may add to what stands below each name.
+ */
+export function limitTable(limits, more = () => null) {
   if (!limits.length) return quiet(seesEveryBook() ? "No limit is set." : SOME_BOOKS);
   const columns = [
     text("Limit", (limit) => [
       limit.id,
       small(subject(limit)),
       limit.note && h("small.warn", {}, inScreenWords(limit.note)),
+      more(limit),
     ]),
     figure("Figure", (limit) => [
       estimate(limit.value, limit.standard_error),
       small(`of ${amountOf(limit)}`),
     ]),
     figure("State", (limit) => [state(limit), limit.used !== null && small(`${percent(limit.used)} used`)]),
-    ...moreColumns,
   ];
   return [table("Limits", columns, limits, (limit) => limit.id), !seesEveryBook() && quiet(SOME_BOOKS)];
 }

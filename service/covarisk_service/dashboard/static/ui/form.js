@@ -3,7 +3,7 @@
 import { h } from "../lib/dom.js";
 import { changing } from "../lib/redraw.js";
 import { LABELS } from "../lib/words.js";
-import { isActing } from "./actions.js";
+import { forgetOutcome, isActing } from "./actions.js";
 
 export const withoutBlanks = (values) =>
   Object.fromEntries(Object.entries(values).filter(([, value]) => (value ?? "") !== "" && value !== false));
@@ -27,6 +27,7 @@ export class Form {
   draw(submitted, ...children) {
     const onsubmit = changing((event) => {
       event.preventDefault();
+      forgetOutcome();
       const named = [...event.target.elements].filter((control) => control.name);
       submitted?.(withoutBlanks(Object.fromEntries(named.map((control) => [control.name, typed(control)]))));
     });

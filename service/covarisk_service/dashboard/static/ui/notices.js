@@ -6,13 +6,14 @@ import { changing } from "../lib/redraw.js";
 import { inScreenWords } from "../lib/words.js";
 import { button, working } from "./controls.js";
 
+const WRONG_INPUT = 422;
 const TONES = { critical: "bad", warning: "warn", info: "idle" };
 
 export const notice = (tone, ...text) => h(`p.notice.${tone}`, {}, text);
 export const noticeStack = (...children) => h("div.notices", {}, children);
 
 export const failure = (error, ...after) =>
-  error && h("p.notice.bad", { role: "alert" }, inScreenWords(error.message), after);
+  error && h("p.notice.bad", { role: "alert" }, inScreenWords(error.message).replace(/[^.?]$/, "$&."), after);
 
 /** The `notices` of one or more answers. */
 export function notices(...lists) {
@@ -30,15 +31,18 @@ export function noteList(texts, tone = "warn") {
   return texts.length > 0 && h(`ul.notice.${tone}`, {}, [...new Set(texts)].map(item));
 }
 
-export const loadFailure = (loader) =>
-  failure(
+export function loadFailure(loader) {
+  const mayPass = ![undefined, WRONG_INPUT].includes(loader.error?.status);
+  return failure(
     loader.error,
     " ",
-    button(
-      "Try again",
-      changing(() => loader.reload()),
-    ),
+    mayPass &&
+      button(
+        "Try again",
+        changing(() => loader.reload()),
+      ),
   );
+}
 
 /** A loader's data as `view` draws it, or the wait for it, or why there is none. */
 export function loaded(loader, view, waiting = "Loading…") {

@@ -11,6 +11,10 @@ import { Form, submit } from "../../ui/form.js";
 import { loaded, noteList } from "../../ui/notices.js";
 import { changesPanel } from "../changes.js";
 import { factorTable } from "./factors.js";
+import { symbolTermFields, withSymbolTerms } from "./symbol-terms.js";
+
+const calibrate = (request, signal) =>
+  call("POST", "markets/calibrate", { json: withSymbolTerms(request), signal });
 
 export function calibratorPart() {
   let asked = null; // the form's values and their dry run, until either is out of date
@@ -18,7 +22,7 @@ export function calibratorPart() {
 
   function preview(estimate, request) {
     const store = async () => {
-      const { market, revision, notes } = await call("POST", "markets/calibrate", { json: request });
+      const { market, revision, notes } = await calibrate(request);
       asked = null;
       const next = anchor("Upload positions", link("upload", { kind: "portfolio" }));
       const said = [`Stored the market of ${market.as_of} as revision ${revision}. `, next];
@@ -58,6 +62,7 @@ export function calibratorPart() {
           form.text("base"),
           form.check("keep", { label: "Keep what was set in the market before" }),
           submit("Estimate"),
+          symbolTermFields(form),
         ),
         quiet(
           `From ${scope}, at the last close unless you give one. You see what will change before it is stored.`,
@@ -65,7 +70,11 @@ export function calibratorPart() {
       ),
       asked &&
         loaded(
-          asked.run.post("markets/calibrate", { ...request, dry_run: true }),
+          asked.run.want(
+            request,
+            (signal) => calibrate({ ...request, dry_run: true }, signal),
+            desk.overview.inputs,
+          ),
           (reply) => preview(reply, request),
           "Estimating…",
         ),

@@ -24,7 +24,7 @@ export function headline(label, { title, figure, detail, more }, answer, questio
     ...more,
     Currency: answer.currency,
     Levels: `β ${level(answer.beta)}${question.given ? `, α ${level(answer.alpha)}` : ""}`,
-    Horizon: [`${horizon(answer)} from `, h("time", {}, answer.as_of)],
+    Horizon: `${horizon(answer)} from ${answer.as_of}`,
     Scenarios: `${plain(answer.scenarios)}, ${scenarioName(answer, question)}`,
     Time: `${seconds(answer.elapsed_seconds)}, ${STOPS[answer.stopped_by]}`,
     Run: h("code", {}, answer.run_id),

@@ -29,7 +29,8 @@ export function sealingPart(show) {
     const ask = `${isSealed ? "Restate" : "Seal"} the close of ${as_of}? This cannot be undone.`;
     return form.draw(
       (values) => act(() => seal(values), { ask, waiting: "Computing and sealing…" }),
-      isSealed && form.text("reason", { label: "Why it is restated", required: true, maxlength: 2000 }),
+      isSealed &&
+        form.text("reason", { label: "Why it is restated", required: true, maxlength: 2000, class: "long" }),
       form.check("partial", { label: "Even if figures are missing" }),
       submitAction(isSealed ? "Restate" : "Seal this close"),
       quiet(isSealed ? RESTATING : SEALING),

@@ -31,9 +31,7 @@ export function sheet(report) {
       h(
         "h2",
         {},
-        "Risk at the close of ",
-        h("time", {}, as_of),
-        " ",
+        `Risk at the close of ${as_of} `,
         sealed ? badge("info", statementName(sealed)) : badge("warn", "Draft"),
       ),
       h("span", {}, `Market revision ${market_revision}${unit(currency, ", in ")}`),
