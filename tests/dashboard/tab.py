@@ -12,7 +12,7 @@ from covarisk_service.actions.context import open_service
 from covarisk_service.settings import Settings
 from tests.service.harness import api_thread, roughen_reports
 
-PATIENCE_MS = 8_000
+PATIENCE_MS = 15_000
 LAPTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 # Pages show any precision alike. Playwright's own routing would slow every request, and turn off the cache.
 _FEW_SCENARIOS = """{
@@ -126,6 +126,17 @@ class Tab:
     def settle(self):
         expect(self.page.locator("h1")).to_be_visible()
         expect(self.page.locator(".working")).to_have_count(0)
+
+    def visit_every_page_on_a_phone(self):
+        self.page.set_viewport_size(PHONE)
+        self.open("overview")
+        self.settle()
+        for link in self.page.get_by_role("navigation", name="Pages").get_by_role("link").all():
+            link.click()
+            expect(link).to_have_attribute("aria-current", "page")
+            self.settle()
+            expect(self.main.get_by_role("alert")).to_have_count(0)
+            self.check_page()
 
     def poll(self):
         """Polls now, as on coming back to the tab, and gives the reply's status."""

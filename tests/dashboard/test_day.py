@@ -7,7 +7,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from covarisk_service.demo_books import firm
-from tests.dashboard.tab import last_run, numbers_in, shows
+from tests.dashboard.tab import LAPTOP, last_run, numbers_in, shows
 from tests.histories import as_csv, gaussian_history
 from tests.service import books
 from tests.service.harness import finish_next_job, ok
@@ -255,9 +255,10 @@ def test_books_and_markets_are_renamed_reverted_withdrawn_and_restored(tab, desk
     expect(tab.cells("Factors", "BBB").nth(1)).to_have_text("50.00")
 
 
-def test_the_empty_install_offers_demos_that_can_be_removed(tab, empty_desk, monkeypatch):
+def test_the_empty_install_fits_a_phone_and_offers_demos_that_can_be_removed(tab, empty_desk, monkeypatch):
     monkeypatch.setattr(firm, "CLOSES", 1)  # another module has the whole firm
-    tab.open("overview")
+    tab.visit_every_page_on_a_phone()
+    tab.page.set_viewport_size(LAPTOP)
     tab.button("Load the demo firm").click()
     expect(tab.cells("Risk by book", "demo-options").nth(5)).to_contain_text("%")  # before any training
     expect(tab.main).to_contain_text("The figures are those of the sealed sheet")

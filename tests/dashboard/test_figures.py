@@ -78,7 +78,7 @@ def test_a_pair_has_one_figure_and_says_each_thing_once(tab, desk):
 def test_digits_notices_and_words(tab):
     def call(module, function, *arguments):
         script = (
-            "async ([module, name, values]) => (await import(`./assets/lib/${module}.js`))[name](...values)"
+            "async ([module, name, values]) => (await import(`/assets/lib/${module}.js`))[name](...values)"
         )
         return tab.page.evaluate(script, [module, function, arguments])
 

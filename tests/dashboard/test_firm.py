@@ -1,10 +1,10 @@
-"""The demo firm on every page. These tests share one install, and change nothing in it."""
+"""The demo firm on every page. These tests share one install and one tab, and change no input."""
 
 import pytest
 from playwright.sync_api import expect
 
 from covarisk_service.demo_books import firm
-from tests.dashboard.tab import PHONE, fresh_install, last_run, numbers_in, open_tab, shows
+from tests.dashboard.tab import LAPTOP, fresh_install, last_run, numbers_in, open_tab, shows
 from tests.service.harness import finish_next_job, ok
 
 PAIR = {"portfolio": firm.EQUITIES, "given": f"long:{firm.INDEX}"}
@@ -18,31 +18,21 @@ def desk(tmp_path_factory):
         yield desk
 
 
-@pytest.fixture
-def tab(browser, desk):
+@pytest.fixture(scope="module")
+def shared_tab(browser, desk):
     with open_tab(browser, desk) as tab:
         yield tab
 
 
-def visit_every_page_on_a_phone(tab):
-    tab.page.set_viewport_size(PHONE)
-    tab.open("overview")
-    tab.settle()
-    for link in tab.page.get_by_role("navigation", name="Pages").get_by_role("link").all():
-        link.click()
-        expect(link).to_have_attribute("aria-current", "page")
-        tab.settle()
-        expect(tab.main.get_by_role("alert")).to_have_count(0)
-        tab.check_page()
+@pytest.fixture
+def tab(shared_tab):
+    shared_tab.page.set_viewport_size(LAPTOP)
+    yield shared_tab
+    shared_tab.check_conduct()
 
 
-def test_every_page_of_the_firm_fits_a_phone(tab):
-    visit_every_page_on_a_phone(tab)
-
-
-def test_every_page_of_an_empty_install_fits_a_phone(browser, empty_desk):
-    with open_tab(browser, empty_desk) as tab:
-        visit_every_page_on_a_phone(tab)
+def test_every_page_fits_a_phone(tab):
+    tab.visit_every_page_on_a_phone()
 
 
 def test_the_tree_gives_each_desk_its_share(tab, desk):
@@ -60,7 +50,7 @@ def test_stress_tests_the_grid_and_the_greeks_are_the_services(tab, desk):
     def loss(**shocks):
         return desk.post("/stress", portfolio=firm.GROUP, **shocks)["loss"]
 
-    tab.open("stress")
+    tab.open("stress", portfolio=firm.GROUP)
     shows(
         tab.page.get_by_title("Price −10%, Vol +50%:"), loss(spot_shocks={"*": -0.1}, vol_shocks={"*": 0.5})
     )
@@ -128,7 +118,7 @@ def test_marks_stand_beside_values_and_forecasts_beside_losses(tab, desk):
     expect(tab.panel("Positions")).to_contain_text(f"Positions of {values['positions_as_of']}")
 
     day = desk.get("/track-record", portfolio=firm.GROUP)["days"][0]
-    tab.link("Track record").click()
+    tab.open("track-record", portfolio=firm.GROUP)
     for place, name in enumerate(("var", "loss", "actual_loss"), start=1):
         shows(tab.cells("Closes", day["as_of"]).nth(place), day[name])
     expect(tab.panel("Forecasts and losses").locator("circle.point")).to_have_count(firm.CLOSES - 1)

@@ -71,7 +71,11 @@ const errorFacts = ({ standard_error, law_error }) => ({
 function covarHeadline(answer, question) {
   const { covar, interval, version, given_version } = answer;
   const shown = (value) => estimate(value, covar.standard_error);
-  const versions = [version, given_version].map((number) => (number ? `v${number}` : "none of its own"));
+  // A group and an exposure have no version of their own.
+  const versions = [
+    version && `${answer.portfolio} v${version}`,
+    given_version && `${answer.given} v${given_version}`,
+  ];
   const words = {
     title: `CoVaR of ${answer.portfolio} given ${answer.given}`,
     figure: shown(covar.value),
@@ -79,7 +83,7 @@ function covarHeadline(answer, question) {
     more: {
       ...errorFacts(covar),
       "Model error": rough(answer.model_error),
-      Versions: (version || given_version) && versions.join(", given "),
+      Versions: versions.filter(Boolean).join(", "),
     },
   };
   return headline("CoVaR", words, answer, question);

@@ -79,7 +79,7 @@ function bookDetail({
 }) {
   if (members) return null;
   const words = [
-    count(positions, "position") + unit(positions_as_of, " of "),
+    count(positions, "position") + (positions_as_of ? ` of ${positions_as_of}` : ""),
     left_out.length && `${count(left_out.length, "row")} left out`,
     `revision ${revision}`,
     version && `v${version}`,
