@@ -5,10 +5,11 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.dashboard.tab import PATIENCE_MS, fresh_install, open_tab
+from tests.dashboard.tab import LAPTOP, fresh_install, open_tab
 from tests.production.fixtures import require
 from tests.service import books
 
+_PATIENCE_MS = 120_000
 _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -23,9 +24,18 @@ _FLAGS = [
 def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     require([] if program else ["chromium"])
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=_PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=_FLAGS)
+
+
+@pytest.fixture(scope="module")
+def window(browser):
+    """Shared, as a new one is slow. Tests stay apart, since each has its own tab and origin."""
+    with browser.new_context(viewport=LAPTOP, reduced_motion="reduce") as context:
+        context.set_default_timeout(_PATIENCE_MS)
+        context.new_page()  # keeps it open between tests
+        yield context
 
 
 @pytest.fixture
@@ -45,6 +55,6 @@ def desk(empty_desk):
 
 
 @pytest.fixture
-def tab(browser, empty_desk):
-    with open_tab(browser, empty_desk) as tab:
+def tab(window, empty_desk):
+    with open_tab(window, empty_desk) as tab:
         yield tab

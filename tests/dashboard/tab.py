@@ -12,7 +12,6 @@ from covarisk_service.actions.context import open_service
 from covarisk_service.settings import Settings
 from tests.service.harness import api_thread, roughen_reports
 
-PATIENCE_MS = 15_000
 LAPTOP, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
 # Pages show any precision alike. Playwright's own routing would slow every request, and turn off the cache.
 _FEW_SCENARIOS = """{
@@ -47,11 +46,10 @@ def fresh_install(folder):
 
 
 @contextmanager
-def open_tab(browser, desk):
-    with browser.new_context(viewport=LAPTOP, reduced_motion="reduce") as context:
-        context.set_default_timeout(PATIENCE_MS)
-        context.add_init_script(_FEW_SCENARIOS)
-        tab = Tab(context.new_page(), str(desk.http.base_url).rstrip("/"))
+def open_tab(window, desk):
+    with window.new_page() as page:
+        page.add_init_script(_FEW_SCENARIOS)
+        tab = Tab(page, str(desk.http.base_url).rstrip("/"))
         yield tab
         tab.check_conduct()
 
@@ -80,7 +78,7 @@ class Tab:
         self.expected_failures = set()  # statuses, or a network error: Chromium logs each as an error
         self.questions = []  # that the page asked to confirm; each is answered with yes
         self._complaints, self._urls = [], []
-        page.on("console", lambda message: self._complaints.append(message.text))
+        page.on("console", lambda message: self._complaints.append(f"{message.text} {message.location}"))
         page.on("pageerror", lambda error: self._complaints.append(error.stack))
         page.on("request", lambda request: self._urls.append(request.url))
         page.on("dialog", lambda dialog: (self.questions.append(dialog.message), dialog.accept()))
@@ -160,8 +158,7 @@ class Tab:
             failure = re.match(r"Failed to load resource: (?:.* status of (\d+)|net::(\w+))", complaint)
             return failure and (failure[2] or int(failure[1])) in self.expected_failures
 
-        assert [complaint for complaint in self._complaints if not is_expected(complaint)] == []
-        assert [
-            url for url in self._urls if not url.removeprefix("blob:").startswith(f"{self.origin}/")
-        ] == []
+        complaints = [complaint for complaint in self._complaints if not is_expected(complaint)]
+        elsewhere = [url for url in self._urls if not url.removeprefix("blob:").startswith(f"{self.origin}/")]
+        assert not (complaints or elsewhere), (complaints, elsewhere)
         self.check_page()

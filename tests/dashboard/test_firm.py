@@ -19,8 +19,8 @@ def desk(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def shared_tab(browser, desk):
-    with open_tab(browser, desk) as tab:
+def shared_tab(window, desk):
+    with open_tab(window, desk) as tab:
         yield tab
 
 

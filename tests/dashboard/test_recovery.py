@@ -9,9 +9,10 @@ from tests.service import books
 
 def test_the_report_the_positions_and_a_preview_recover_from_a_dropped_connection(tab, desk):
     def recovers(route, begin, place):
-        tab.page.route(route, lambda request: request.abort("internetdisconnected"), times=1)
+        tab.page.route(route, lambda request: request.abort("internetdisconnected"))
         begin()
         expect(tab.main.get_by_role("alert")).to_contain_text("The server does not answer")
+        tab.page.unroute(route)
         tab.poll()
         expect(place).to_be_visible()
         expect(tab.main.get_by_role("alert")).to_have_count(0)

@@ -65,6 +65,7 @@ def test_the_policy_refuses_inline_code_and_markup_from_strings(tab, empty_desk)
     assert (
         page.evaluate("try { document.body.innerHTML = '<b>' } catch (error) { error.name }") == "TypeError"
     )
+    page.close()
     assert empty_desk.http.get("/assets/%2e%2e/__init__.py").status_code == 404
 
 
@@ -127,3 +128,4 @@ def test_a_token_signs_in_and_shows_only_what_it_allows(tab, desk):
     revoke_token(desk.service, LOCAL, "tom")
     assert tab.poll() == 401
     expect(tab.page.get_by_text("has been revoked")).to_be_visible()
+    expect(tab.field("secret")).to_be_focused()

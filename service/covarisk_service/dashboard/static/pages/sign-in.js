@@ -4,7 +4,7 @@ import { panel, quiet } from "../ui/controls.js";
 import { Form, submit } from "../ui/form.js";
 import { notice } from "../ui/notices.js";
 
-const FIELD = { label: "Token", type: "password", required: true, autofocus: true, pattern: " *[!-~]+ *" };
+const FIELD = { label: "Token", type: "password", required: true, pattern: " *[!-~]+ *" };
 
 export function signInPage() {
   const refused = token.get() !== null;
@@ -14,6 +14,7 @@ export function signInPage() {
     token.set(secret);
     location.reload(); // nothing that another token saw stays in memory
   };
+  setTimeout(() => document.querySelector("[name=secret]").focus()); // once it is drawn
   return () =>
     h(
       "div.sign-in",
