@@ -68,7 +68,9 @@ def test_a_pair_has_one_figure_and_says_each_thing_once(tab, desk):
     assert run["covar"]["standard_error"] > 10 and "." not in figure
     parts = [numbers_in(text) for text in losses.all_inner_texts()]
     rounding = sum(error for _, error in parts) / 19 + 1
-    assert sum(part for part, _ in parts) == pytest.approx(numbers_in(figure)[0], abs=rounding)
+    assert sum(part for part, _ in parts) == pytest.approx(run["covar"]["value"], abs=rounding)
+    assert sum(error for _, error in parts) > 0.9 * run["covar"]["standard_error"]
+    shows(tab.panel("CoVaR").locator("strong"), run["covar"]["value"], run["covar"]["standard_error"])
     expect(tab.panel("Largest contributions")).to_contain_text(f"the CoVaR above, {figure}:")
 
     assert sum("is frozen" in warning for warning in run["warnings"]) == 2

@@ -39,7 +39,7 @@ export function contributionsPart() {
         chosen,
         changing((name) => (chosen = name)),
       ),
-      largest(SPLITS[chosen], addingUpTo(covar.value, run[chosen])),
+      largest(SPLITS[chosen], addingUpTo(covar, run[chosen])),
       quiet(
         `Mean losses where both books are at their quantiles. They add up to the CoVaR above, ${total}: ` +
           "they come from further scenarios, and share the gap to it by their sizes.",
@@ -49,10 +49,15 @@ export function contributionsPart() {
 }
 
 /** As the report does with members' shares, so that the page has one CoVaR and not two that nearly agree. */
-function addingUpTo(total, rows) {
+function addingUpTo(covar, rows) {
   const sum = (amount) => rows.reduce((soFar, row) => soFar + amount(row.contribution), 0);
-  const gap = (total - sum(Number)) / (sum(Math.abs) || 1);
-  return rows.map((row) => ({ ...row, contribution: row.contribution + gap * Math.abs(row.contribution) }));
+  const [gap, size] = [covar.value - sum(Number), sum(Math.abs) || 1];
+  return rows.map((row) => {
+    const share = Math.abs(row.contribution) / size;
+    // A row that takes a share of that CoVaR is known no better than that share.
+    const standard_error = Math.max(row.standard_error, share * covar.standard_error);
+    return { ...row, contribution: row.contribution + share * gap, standard_error };
+  });
 }
 
 function largest({ title, named }, rows) {
