@@ -47,6 +47,8 @@ def value(sheet):
 
 def test_an_old_file_does_not_undo_a_later_correction(firm):
     first, (acme, *others) = firm.close(), friday(firm)
+    shares = first["groups"][0]["members"]
+    assert all(0 < share["var_standard_error"] < 0.1 * first["groups"][0]["var"] for share in shares)
     right = ",".join([f"{float(acme) + 2:.2f}", *others])
     firm.add_day("2027-01-11", f"2027-01-08,{right}\n2027-01-11,{right}\n")
     assert "closes_corrected" in codes(firm.close())

@@ -237,6 +237,8 @@ class Reporter:
             gap = (group[measure] - sum(values.values())) / (sum(map(abs, values.values())) or 1)
             for member, value in values.items():
                 shares[member][measure] = value + gap * abs(value)
+            for member in members:
+                shares[member["id"]][f"{measure}_standard_error"] = member[measure]["standard_error"]
         group["members"] = list(shares.values()) or group["members"]
 
     def _add_next_day(self, row: _Row) -> None:

@@ -86,6 +86,8 @@ class Share(View):
     id: str
     var: float | None = None
     es: float | None = None
+    var_standard_error: float | None = None
+    es_standard_error: float | None = None
 
 
 class ReportGroup(_Figures):

@@ -39,7 +39,11 @@ def _of_book(book: _Row, report: _Row) -> Iterator[_Row]:
     for share in book.get("members", ()):
         for measure in "var", "es":
             names_of = {"group": book["portfolio"], "portfolio": share["id"]}
-            yield at_beta | names_of | _figure(f"{measure}_share", share[measure], None)
+            yield (
+                at_beta
+                | names_of
+                | _figure(f"{measure}_share", share[measure], share[f"{measure}_standard_error"])
+            )
     for test in book["stress"]:
         note = ": ".join(filter(None, [test["test"], test["problem"]]))
         yield (

@@ -5,8 +5,6 @@ import { NONE, estimate, horizon, level, percent, rough, unit } from "../lib/for
 import { quiet, small } from "../ui/controls.js";
 import { WIDE, barColumn, estimateColumn, figure, moneyColumn, table, text } from "../ui/table.js";
 
-// A report gives shares no error. They come from a run to 0.5% of the group's VaR at best.
-const SHARE_ERROR = 0.005;
 const INDENT_PX = 16;
 const SHARES =
   "A share is a member's mean loss where its group is at its VaR, over the group's horizon. " +
@@ -16,11 +14,11 @@ const SHARES =
 export function treeRows({ books, groups }) {
   const rows = new Map([...groups, ...books].map((row) => [row.portfolio, row]));
   const held = new Set(groups.flatMap((group) => group.members.map((member) => member.id)));
-  const under = (row, depth, parent, share) => [
-    { ...row, depth, parent, share },
+  const under = (row, depth, parent, member) => [
+    { ...row, depth, parent, share: member?.var, shareError: member?.var_standard_error },
     ...(row.members ?? [])
       .filter((member) => rows.has(member.id))
-      .flatMap((member) => under(rows.get(member.id), depth + 1, row, member.var)),
+      .flatMap((member) => under(rows.get(member.id), depth + 1, row, member)),
   ];
   return [...rows.values()].filter((row) => !held.has(row.portfolio)).flatMap((row) => under(row, 0));
 }
@@ -33,14 +31,13 @@ export function treeName({ portfolio, depth, members }, ...details) {
 
 /** `detail(row)` may add a line below each name. */
 export function firmTree(report, detail = () => null) {
-  const [rows, { beta, trading_days, tolerance }] = [treeRows(report), report.settings];
+  const [rows, { beta, trading_days }] = [treeRows(report), report.settings];
   const hasGroups = report.groups.length > 0;
   const fraction = (row) =>
     Number.isFinite(row.share) && row.parent.var ? row.share / row.parent.var : null;
   const share = (row) => {
     if (fraction(row) === null) return row.parent ? NONE : null;
-    const error = Math.max(tolerance, SHARE_ERROR) * Math.abs(row.parent.var);
-    return [percent(fraction(row), 0), " ", small(estimate(row.share, error))];
+    return [percent(fraction(row), 0), " ", small(estimate(row.share, row.shareError))];
   };
   const below = (row) => [row.currency !== report.currency && small(unit(row.currency, "in ")), detail(row)];
   const columns = [
