@@ -31,6 +31,7 @@ BENCHMARKS = {
     "main-job": firm.main_job,
     "firm": firm.main,
     "sampled-firm": firm.sampled,
+    "sealed-firm": firm.sealed,
     "small-firm": firm.small,
     "marks": firm.marks,
     "ore": ore.main,

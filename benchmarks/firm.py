@@ -1,6 +1,8 @@
 """A firm's night and its close, and the main job, side by side with the first release."""
 
 import json
+import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -8,7 +10,7 @@ import sys
 import numpy as np
 
 from benchmarks import release
-from benchmarks.common import RESULTS, ROOT, row
+from benchmarks.common import RESULTS, ROOT, row, timed
 from covarisk import Market, Portfolio, price
 
 STAGES = ROOT / "benchmarks" / "stages.py"
@@ -87,6 +89,25 @@ def sampled():
 
 def small():
     main((8, 200, 8000), close_target=5)
+
+
+def sealed():
+    """`covarisk close` on the firm's files, in a new install: nothing is trained or stored beforehand."""
+    firm = written(20, 1000, 50_000)
+    folder, desks = emptied(firm / "folder"), [path.stem for path in sorted(firm.glob("desk-??.json"))]
+    (folder / "positions").mkdir(parents=True)
+    shutil.copy(firm / "market.json", folder)
+    for desk in desks:
+        shutil.copy(firm / f"{desk}.json", folder / "positions")
+    (folder / "close.toml").write_text(f"[groups]\nfirm = {json.dumps(desks)}")
+    command = [sys.executable, "-m", "covarisk_service", "close", folder, "--json"]
+    environment = os.environ | {"COVARISK_HOME": str(emptied(firm / "home"))}
+    ended, seconds = timed(subprocess.run, command, env=environment, capture_output=True, check=True)
+    (matrix,) = json.loads(ended.stdout)["matrices"]
+    error = np.sqrt(np.mean(np.divide(matrix["standard_error"], matrix["covar"]) ** 2))
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e6  # of any child so far
+    measured = f"{seconds:.0f} s, {peak:.1f} GB, a matrix to {error:.2%}"
+    row("From the firm's files to a sealed close", measured, "≤ 900 s", seconds <= 900)
 
 
 def main_job():
