@@ -74,13 +74,11 @@ def _read(name: str, frame: Frame, kinds: list[Any], arguments: dict[str, Any]) 
             "from tables of positions to an answer, and keeps the books"
         )
     if name == "trades":
-        return (
-            frame if isinstance(frame, PositionFile) else read_positions(as_saved(frame, name))
-        ).portfolio.positions
+        return _position_file(name, frame).portfolio.positions
     if Any in kinds or not any(kind in kinds for kind in (ScenarioSet, PriceHistory, Closes, Portfolio)):
         return frame
     if Portfolio in kinds:
-        read = frame if isinstance(frame, PositionFile) else read_positions(as_saved(frame, name))
+        read = _position_file(name, frame)
         market = arguments.get("market") or arguments["model"].market
         found = fitted(read, market, arguments.get("closes") or Closes())
         return found.portfolio.with_caveats(*found.notes)
@@ -94,6 +92,10 @@ def _read(name: str, frame: Frame, kinds: list[Any], arguments: dict[str, Any]) 
         return (read_curves if name == "curves" else read_fx)(source, base=arguments.get("base"))
     history = read_history(source, ReadOptions(), vols=name == "implied")
     return history.closes() if Closes in kinds else history
+
+
+def _position_file(name: str, frame: Frame) -> PositionFile:
+    return frame if isinstance(frame, PositionFile) else read_positions(as_saved(frame, name))
 
 
 def _first_book(arguments: dict[str, Any]) -> Book:

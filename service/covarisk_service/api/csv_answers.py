@@ -65,11 +65,7 @@ def _matrix(reply: Reply) -> Rows:
 
 def _losses(reply: Reply) -> Rows:
     """A row for each scenario. What holds for all stands once, in the first."""
-    shared = {
-        "run_id": reply["run_id"],
-        "warnings": " ".join(reply["warnings"]),
-        "currency": reply.get("currency"),
-    }
+    shared = {"run_id": reply["run_id"], "warnings": " ".join(reply["warnings"])} | currency_column(reply)
     if "losses" not in reply:  # a stored run, whose replay gives them
         return [
             {name: reply[name] for name in ("as_of", "scenario_model", "scenarios", "seed", "digest")}

@@ -30,6 +30,14 @@ def has_work(connection: Connection) -> bool:
     return connection.scalar(_DUE) is not None
 
 
+def active_job(connection: Connection, portfolio: str) -> str | None:
+    """The id of one of that book's jobs that are queued or running."""
+    job: str | None = connection.scalar(
+        select(jobs.c.id).filter_by(portfolio=portfolio).where(ACTIVE).limit(1)
+    )
+    return job
+
+
 def give_up(connection: Connection, max_attempts: int) -> list[Row[Any]]:
     """Fail the jobs whose last allowed worker has gone silent, and give them."""
     lapsed = jobs.c.status == "running", jobs.c.due_at <= Now(), jobs.c.failures + 1 >= max_attempts

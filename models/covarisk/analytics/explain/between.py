@@ -97,10 +97,10 @@ class Between:
             also = {Observable(factor, horizon.end) for factor in factors}
             also |= {Observable(factor, horizon.start) for factor in on_the_way}
             found[mix] = SharedScenarios(pair, self._laws.model(mix), market, also)
-        exposures, chunk_size = linear_fits_of(found[LATER]), min(one.chunk_size for one in found.values())
+        fits, chunk_size = linear_fits_of(found[LATER]), min(one.chunk_size for one in found.values())
         for mix, shared in found.items():
-            if exposures and isinstance(shared.model, FilteredModel):
-                found[mix] = shared.under(shared.model.keyed(exposures))
+            if fits and isinstance(shared.model, FilteredModel):
+                found[mix] = shared.under(shared.model.keyed(fits))
             found[mix].chunk_size = chunk_size  # random numbers are dealt by chunk
         return found
 

@@ -25,8 +25,8 @@ from covarisk_service.actions.inputs.known_closes import KnownCloses, known_clos
 from covarisk_service.actions.inputs.markets import MarketRef, find_market, latest_market, market_warnings
 from covarisk_service.actions.training.versions import find_version
 from covarisk_service.storage.artifacts import checksum
-from covarisk_service.storage.queue import ACTIVE
-from covarisk_service.storage.tables import jobs, run_books, statement_runs, versions
+from covarisk_service.storage.queue import active_job
+from covarisk_service.storage.tables import run_books, statement_runs, versions
 
 NO_MODEL = 0
 NOT_A_BOOK = 0  # the revision of a group or an exposure
@@ -190,7 +190,7 @@ class Resolver:
             last = connection.scalar(
                 select(versions.c.reason).filter_by(portfolio=name, version=book.last_version)
             )
-            if job := connection.scalar(select(jobs.c.id).filter_by(portfolio=name).where(ACTIVE).limit(1)):
+            if job := active_job(connection, name):
                 raise StateError(
                     f"{name} has no live model yet, as it is being trained: wait for the job {job}"
                 )

@@ -233,12 +233,13 @@ class Reporter:
             return
         shares = {member["id"]: {"id": member["id"]} for member in members}
         for measure in "var", "es":
-            values = {member["id"]: member[measure]["value"] for member in members}
-            gap = (group[measure] - sum(values.values())) / (sum(map(abs, values.values())) or 1)
-            for member, value in values.items():
-                shares[member][measure] = value + gap * abs(value)
-            for member in members:
-                shares[member["id"]][f"{measure}_standard_error"] = member[measure]["standard_error"]
+            values = [member[measure]["value"] for member in members]
+            gap = (group[measure] - sum(values)) / (sum(map(abs, values)) or 1)
+            for member, value in zip(members, values, strict=True):
+                shares[member["id"]] |= {
+                    measure: value + gap * abs(value),
+                    f"{measure}_standard_error": member[measure]["standard_error"],
+                }
         group["members"] = list(shares.values()) or group["members"]
 
     def _add_next_day(self, row: _Row) -> None:

@@ -15,7 +15,7 @@ from covarisk_service.actions.inputs.books.groups import Tree
 from covarisk_service.actions.inputs.books.portfolios import PortfolioSummary, find_portfolio, summary_of
 from covarisk_service.actions.limits.register import current_limits
 from covarisk_service.storage.database import insert_if_absent, lock
-from covarisk_service.storage.queue import ACTIVE
+from covarisk_service.storage.queue import active_job
 from covarisk_service.storage.tables import book_entries, groups, jobs, limits, portfolios, tokens, versions
 from covarisk_service.storage.tables import portfolio_revisions as revisions
 
@@ -63,7 +63,7 @@ def rename_book(service: Service, caller: Caller, old: str, new: str) -> Portfol
         taken = connection.execute(select(portfolios).filter_by(id=new)).first()
         if (taken and taken.renamed_to != old) or new in Tree(connection).members:
             raise StateError(f"the name {new} is taken by a book, a withdrawn book or a group")
-        if connection.scalar(select(jobs.c.id).filter_by(portfolio=old).where(ACTIVE).limit(1)):
+        if active_job(connection, old):
             raise StateError(f"{old} is being trained: wait for the job, or cancel it")
         insert_if_absent(connection, portfolios, id=new)
         revisions_before = (
