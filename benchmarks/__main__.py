@@ -5,27 +5,24 @@ Long runs resume from build/benchmarks, as long as the code is unchanged.
 
 import sys
 
-from benchmarks import (
-    accuracy,
+from benchmarks.accuracy import intervals, own_simulator, paper_books, random_books
+from benchmarks.reliability import deadline
+from benchmarks.speed import (
     autocallable,
-    deadline,
     dealers,
+    filtered,
     firm,
-    forecast_speed,
     growth,
     inner_paths,
-    intervals,
     online_loop,
     ore,
-    own_simulator,
-    random_books,
+    over_http,
     scaling,
     scripted_notes,
-    speed,
 )
 
 BENCHMARKS = {
-    "accuracy": accuracy.main,
+    "accuracy": paper_books.main,
     "coverage": intervals.main,
     "random-books": random_books.main,
     "main-job": firm.main_job,
@@ -35,7 +32,7 @@ BENCHMARKS = {
     "small-firm": firm.small,
     "marks": firm.marks,
     "ore": ore.main,
-    "speed": speed.main,
+    "speed": over_http.main,
     "inner-paths": inner_paths.main,
     "dealers": dealers.main,
     "autocallable": autocallable.main,
@@ -45,10 +42,10 @@ BENCHMARKS = {
     "growth": growth.main,
     "deadline": deadline.main,
     "online-loop": online_loop.main,
-    "forecast-speed": forecast_speed.main,
+    "forecast-speed": filtered.main,
     "nested": own_simulator.main,
     "nested-others": own_simulator.others,
-    "plot": speed.plot,
+    "plot": over_http.plot,
 }
 
 if __name__ == "__main__":

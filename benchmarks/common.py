@@ -14,6 +14,7 @@ from tests.cases import THIS_CLOSE, books_of, market_of, read
 
 ROOT = Path(__file__).parent.parent
 RESULTS = ROOT / "build" / "benchmarks"
+PEERS = ROOT / "benchmarks" / "peers"
 SIDES = "portfolio", "given"
 
 
@@ -47,7 +48,7 @@ def by_seed(name, seeds, work, sources=None):
 
     They count only while `sources` are unchanged: by default the library and the benchmarks.
     """
-    sources = sources or sorted([*ROOT.glob("models/**/*.py"), *ROOT.glob("benchmarks/*.py")])
+    sources = sources or sorted([*ROOT.glob("models/**/*.py"), *ROOT.glob("benchmarks/**/*.py")])
     path = RESULTS / f"{name}-{version_of(*sources)}.jsonl"
     path.parent.mkdir(parents=True, exist_ok=True)
     rows = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []

@@ -1,10 +1,10 @@
-"""The short form of benchmarks/random_books.py, and checks of its brute force against formulas."""
+"""The short form of benchmarks/accuracy/random_books.py, and checks of its brute force against formulas."""
 
 import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
-from benchmarks import brute_force, random_books
+from benchmarks.accuracy import brute_force, random_books
 from tests.analytics.pairs import HORIZON
 from tests.cases import read
 

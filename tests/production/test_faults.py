@@ -1,12 +1,12 @@
-"""The short form of benchmarks/faults.py, and proof that its audit can fail."""
+"""The short form of benchmarks/reliability/faults.py, and proof that its audit can fail."""
 
 import sys
 
 import pytest
 from sqlalchemy import update
 
-from benchmarks.fault_audit import BOOKS, SETTINGS, audit
-from benchmarks.faults import fault_run
+from benchmarks.reliability.fault_audit import BOOKS, SETTINGS, audit
+from benchmarks.reliability.faults import fault_run
 from covarisk_service.storage.tables import versions
 from tests.service.harness import finish_next_job, ok
 

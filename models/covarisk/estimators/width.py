@@ -15,7 +15,7 @@ from covarisk.estimators.window import Quantile
 # Standard errors between a window and each narrower one. They rise, as thin windows have heavy-tailed errors.
 _CONTRADICTS = np.array([3.3, 4.5, 5.5, 6])
 _LEAST_GAP_NOISE = 0.8  # of a window's variance: halving it about doubles that, however it was estimated
-# What a window's variance allows for bias. `benchmarks/random_books.py` holds these to brute force.
+# What a window's variance allows for bias. `benchmarks/accuracy/random_books.py` holds these to brute force.
 _UNPROVEN_BIAS = 0.4  # the share of a squared gap, beyond its noise, that is counted as error
 _SUSPICIOUS = 3.0  # standard errors: the noise that is forgiven in a gap to any window but the next
 # For ΔCoVaR besides, as hedged books bend most sharply at the median:

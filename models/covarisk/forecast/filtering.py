@@ -2,7 +2,7 @@
 
 move = loading · common + residual. Each part has the variance of Glosten, Jagannathan and Runkle (1993):
 v′ = (1 − persistence) · usual + (news + fall · [move < 0]) · move² + memory · v.
-`python -m benchmarks.forecast` tests the numbers below, which were chosen on days before 2013.
+`python -m benchmarks.backtests` tests the numbers below, which were chosen on days before 2013.
 """
 
 from typing import NamedTuple

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from benchmarks import release
-from benchmarks.common import ready_books, reference, row
+from benchmarks.common import PEERS, ready_books, reference, row
+from benchmarks.peers import release
 from covarisk import Query, covar
 from tests.cases import DATA
 
@@ -14,7 +14,7 @@ ROUNDS, SEEDS_A_ROUND = 4, 3
 
 def against_release():
     """The two take turns, so that a change in the machine's speed falls on both."""
-    script, sources = release.ROOT / "benchmarks/timed_answers.py", (release.tree(), release.ROOT)
+    script, sources = PEERS / "timed_answers.py", (release.tree(), release.ROOT)
     runs = [
         [
             release.run(source, script, DATA / "dealers", SEEDS_A_ROUND * turn, SEEDS_A_ROUND)

@@ -1,6 +1,6 @@
 """One stage of work, timed in a warm process of its own. It uses only what the first release offered.
 
-`benchmarks.release.run` starts it, with either library on its path.
+`benchmarks.peers.release.run` starts it, with either library on its path.
 """
 
 import contextlib
@@ -29,7 +29,7 @@ from covarisk_service.cli import app
 from covarisk_service.cli.client import Client
 from covarisk_service.cli.scratch_server import scratch_server
 
-DATA = Path(__file__).parent.parent / "tests" / "data"
+DATA = Path(__file__).parents[2] / "tests" / "data"
 
 
 def read(path):

@@ -1,6 +1,6 @@
 """The fault run: break things while jobs pour in, then check that none was lost, doubled or half-written.
 
-python -m benchmarks.faults [--stack embedded|production] [--kills 50] [--seed 0]
+python -m benchmarks.reliability.faults [--stack embedded|production] [--kills 50] [--seed 0]
 
 The seed fixes the order of the faults and the pauses before them; what a process is doing then is chance.
 """
@@ -22,8 +22,8 @@ from pathlib import Path
 import httpx
 from sqlalchemy import select
 
-from benchmarks.fault_audit import BOOKS, SETTINGS, audit
-from benchmarks.fleet import STACKS, Api, Worker, log_entries, new_install
+from benchmarks.reliability.fault_audit import BOOKS, SETTINGS, audit
+from benchmarks.reliability.fleet import STACKS, Api, Worker, log_entries, new_install
 from covarisk.analytics.warm_up import warm_up
 from covarisk_service.actions.context import Service, open_service
 from covarisk_service.errors import UnavailableError

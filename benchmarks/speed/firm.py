@@ -9,11 +9,11 @@ import sys
 
 import numpy as np
 
-from benchmarks import release
-from benchmarks.common import RESULTS, ROOT, row, timed
+from benchmarks.common import PEERS, RESULTS, ROOT, row, timed
+from benchmarks.peers import release
 from covarisk import Market, Portfolio, price
 
-STAGES = ROOT / "benchmarks" / "stages.py"
+STAGES = PEERS / "stages.py"
 TIMED_DESKS = 2  # the release takes minutes over the firm, so its time for these is scaled up
 
 
@@ -25,7 +25,7 @@ def written(desks, names, positions):
     folder = RESULTS / f"firm-{desks}-{names}-{positions}"
     if not folder.exists():
         sizes = f"--desks={desks}", f"--names={names}", f"--positions={positions}"
-        subprocess.run([sys.executable, ROOT / "benchmarks/make_firm.py", folder, *sizes], check=True)
+        subprocess.run([sys.executable, ROOT / "benchmarks/speed/make_firm.py", folder, *sizes], check=True)
     return folder
 
 

@@ -83,7 +83,7 @@ def estimate(market, m, inner, k, h, rng):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--market", type=Path, default=Path(__file__).parent.parent / "tests/data/paper/market.json"
+        "--market", type=Path, default=Path(__file__).parents[2] / "tests/data/paper/market.json"
     )
     parser.add_argument("-m", type=int, default=10_000, help="training scenarios, a multiple of 1000")
     parser.add_argument("-l", type=int, default=10, help="inner paths for each")

@@ -1,11 +1,9 @@
 """Both stages over HTTP against the NumPy baseline, and the plot of error against time."""
 
-from pathlib import Path
-
 import numpy as np
 
-from benchmarks import paper_baseline
-from benchmarks.common import paper_server, ready_books, reference, row, timed, train_both
+from benchmarks.common import ROOT, paper_server, ready_books, reference, row, timed, train_both
+from benchmarks.peers import paper_baseline
 from covarisk import Query, covar
 from tests.cases import DATA
 
@@ -73,4 +71,4 @@ def plot():
     axes.set(xlabel="Training and answering, seconds", ylabel="Relative RMSE of CoVaR, %")
     axes.grid(which="both", alpha=0.25)
     axes.legend()
-    figure.savefig(Path(__file__).parent.parent / "docs/error-against-time.png", dpi=110)
+    figure.savefig(ROOT / "docs/error-against-time.png", dpi=110)

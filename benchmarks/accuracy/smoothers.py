@@ -1,4 +1,4 @@
-"""Each smoother's error in CoVaR on the paper's books: `python -m benchmarks.smoothers [--seeds N]`.
+"""Each smoother's error in CoVaR on the paper's books: `python -m benchmarks.accuracy.smoothers [--seeds N]`.
 
 Every model is trained with the default cover and gate, stored, loaded again and then asked.
 """

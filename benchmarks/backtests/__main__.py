@@ -1,4 +1,4 @@
-"""The tables of docs/validation.md: `python -m benchmarks.forecast DATA [PART ...]`.
+"""The tables of docs/validation.md: `python -m benchmarks.backtests DATA [PART ...]`.
 
 DATA is a folder of real market data, which docs/validation.md lists and which is not in this project.
 Finished backtests are kept in build/benchmarks while the library is unchanged.
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import forecast_books as books
+from benchmarks.backtests import books
 from benchmarks.common import RESULTS, ROOT, version_of
 from covarisk.backtest.rolling import BacktestSettings, Forecasts, backtests
 from covarisk.backtest.scores import WHOLE, pinball, scores

@@ -1,4 +1,4 @@
-"""Training an autocallable, against the first release. `python -m benchmarks.autocallable [CASE ...]`.
+"""Training an autocallable, against the first release. `python -m benchmarks.speed.autocallable [CASE ...]`.
 
 Errors are against plain simulation that shares no code with the library: the root mean square error of the
 loss over its worst tenth, as a share of its standard deviation, at the trained close and at the worse of two
@@ -18,8 +18,8 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 import covarisk
-from benchmarks import release
-from benchmarks.common import by_seed, row
+from benchmarks.common import PEERS, by_seed, row
+from benchmarks.peers import release
 from covarisk.core.generator import ChunkRandom
 from covarisk.market.factors import price_of, vol_of
 from covarisk.training.checks.corner import far_corners
@@ -120,7 +120,7 @@ def microseconds_a_scenario(book):
 
 
 def against_the_release(name, seeds):
-    script, seconds, models = Path(__file__).with_name("autocallable_run.py"), [], []
+    script, seconds, models = PEERS / "autocallable_run.py", [], []
     with TemporaryDirectory() as folder:
         Path(folder, "case.json").write_text(json.dumps(case_of(*CASES[name])), encoding="utf-8")
         for side, source in ("now", release.ROOT), ("release", release.tree()):

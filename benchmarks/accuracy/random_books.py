@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import brute_force
+from benchmarks.accuracy import brute_force
 from benchmarks.common import by_seed, row
 from covarisk import Market, Portfolio, Query, TrainSettings, contributions, measures, prepare, train
 

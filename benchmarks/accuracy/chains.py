@@ -1,4 +1,4 @@
-"""The chains' table of docs/performance.md: `python -m benchmarks.chains --data FOLDER`.
+"""The chains' table of docs/performance.md: `python -m benchmarks.accuracy.chains --data FOLDER`.
 
 FOLDER holds Cboe's downloads, named `*-chain-*.csv`, which are not in this project. The quotes are read here
 apart from the library's reader, and every value comes from `covarisk.price`.

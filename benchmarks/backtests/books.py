@@ -1,4 +1,4 @@
-"""The books that `benchmarks.forecast` rolls through real histories.
+"""The books that `benchmarks.backtests` rolls through real histories.
 
 A case is a history, books, their pairs, the backtest's further settings, and implied vols.
 """

@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.autocallable import CASES, COUPON, COUPON_LEVEL, KNOCK_IN, TODAY, case_of
 from benchmarks.common import row
+from benchmarks.speed.autocallable import CASES, COUPON, COUPON_LEVEL, KNOCK_IN, TODAY, case_of
 from covarisk import Market, Query, TrainSettings, covar, prepare, price, train
 from covarisk.claims.legs import design_of
 from covarisk.core.generator import ChunkRandom

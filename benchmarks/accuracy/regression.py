@@ -1,4 +1,4 @@
-"""`python -m benchmarks.regression PRICES STATES [SYSTEM]` holds `regression_covar` to statsmodels.
+"""`python -m benchmarks.accuracy.regression PRICES STATES [SYSTEM]` holds `regression_covar` to statsmodels.
 
 Both files have a column of dates first, as those of Tommaso Belluzzo's SystemicRisk do.
 """

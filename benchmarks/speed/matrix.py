@@ -1,4 +1,4 @@
-"""Twenty books: one matrix against 380 requests. `python -m benchmarks.matrix`.
+"""Twenty books: one matrix against 380 requests. `python -m benchmarks.speed.matrix`.
 
 Each book is a random third of the positions of both `dealers` books. All run in this process, warm, so the
 requests pay nothing for HTTP. `--pairs N` times a random N of them and scales up. A last row gives

@@ -9,7 +9,7 @@ import tarfile
 from pathlib import Path
 
 COMMIT = "124c207"
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def tree():

@@ -9,9 +9,9 @@ import sys
 
 import numpy as np
 
-from benchmarks import make_firm
-from benchmarks.common import RESULTS, ROOT, row
-from benchmarks.firm import ratio_row, stage
+from benchmarks.common import PEERS, RESULTS, ROOT, row
+from benchmarks.speed import make_firm
+from benchmarks.speed.firm import ratio_row, stage
 from tests.cases import read
 
 NAMES, AMERICANS = 100, 1000
@@ -44,7 +44,7 @@ def files(market, portfolio, rows):
 
 def ore(paths, rows, *flags, first=None):
     """Its CPU seconds for all the rows, and the book's value today."""
-    command = [sys.executable, ROOT / "benchmarks/ore_peer.py", *paths, *flags, f"--first={first or rows}"]
+    command = [sys.executable, PEERS / "ore_peer.py", *paths, *flags, f"--first={first or rows}"]
     found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     seconds = found["cpu_seconds"]
     return seconds["setup"] + seconds["revaluation"] * rows / (first or rows), sum(found["values"])

@@ -1,4 +1,4 @@
-"""Smoothers for contracts on several names, at the same labels. `python -m benchmarks.baskets`.
+"""Smoothers for contracts on several names, at the same labels. `python -m benchmarks.accuracy.baskets`.
 
 The error is the loss's root mean square error against direct simulation, in scenarios from the best to the
 worst, as a share of its standard deviation. Implied volatilities move. `--tune` searches hyperparameters.

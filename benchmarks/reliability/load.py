@@ -1,6 +1,6 @@
 """The load run: 50 clients poll /models and 4 ask /covar, while the paper's books train without a break.
 
-python -m benchmarks.load [--stack embedded|production] [--seconds 300]
+python -m benchmarks.reliability.load [--stack embedded|production] [--seconds 300]
 
 Run it on an idle machine: the clients share it with the server and the worker.
 """
@@ -19,7 +19,7 @@ import numpy as np
 import psutil
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.fleet import STACKS, Api, Worker, new_install
+from benchmarks.reliability.fleet import STACKS, Api, Worker, new_install
 from covarisk_service.demo_books import demo_file
 from tests.production.parts import Process
 from tests.service.books import PAIR

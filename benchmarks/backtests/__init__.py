@@ -1,0 +1,1 @@
+"""The scenario models on real markets."""

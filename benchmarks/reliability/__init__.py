@@ -1,0 +1,1 @@
+"""Real servers and workers under faults, load and deadlines."""
