@@ -256,3 +256,12 @@ def test_importing_the_package_loads_no_table_plot_or_learning_library():
     heavy = {"pandas", "matplotlib", "sklearn", "covarisk.research"}
     check = f"import sys, covarisk; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
+
+
+def test_gross_returns_do_not_pass_for_prices(prices):
+    with pytest.raises(InputError, match="look like gross returns"):
+        covarisk.calibrate(covarisk.read_prices(1 + prices.pct_change().dropna()))
+    near_one = prices / prices.mean()
+    pegged = 1 + 5e-4 * np.random.default_rng(0).standard_normal(prices.shape) + 0 * prices
+    for levels in near_one, pegged:
+        assert len(covarisk.calibrate(covarisk.read_prices(levels)).underlyings) == prices.shape[1]

@@ -5,6 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from covarisk.core.arrays import Array
 from covarisk.core.errors import InputError, listed
 from covarisk.forecast.corrections import corrected
 from covarisk.forecast.factor_history import as_factors, at_tenors, tenors_of
@@ -12,6 +13,10 @@ from covarisk.forecast.proxies import OLDEST_SPOT_DAYS, needing_proxies, with_pr
 from covarisk.market.factors import FX
 from covarisk.market.history import PriceHistory
 from covarisk.market.provenance import Corrections
+
+# Gross returns stay near 1, and each change takes back half of the last: a correlation of −0.5. So do those
+# of a price that is pegged at 1, but it moves less.
+_NEAR_ONE, _REVERSAL, _MORE_THAN_A_PEG, _FEWEST_TO_TELL = 0.02, -0.3, 0.003, 30
 
 
 def usable_past(
@@ -25,6 +30,7 @@ def usable_past(
 ) -> tuple[PriceHistory, dict[str, str]]:
     """The last `window` dates up to `day`, and what is said of each underlying that rests on a proxy."""
     past = _live_factors(history, day, window, base, notes)
+    _require_prices(past)
     return _mended(_still_listed(past, day, window, held, notes), day, terms, notes)
 
 
@@ -59,6 +65,25 @@ def _live_factors(
     if not past.symbols:
         raise InputError(f"the histories have no quote in the week up to {day}")
     return past.select(symbol for part in parts for symbol in part.symbols)
+
+
+def _require_prices(past: PriceHistory) -> None:
+    symbols = past.symbols_of("closes")
+    gross = [symbol for symbol, column in past.by_symbol(symbols) if _are_gross_returns(column[column > 0])]
+    if 2 * len(gross) > len(symbols):
+        raise InputError(
+            f"the values of {listed(gross)} scatter about 1, so they look like gross returns, and prices are "
+            "needed here. Their running product would do"
+        )
+
+
+def _are_gross_returns(values: Array) -> bool:
+    if len(values) < _FEWEST_TO_TELL or abs(values.mean() - 1) > _NEAR_ONE:
+        return False
+    changes = np.diff(values)
+    return bool(
+        changes.std() > _MORE_THAN_A_PEG and changes[1:] @ changes[:-1] < _REVERSAL * changes @ changes
+    )
 
 
 def _still_listed(

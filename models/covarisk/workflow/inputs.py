@@ -33,8 +33,9 @@ from covarisk.readers.tables.source import File, ReadOptions, as_saved
 from covarisk.scenarios.bootstrap import WEIGHT_DECAY
 from covarisk.training.exposure import is_exposure
 from covarisk.workflow.chains import load_chains, with_chains
-from covarisk.workflow.sources import ActionSource, Histories, MarketSource, Positions, RateSource
+from covarisk.workflow.sources import Histories, MarketSource, Positions, RateSource
 
+Actions = dict[ActionKind, dict[str, dict[dt.date, float]]]  # by symbol and date
 Name = TypeVar("Name")  # of a book: whatever messages are to call it
 
 # What only an estimated market takes, with each one's flag.
@@ -87,34 +88,52 @@ def load_book(positions: Positions, name: object, options: ReadOptions) -> Posit
     )
 
 
-def load_history(files: Histories, options: ReadOptions, *, vols: bool = False) -> PriceHistory:
-    return files if isinstance(files, PriceHistory) else read_history(files, options, vols=vols)
+def load_history(
+    files: Histories, options: ReadOptions, *, vols: bool = False, declared: Splits | None = None
+) -> PriceHistory:
+    return (
+        files
+        if isinstance(files, PriceHistory)
+        else read_history(files, options, vols=vols, declared=declared)
+    )
 
 
-def load_histories(prices: Histories | None, rates: RateSource, options: ReadOptions) -> PriceHistory | None:
+def load_histories(
+    prices: Histories | None, rates: RateSource, options: ReadOptions, declared: Splits | None = None
+) -> PriceHistory | None:
     """Closes, yields and exchange rates as one history."""
     stated = {name: value for name, value in vars(rates).items() if name in RateOptions.model_fields}
     chosen = RateOptions.parse(dict(options) | stated | ({"symbol": None} if prices else {}))
-    parts = [load_history(prices, options)] if prices else []
-    for scan, paths in (scan_curves, rates.curves), (scan_fx, rates.fx):
+    closes = load_history(prices, options, declared=declared) if prices else None
+    return with_rates(closes, rates.curves, rates.fx, chosen)
+
+
+def with_rates(
+    closes: PriceHistory | None, curves: Histories | None, fx: Histories | None, options: RateOptions
+) -> PriceHistory | None:
+    parts = [] if closes is None else [closes]
+    for scan, paths in (scan_curves, curves), (scan_fx, fx):
         if paths:
-            parts.append(paths if isinstance(paths, PriceHistory) else accepted(scan(paths, chosen), chosen))
+            parts.append(
+                paths if isinstance(paths, PriceHistory) else accepted(scan(paths, options), options)
+            )
     return PriceHistory.joined(parts) if len(parts) > 1 else next(iter(parts), None)
 
 
 def load_actions(
-    files: ActionSource, options: ReadOptions, symbols: Collection[str] | None
-) -> tuple[dict[str, Any], list[str]]:
-    """The terms `dividends` and `splits`, of these symbols or of all, and notes."""
-    kinds: dict[ActionKind, Sequence[File] | None] = {"dividends": files.dividends, "splits": files.splits}
+    dividends: Sequence[File] | None, splits: Sequence[File] | None, options: ReadOptions
+) -> Actions:
+    files: dict[ActionKind, Sequence[File] | None] = {"dividends": dividends, "splits": splits}
+    return {kind: read_actions(paths or (), kind, options) for kind, paths in files.items()}
+
+
+def action_terms(actions: Actions, symbols: Collection[str] | None) -> tuple[dict[str, Any], list[str]]:
+    """The terms `dividends` and `splits`, of these symbols or of all, and notes on the others."""
     terms: dict[str, Any] = {}
     notes = []
-    for kind, paths in kinds.items():
-        found = read_actions(paths or (), kind, options)
-        unused = [] if symbols is None else sorted(found.keys() - set(symbols))
-        notes += (
-            [f"The {kind} of {listed(unused)} are not used: the market has no such symbol."] if unused else []
-        )
+    for kind, found in actions.items():
+        if unused := [] if symbols is None else sorted(found.keys() - set(symbols)):
+            notes.append(f"The {kind} of {listed(unused)} are not used: the market has no such symbol.")
         terms[kind] = {symbol: by_day for symbol, by_day in found.items() if symbol not in unused} or None
     return terms, notes
 
@@ -171,7 +190,8 @@ def load_inputs(
     """
     stated = {name: getattr(source, name) for name in MarketFlags.model_fields}
     flags = MarketFlags.parse({name: value for name, value in stated.items() if value is not None})
-    history = load_histories(source.prices, source, options)
+    actions = load_actions(source.dividends, source.splits, options)
+    history = load_histories(source.prices, source, options, actions["splits"])
     if (chains := load_chains(source, options, flags.as_of)) and not source.market:
         flags = flags.model_copy(update={"as_of": date_of(chains)})
         besides = [*besides, *(chain.symbol for chain in chains if chain.symbol)]
@@ -200,8 +220,8 @@ def load_inputs(
         whole = renamed(history, named)
         books = {path: respelled(book, whole.symbols) for path, book in books.items()}
         needed = held_history(whole, books, flags.as_of, flags.base, besides, named)
-        actions, unused = load_actions(source, options, needed.symbols)
-        stated = stated_by_books(books, needed.symbols) | actions | source.named()
+        terms, unused = action_terms(actions, needed.symbols)
+        stated = stated_by_books(books, needed.symbols) | terms | source.named()
         if not needed.symbols_of("closes"):  # the prices still give the date
             stated["as_of"] = flags.as_of or last_close(history)
         market, notes = estimate_market(needed, implied, flags, held=needed.symbols, **stated)

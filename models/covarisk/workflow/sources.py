@@ -39,14 +39,7 @@ class ChainSource(Protocol):
     def heston(self) -> bool: ...
 
 
-class ActionSource(Protocol):
-    @property
-    def dividends(self) -> Sequence[File] | None: ...
-    @property
-    def splits(self) -> Sequence[File] | None: ...
-
-
-class MarketSource(RateSource, ChainSource, ActionSource, Protocol):
+class MarketSource(RateSource, ChainSource, Protocol):
     """It also has the fields of `MarketFlags`."""
 
     @property
@@ -55,6 +48,10 @@ class MarketSource(RateSource, ChainSource, ActionSource, Protocol):
     def prices(self) -> Histories | None: ...
     @property
     def implied_vols(self) -> Histories | None: ...
+    @property
+    def dividends(self) -> Sequence[File] | None: ...
+    @property
+    def splits(self) -> Sequence[File] | None: ...
     @property
     def repair(self) -> bool: ...
 

@@ -30,6 +30,7 @@ def calibrate(
     from covarisk.workflow.chains import load_chains, with_chains
     from covarisk.workflow.inputs import (
         MarketFlags,
+        action_terms,
         estimate_market,
         load_actions,
         load_histories,
@@ -41,8 +42,9 @@ def calibrate(
     if option_chains := load_chains(quoted, options, stated.as_of):
         stated = stated.model_copy(update={"as_of": date_of(option_chains)})
     close, notes = None, list[str]()
-    if history := load_histories(files, rates, options):
-        terms, unused = load_actions(actions, options, history.symbols)
+    found = load_actions(actions.dividends, actions.splits, options)
+    if history := load_histories(files, rates, options, found["splits"]):
+        terms, unused = action_terms(found, history.symbols)
         implied = load_history(implied_vols, options, vols=True) if implied_vols else None
         close, notes = estimate_market(
             history, implied, stated, **terms, **actions.named(), **listings.terms()

@@ -8,7 +8,7 @@ from sqlalchemy import select, update
 
 from covarisk import Stress, price, stress
 from covarisk_service.storage.tables import price_uploads
-from tests.readers.test_price_misreads import (
+from tests.readers.vendors import (
     DATES,
     EXPORTS,
     SPLIT_AT,
@@ -101,6 +101,17 @@ def test_a_file_of_splits_reaches_the_contracts_once(stack, tmp_path):
     (tmp_path / "book.json").write_text(json.dumps(book.to_json()))
     files = f"--portfolio {tmp_path}/book.json --prices {tmp_path}/ACME.csv --splits {tmp_path}/splits.csv"
     assert json.loads(run_command(f"price {files} --rate 0.03 --json").output)["value"] == value_at(frame, -1)
+
+
+@pytest.mark.parametrize("command", ["calibrate", "price --portfolio book.json --prices"])
+def test_a_jump_that_a_file_of_splits_explains_raises_no_doubt(stack, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ACME.csv").write_bytes(export(vendor(), Close="quoted").data)
+    (tmp_path / "splits.csv").write_text(f"symbol,date,ratio\nACME,{DATES[SPLIT_AT]},4")
+    (tmp_path / "book.json").write_text(json.dumps(contract("european", strike=100).to_json()))
+    assert "looks like a split" in run_command(f"{command} ACME.csv").errors
+    declared = run_command(f"{command} ACME.csv --splits splits.csv")
+    assert declared.code == 0 and "looks like a split" not in declared.errors
 
 
 def test_a_delisted_name_stays_in_the_market_only_while_it_is_held(desk, tmp_path):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covarisk.core.errors import InputError, listed
+from covarisk.market.closes import Splits
 from covarisk.market.dependence import MOST_UNDERLYINGS
 from covarisk.market.history import PriceHistory
 from covarisk.readers.prices.checks import doubts
@@ -45,8 +46,12 @@ def read_prices(files: File | Iterable[File], **options: Any) -> PriceHistory:
     return read_history(files, ReadOptions.parse(options))
 
 
-def read_history(files: File | Iterable[File], options: ReadOptions, *, vols: bool = False) -> PriceHistory:
-    return accepted(scan_prices(files, options, vols=vols), options)
+def read_history(
+    files: File | Iterable[File], options: ReadOptions, *, vols: bool = False, declared: Splits | None = None
+) -> PriceHistory:
+    """With the doubts that its closes raise. A jump that is `declared` as a split raises none."""
+    history = accepted(scan_prices(files, options, vols=vols), options)
+    return replace(history, warnings=(*history.warnings, *doubts(history, jumps=not vols, declared=declared)))
 
 
 def accepted(scan: PriceScan, options: ReadOptions) -> PriceHistory:
@@ -59,7 +64,7 @@ def scan_prices(files: File | Iterable[File], options: ReadOptions, *, vols: boo
     scan = gathered([reader for source in opened_all(files) for reader in _readers(source, options, vols)])
     notes = list(scan.history.warnings)
     history = _as_decimals(scan.history, notes) if vols else scan.history
-    return scan._replace(history=replace(history, warnings=(*notes, *doubts(history, jumps=not vols))))
+    return scan._replace(history=replace(history, warnings=tuple(notes)))
 
 
 def gathered(readers: Sequence[PriceTable]) -> PriceScan:

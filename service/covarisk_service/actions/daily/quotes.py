@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from sqlalchemy import select
@@ -12,12 +11,9 @@ from covarisk import Chain, InputError, Market, PriceHistory, read_chains
 from covarisk.core.errors import listed
 from covarisk.forecast.calibration import RATE_IS_ASSUMED, last_close
 from covarisk.forecast.kept import undeclared
-from covarisk.readers.markets.corporate_actions import ActionKind, read_actions
 from covarisk.readers.markets.read import read_market
-from covarisk.readers.prices.checks import doubts
-from covarisk.readers.prices.read import accepted, scan_prices
-from covarisk.readers.rates.curves import scan_curves
-from covarisk.readers.rates.fx import scan_fx
+from covarisk.readers.prices.read import accepted, read_history, scan_prices
+from covarisk.workflow.inputs import Actions, action_terms, load_actions, with_rates
 from covarisk_service.actions.callers import Caller
 from covarisk_service.actions.context import Service
 from covarisk_service.actions.daily.folder import Folder
@@ -37,14 +33,11 @@ from covarisk_service.actions.inputs.markets import declared_splits, latest_mark
 from covarisk_service.actions.inputs.smiles import keep_quotes
 from covarisk_service.storage.tables import market_entries
 
-_Dated = dict[str, dict[dt.date, float]]
-_ACTIONS: tuple[ActionKind, ...] = "dividends", "splits"
-
 
 @dataclass
 class Quotes:
     histories: dict[HistoryKind, PriceHistory] = field(default_factory=dict)
-    actions: dict[ActionKind, _Dated] = field(default_factory=dict)
+    actions: Actions = field(default_factory=dict)
     market: Market | None = None  # one that is stated, and not estimated
     chains: list[Chain] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -62,21 +55,18 @@ class Quotes:
 def read_quotes(folder: Folder, plan: Plan, as_of: dt.date | None) -> Quotes:
     files, options, quotes = folder.files, plan.reading.plain(), Quotes()
     rates = plan.reading.model_copy(update={"base": plan.reading.base or plan.market.base})
-    parts = [accepted(scan_prices(files["prices"], options), options)] if files["prices"] else []
-    for scan, sources in (scan_curves, files["curves"]), (scan_fx, files["fx"]):
-        parts += [accepted(scan(sources, rates), rates)] if sources else []
-    if parts:
-        quotes.histories["closes"] = PriceHistory.joined(parts)
+    prices = None
+    if files["prices"] and files["market"]:
+        prices = read_history(files["prices"], options)
+    elif files["prices"]:  # the estimate checks the stored history, of which these are pieces
+        prices = accepted(scan_prices(files["prices"], options), options)
+    if closes := with_rates(prices, files["curves"], files["fx"], rates):
+        quotes.histories["closes"] = closes
     if files["implied_vols"]:
-        quotes.histories["implied_vols"] = accepted(
-            scan_prices(files["implied_vols"], options, vols=True), options
-        )
+        quotes.histories["implied_vols"] = read_history(files["implied_vols"], options, vols=True)
     quotes.notes += [warning for history in quotes.histories.values() for warning in history.warnings]
-    if parts and not files["market"]:  # the estimate checks the stored history, of which these are pieces
-        of_pieces = doubts(parts[0])
-        quotes.notes = [note for note in quotes.notes if note not in of_pieces]
-    quotes.actions = {kind: read_actions(files[kind], kind, options) for kind in _ACTIONS}
-    for symbol, by_day in (quotes.histories["closes"].splits if parts else {}).items():
+    quotes.actions = load_actions(files["dividends"], files["splits"], options)
+    for symbol, by_day in (closes.splits if closes else {}).items():
         quotes.actions["splits"][symbol] = by_day | quotes.actions["splits"].get(symbol, {})
     if files["market"]:
         if files["dividends"] or files["splits"]:
@@ -185,16 +175,14 @@ def _request(
             *stored_history(service, connection, until=as_of).history.symbols,
             *(plan.market.renames or {}).values(),
         }
-    terms: dict[str, Any] = {"as_of": as_of}
-    for kind, found in quotes.actions.items():
-        stated = getattr(plan.market, kind) or {}
-        both = {
-            name: found.get(name, {}) | stated.get(name, {}) for name in (*stated, *(found.keys() & priced))
-        }
+    terms, unused = action_terms(quotes.actions, priced)
+    notes += unused
+    for kind, found in terms.items():
+        both = dict(found or {})
+        for name, by_day in (getattr(plan.market, kind) or {}).items():
+            both[name] = both.get(name, {}) | by_day
         terms[kind] = dict(sorted(both.items())) or None
-        if unused := sorted(found.keys() - priced):
-            notes.append(f"The {kind} of {listed(unused)} are not used, as they have no prices.")
-    return plan.market.model_copy(update=terms)
+    return plan.market.model_copy(update=terms | {"as_of": as_of})
 
 
 def _unquoted(service: Service, market: Market, held: Collection[str]) -> list[str]:

@@ -45,7 +45,7 @@ def calibrate(
     """Estimate a market from the stored histories, store it and print it."""
     from covarisk import InputError
     from covarisk.forecast.calibration import RATE_IS_ASSUMED
-    from covarisk.workflow.inputs import load_actions
+    from covarisk.workflow.inputs import action_terms, load_actions
     from covarisk_service.actions.inputs.calibrate import CalibrateRequest
 
     if (quoted.chains and dry_run) or (quoted.heston and not quoted.chains):
@@ -53,7 +53,8 @@ def calibrate(
     flags = given_flags(
         as_of=as_of, rate=rate, decay=decay, symbols=symbol or None, dry_run=dry_run, keep=keep
     )
-    terms, unused = load_actions(actions, reading.options(), symbol or None)
+    found = load_actions(actions.dividends, actions.splits, reading.options())
+    terms, unused = action_terms(found, symbol or None)
     flags |= given_flags(base=base, **terms, **actions.named(), **listings.terms())
     body = CalibrateRequest.parse(flags).to_json()
     with server.connect() as client:
