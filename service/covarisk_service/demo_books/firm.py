@@ -10,7 +10,7 @@ from covarisk import Market, Portfolio
 from covarisk.core.dates import after, years
 from covarisk.market.view import MarketView
 
-GROUP, INDEX = "firm", "INDEX"
+GROUP, INDEX = "demo-firm", "INDEX"
 DESKS = EQUITIES, OPTIONS, RATES = "demo-equities", "demo-options", "demo-rates"
 LIMITS: dict[str, dict[str, Any]] = {
     "firm-var": {"measure": "var", "portfolio": GROUP, "amount": 900_000},

@@ -148,7 +148,7 @@ def test_the_demo_firm_has_closes_marks_and_a_smile_and_leaves_nothing_in_sight(
     sheet = desk.get("/report", with_csv=True)
     assert sheet["csv"] == desk.http.get("/report?format=csv").text and "other" not in codes(sheet)
     assert sorted(limit["breached"] for limit in sheet["limits"]) == [False, False, True]
-    record = desk.get("/track-record", portfolio="firm")
+    record = desk.get("/track-record", portfolio="demo-firm")
     assert record["frozen"]["days"] == record["actual"]["days"] == 3
     marked = [row for row in desk.get("/portfolios/demo-options/values")["positions"] if "mark" in row]
     assert len(marked) == 4 and all(
