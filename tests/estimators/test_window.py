@@ -35,8 +35,8 @@ def estimate(losses, count, seed, alpha=0.95, beta=0.95):
     latent, weights = proposal.draw(3, ChunkRandom(seed, 0), count)
     sample = Sample(model.losses(latent, None)[0], weights)
     ranked = Ranked(sample.losses[0], weights, alpha)
-    ladder = conditional_quantiles(ranked, windows_of(ranked, beta), sample.losses[1], beta)
-    value, variance = chosen(ladder, count * (1 - alpha))
+    by_width = conditional_quantiles(ranked, windows_of(ranked, beta), sample.losses[1], beta)
+    value, variance = chosen(by_width, count * (1 - alpha))
     return value, math.sqrt(variance)
 
 

@@ -60,13 +60,13 @@ class Conditioning:
     def readings(self, losses: Array, noise: float) -> Readings:
         """What `covar_and_delta` and `flat_warnings` need, for one book's losses [n] or several [books, n].
 
-        A ladder is a book's quantile in windows of each width. `noise` is the given book's.
+        Each book has a quantile in the window of each width. `noise` is the given book's.
         """
         stressed = calm = conditional_quantiles(self.at_var, self.windows, losses, self._beta)
         if not self.is_calm:
             calm = conditional_quantiles(self.at_median, self._median_windows, losses, self._beta)
         return Readings.of(
-            {"ladder": stressed, "median_ladder": calm, "given_var": self.at_var.quantile()},
+            {"by_width": stressed, "median_by_width": calm, "given_var": self.at_var.quantile()},
             given_deviation=deviation(self.at_var.losses, self.at_var.weights),
             riskless=not np.ptp(self.at_var.losses),
             atom=not self.windows,
@@ -77,17 +77,17 @@ class Conditioning:
 
 
 def covar_and_delta(
-    ladder: Estimates, median_ladder: Estimates, is_calm: bool, count: int, query: Query
+    by_width: Estimates, median_by_width: Estimates, is_calm: bool, count: int, query: Query
 ) -> tuple[Estimates, Estimates]:
-    """For each ladder of [books, widths], or for one.
+    """For each row of [books, widths], or for one.
 
     The two windows' errors are added as independent: where they overlap, that overstates ΔCoVaR's.
     """
     in_tail = count * (1 - query.alpha)
-    covar = chosen_rows(ladder, in_tail)
+    covar = chosen_rows(by_width, in_tail)
     if is_calm:
         return covar, Estimates(*np.zeros_like(covar))
-    stressed, calm = (chosen_rows(rungs, in_tail, kinked=True) for rungs in (ladder, median_ladder))
+    stressed, calm = (chosen_rows(figure, in_tail, kinked=True) for figure in (by_width, median_by_width))
     return covar, Estimates(stressed.values - calm.values, stressed.variances + calm.variances)
 
 

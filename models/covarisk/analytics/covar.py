@@ -94,7 +94,7 @@ class PairStatistic:
         windows = windows_of(ranked, self._query.beta)
         return Readings.of(
             {
-                "ladder": conditional_quantiles(ranked, windows, b, self._query.beta),
+                "by_width": conditional_quantiles(ranked, windows, b, self._query.beta),
                 "given_var": ranked.quantile(),
             },
             deviation=deviation(b, weights),
@@ -113,7 +113,7 @@ class PairStatistic:
 def covar_of(pair: Readings, count: float, query: Query) -> Quantile:
     if "covar" in pair.figures:  # batching has no windows to choose from
         return pair.figure("covar")
-    return chosen(pair.figures["ladder"], count * (1 - query.alpha))
+    return chosen(pair.figures["by_width"], count * (1 - query.alpha))
 
 
 def batched(shared: RoundedLosses, clock: Clock) -> Outcome:

@@ -33,7 +33,8 @@ from covarisk.estimators.window import Quantile, Ranked, conditional_quantiles, 
 from covarisk.scenarios.uploaded import UploadedRows
 
 # Sizes, as the trade's own deviation over the portfolio's. A perfect hedge is 1, and a best size is sought
-# up to the widest. Where CoVaR still falls there, no size is best, and the answer stops at the bound.
+# up to the widest. Where CoVaR still falls there, no size is best, and the answer stops at the bound: at the
+# widest, such a bet would outrank every true hedge.
 _WIDEST, _BOUND, _AT_THE_EDGE = 2.0, 1.0, 0.99
 _DIGITS = 4  # of a size: the search knows no more
 _MOST_LOSSES = 2**22  # candidates × scenarios, in one batch: some 30 MB for each of a few copies
@@ -87,7 +88,7 @@ class HedgedBooks:
         windows = windows_of(ranked, beta)
         return Readings.of(
             {
-                "ladder": conditional_quantiles(ranked, windows, books, beta),
+                "by_width": conditional_quantiles(ranked, windows, books, beta),
                 "var": Estimates(*np.transpose([Ranked(book, weights, beta).quantile() for book in books])),
                 "given_var": ranked.quantile(),
             },
@@ -110,7 +111,7 @@ def as_one(runs: Sequence[Outcome]) -> Outcome:
     first, *others = (run.readings.figures for run in runs)
     figures = {
         name: Estimates(*np.hstack([first[name], *(np.array(other[name])[:, 1:] for other in others)]))
-        for name in ("ladder", "var")
+        for name in ("by_width", "var")
     }
     return replace(runs[0], readings=runs[0].readings | Readings(figures, {}))
 
@@ -127,7 +128,7 @@ def figures_of(batches: Sequence[HedgedBooks], run: Outcome, query: Query) -> li
 
 
 def _covars(readings: Readings, count: int, query: Query) -> Estimates:
-    return chosen_rows(readings.figures["ladder"], count * (1 - query.alpha))
+    return chosen_rows(readings.figures["by_width"], count * (1 - query.alpha))
 
 
 def at_best_sizes(shared: SharedScenarios, proposal: Proposal, clock: Clock) -> HedgedBooks:

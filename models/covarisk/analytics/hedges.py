@@ -23,9 +23,7 @@ from covarisk.engine.run import Outcome
 from covarisk.engine.scenario_choice import ScenarioSource, at_asked_horizon, check_question, scenarios_for
 from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.proposal import learn, near_quantile
-from covarisk.estimators.window import (
-    Quantile,
-)
+from covarisk.estimators.window import Quantile
 from covarisk.instruments.base import Position
 from covarisk.instruments.portfolio import AnyPosition, Portfolio
 from covarisk.market.closes import Closes

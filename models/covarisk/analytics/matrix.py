@@ -166,9 +166,9 @@ class _MatrixStatistic:
             row = readings[given]
             terms = row.fact("calm") == 1, count, self._query
             covar[:, :, given], delta[:, :, given] = covar_and_delta(
-                row.figures["ladder"], row.figures["median_ladder"], *terms
+                row.figures["by_width"], row.figures["median_by_width"], *terms
             )
-            diagonal = slice(given, given + 1)  # its quantiles themselves, as ladders of one rung
+            diagonal = slice(given, given + 1)  # its quantiles themselves, as if of one width
             covar[:, diagonal, given], delta[:, diagonal, given] = covar_and_delta(
                 row.figures["given_var"], row.figures["median"], *terms
             )

@@ -42,7 +42,7 @@ from covarisk.estimators.source_error import law_errors
 from covarisk.estimators.tails import Tail, shortfall
 from covarisk.estimators.window import Quantile, Ranked
 
-_DIRECT = ("given_var", "var", "es", "covar_tail", "coes", "mes")  # the measures that need no ladder
+_DIRECT = ("given_var", "var", "es", "covar_tail", "coes", "mes")  # the measures that need no window
 _COST = 4.0  # of measuring all eight, against one CoVaR
 _SPARE_SECONDS = 0.008  # of CPU after the run, to find the model error and answer
 # What a scenario is worth to the proposal, against one in CoVaR's window: in B's own tail, in A's tail, and
@@ -198,8 +198,8 @@ class MeasuresStatistic:
     def figures(self, readings: Readings, count: int) -> dict[str, Quantile]:
         """The eight measures, by name."""
         figures = {name: readings.figure(name) for name in _DIRECT}
-        ladders = readings.figures["ladder"], readings.figures["median_ladder"]
-        both = covar_and_delta(*ladders, readings.fact("calm") == 1, count, self._query)
+        by_width = readings.figures["by_width"], readings.figures["median_by_width"]
+        both = covar_and_delta(*by_width, readings.fact("calm") == 1, count, self._query)
         figures["covar"], figures["delta_covar"] = (Quantile(*np.ravel(figure).tolist()) for figure in both)
         if readings.fact("riskless") == 1:
             figures["covar"] = figures["covar_tail"] = figures["var"]

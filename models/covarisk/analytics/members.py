@@ -11,7 +11,7 @@ from covarisk.engine.run import require_enough
 from covarisk.engine.shared import SharedScenarios
 from covarisk.estimators.readings import Readings
 from covarisk.estimators.sample import Sample
-from covarisk.estimators.shares import adding_up, shortfall_shares, var_share_ladders
+from covarisk.estimators.shares import adding_up, shortfall_shares, var_shares_by_width
 from covarisk.estimators.width import chosen_rows
 from covarisk.estimators.window import Ranked
 
@@ -48,9 +48,9 @@ class Members:
         if not self.names:
             return Readings({}, {})
         parts = sample.losses[len(self.shared.books) :]
-        ladders = var_share_ladders(whole, parts)
+        by_width = var_shares_by_width(whole, parts)
         return Readings.of(
-            {"var_shares": ladders, "es_shares": shortfall_shares(whole, parts, ladders.values[:, 0])}
+            {"var_shares": by_width, "es_shares": shortfall_shares(whole, parts, by_width.values[:, 0])}
         )
 
     def rows(self, readings: Readings, count: int) -> list[MemberShares] | None:

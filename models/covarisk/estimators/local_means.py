@@ -45,7 +45,7 @@ class _Centre(NamedTuple):
     doubt: float  # of `apart`
 
 
-class _Rung(NamedTuple):
+class _Window(NamedTuple):
     powers: Array  # [terms, n], for the nearest n scenarios
     projection: Array  # gives the coefficients from the values
     scale: float  # of the offsets in `powers`
@@ -85,7 +85,7 @@ class LocalMeans:
         inside = max(np.count_nonzero(distances <= 1), min(_FEWEST_NEAR, np.count_nonzero(alike)))
         near = np.argsort(distances, kind="stable")[: min(inside, most)]
         self.rows, self._count = rows[np.r_[near, rivals]], len(near)
-        self._rungs = _rungs(offsets[:, near], weights[near], a[rows[near]] + math.pi * b[rows[near]])
+        self._windows = _windows(offsets[:, near], weights[near], a[rows[near]] + math.pi * b[rows[near]])
         self._clusters, self._cluster_count = rows[near] // BLOCK % clusters, clusters
         members = np.arange(centre.errors.shape[1]) % clusters
         self._centre_errors = (
@@ -97,26 +97,26 @@ class LocalMeans:
         """`variances` turns errors [figures, clusters] into a variance for each figure."""
         base = float(values[0])  # so that a constant stays exact
         values = values - base
-        fits, errors = zip(*(self._fit(rung, values) for rung in self._rungs), strict=True)
+        fits, errors = zip(*(self._fit(window, values) for window in self._windows), strict=True)
         means = np.array([fit[0] for fit in fits])
         index, doubt = _beyond_choice(Estimates(means, variances(np.array(errors))))
-        slopes = fits[index][1:3] / self._rungs[index].scale
+        slopes = fits[index][1:3] / self._windows[index].scale
         bias = math.copysign(math.sqrt(doubt), means[index] - means[min(index + 1, len(means) - 1)])
         jump = values[self._count :].mean() - means[index] if self._rival_chance else 0.0
         doubts = np.array([bias, slopes[1] * self._centre_doubt, math.sqrt(self._rival_chance) * jump])
         return Mean(base + float(means[index]), errors[index] + slopes @ self._centre_errors, doubts)
 
-    def _fit(self, rung: _Rung, values: Array) -> tuple[Array, Array]:
-        count = rung.powers.shape[1]
-        fit = rung.projection @ values[:count]
-        parts = rung.projection[0] * (values[:count] - fit @ rung.powers)
+    def _fit(self, window: _Window, values: Array) -> tuple[Array, Array]:
+        count = window.powers.shape[1]
+        fit = window.projection @ values[:count]
+        parts = window.projection[0] * (values[:count] - fit @ window.powers)
         return fit, np.bincount(self._clusters[:count], parts, self._cluster_count)
 
 
-def _beyond_choice(ladder: Estimates) -> tuple[int, float]:
+def _beyond_choice(by_width: Estimates) -> tuple[int, float]:
     """A leg's mean bends far more than a book's quantile, and a bias too small to prove spoils its range."""
-    index, doubt = choice(ladder, choice(ladder)[0] + 1)
-    steps = np.diff(ladder.values[max(index - 1, 0) : index + 2])
+    index, doubt = choice(by_width, choice(by_width)[0] + 1)
+    steps = np.diff(by_width.values[max(index - 1, 0) : index + 2])
     return index, 0.0 if steps.prod() < 0 and len(steps) == 2 else doubt  # a bias keeps its direction
 
 
@@ -169,13 +169,13 @@ def _atoms(a: Array, b: Array, weights: Array) -> Array:
     return atoms
 
 
-def _rungs(offsets: Array, weights: Array, identities: Array) -> list[_Rung]:
+def _windows(offsets: Array, weights: Array, identities: Array) -> list[_Window]:
     """Fits to the nearest scenarios, half as many each time. Copies of a scenario count once."""
-    rungs: list[_Rung] = []
+    windows: list[_Window] = []
     firsts = np.unique(identities, return_index=True)[1]
     for count in (len(weights) >> halvings for halvings in range(_MOST_RUNGS)):
         distinct = np.count_nonzero(firsts < count)
-        if rungs and distinct < _FEWEST_NEAR:
+        if windows and distinct < _FEWEST_NEAR:
             break
         scale = float(np.abs(offsets[:, :count]).max()) or 1.0
         x, y = offsets[:, :count] / scale
@@ -184,5 +184,5 @@ def _rungs(offsets: Array, weights: Array, identities: Array) -> list[_Rung]:
         )
         weighted = powers * weights[:count] / weights[:count].sum()
         ridge = np.diag(np.r_[0, np.full(len(powers) - 1, _RIDGE)])
-        rungs.append(_Rung(powers, np.linalg.solve(weighted @ powers.T + ridge, weighted), scale))
-    return rungs
+        windows.append(_Window(powers, np.linalg.solve(weighted @ powers.T + ridge, weighted), scale))
+    return windows

@@ -10,7 +10,7 @@ _AS_FOR_A_MEDIAN = 0.5  # a mean needs no more scenarios in its window than that
 _EXACT = 1e-9  # of a share, as its error: where all are exact, they share what rounding leaves
 
 
-def var_share_ladders(whole: Ranked, parts: Array) -> Estimates:
+def var_shares_by_width(whole: Ranked, parts: Array) -> Estimates:
     """[parts, widths], from losses [parts, n]: each one's share of the VaR, in windows of each width."""
     values, variances = np.full((2, len(parts), len(HALF_WIDTHS)), np.nan)
     windows = [

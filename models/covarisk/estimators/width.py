@@ -1,6 +1,6 @@
 """Choosing a window's width, and the bias that its variance must allow for.
 
-A *ladder* here is one figure's estimates in windows that halve, and each of them is a *rung*.
+`by_width` holds one figure's estimates in windows that halve, from the widest down.
 """
 
 import math
@@ -24,21 +24,21 @@ _KINK_LEFT, _MOST_FOR_KINK = 0.25, 3.0  # of the last squared gap that proved a 
 _TAIL_FOR_SECOND_WIDTH = 2e5  # scenarios beyond A's VaR, past which the widest window's bias shows
 
 
-def chosen(ladder: Estimates, tail_scenarios: float) -> Quantile:
+def chosen(by_width: Estimates, tail_scenarios: float) -> Quantile:
     """The figure of the window that `choice` takes, which starts narrower as the sample grows."""
-    return Quantile(*(float(part[0]) for part in chosen_rows(ladder, tail_scenarios)))
+    return Quantile(*(float(part[0]) for part in chosen_rows(by_width, tail_scenarios)))
 
 
-def chosen_rows(ladders: Estimates, tail_scenarios: float, kinked: bool = False) -> Estimates:
-    """The same for each ladder of [books, widths]. With `kinked`, variances allow for a kink that hides."""
-    values, variances = (np.ascontiguousarray(np.atleast_2d(part), float) for part in ladders)
+def chosen_rows(by_width: Estimates, tail_scenarios: float, kinked: bool = False) -> Estimates:
+    """The same for each row of [books, widths]. With `kinked`, variances allow for a kink that hides."""
+    values, variances = (np.ascontiguousarray(np.atleast_2d(part), float) for part in by_width)
     widest = 0 if tail_scenarios < _TAIL_FOR_SECOND_WIDTH else 1
     return Estimates(*_chosen_rows(values, variances, widest, kinked))
 
 
-def choice(ladder: Estimates, widest: int = 0) -> tuple[int, float]:
-    """The widest rung that no narrower one contradicts (Lepski's rule), and the squared bias it may have."""
-    values, variances = (np.ascontiguousarray(part, float) for part in ladder)
+def choice(by_width: Estimates, widest: int = 0) -> tuple[int, float]:
+    """The widest window that no narrower one contradicts (Lepski's rule), and its likely squared bias."""
+    values, variances = (np.ascontiguousarray(part, float) for part in by_width)
     return _choice(values, variances, widest)[:2]
 
 
@@ -54,16 +54,16 @@ def _chosen_rows(values: Array, variances: Array, widest: int, kinked: bool) -> 
 
 @kernel
 def _choice(values: Array, variances: Array, widest: int) -> tuple[int, float, float, float, float]:
-    """The rung, and squared biases: by the next rung, by further ones, of a kink, and of a missed branch."""
+    """The window, and squared biases: by the next one, by further ones, of a kink and of a missed branch."""
     usable, last_gap = 0, 0.0
-    for rung in range(len(values)):
-        usable += abs(values[rung] + variances[rung]) < math.inf  # a kernel folds `isfinite` of a sum away
+    for other in range(len(values)):
+        usable += abs(values[other] + variances[other]) < math.inf  # a kernel folds `isfinite` of a sum away
     for index in range(max(min(widest, usable - 1), 0), usable - 1):
         contradicted, unproven, further = False, 0.0, 0.0
-        for rung in range(usable - 1, index, -1):  # ends at the next narrower one
-            gap = (values[rung] - values[index]) ** 2
-            noise = max(variances[rung] - variances[index], _LEAST_GAP_NOISE * variances[index])
-            contradicted |= gap > _CONTRADICTS[min(rung - index, len(_CONTRADICTS)) - 1] ** 2 * noise
+        for other in range(usable - 1, index, -1):  # ends at the next narrower one
+            gap = (values[other] - values[index]) ** 2
+            noise = max(variances[other] - variances[index], _LEAST_GAP_NOISE * variances[index])
+            contradicted |= gap > _CONTRADICTS[min(other - index, len(_CONTRADICTS)) - 1] ** 2 * noise
             unproven, further = max(gap - noise, 0.0), max(further, gap - _SUSPICIOUS**2 * noise)
         if not contradicted:  # a gap too small to prove a bias may still be one
             kink = min(_KINK_LEFT * last_gap, _MOST_FOR_KINK * variances[index])  # which halving only halves

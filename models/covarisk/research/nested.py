@@ -274,9 +274,9 @@ class NestedFit:
 
 def _widest_only(readings: Readings) -> Readings:
     """A change of window between two samples would pass for a change in the figure."""
-    ladders = {
+    by_width = {
         name: Estimates(values[..., :1], variances[..., :1])
         for name, (values, variances) in readings.figures.items()
-        if name.endswith("ladder")
+        if name.endswith("by_width")
     }
-    return readings | Readings(ladders, {})
+    return readings | Readings(by_width, {})
