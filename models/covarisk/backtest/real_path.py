@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 from covarisk.core.dates import days_in
 from covarisk.core.errors import MissingCloseError
 from covarisk.instruments.views import Trigger
+from covarisk.market.closes import MOVED_EX_DATE
 from covarisk.market.market import Market
 from covarisk.positions.past import StoredPast
 from covarisk.positions.paths import FlatPath
-
-_MOVED_EX_DATE = 10  # days: a dividend that is listed so near to an expected one is that one, put off
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +46,7 @@ class RealPath(FlatPath):
         return {
             day: cash
             for day, cash in super().dividends().items()
-            if not any(0 < (other - day).days <= _MOVED_EX_DATE for other in announced)
+            if not any(0 < (other - day).days <= MOVED_EX_DATE for other in announced)
         }
 
     def _seen(self, days: Iterable[dt.date]) -> list[float]:

@@ -9,7 +9,7 @@ from covarisk.core.errors import listed
 from covarisk.forecast.calibration import DEFAULT_RATE, CalibrationTerms
 from covarisk.forecast.corrections import renamed
 from covarisk.market.assets import VOL_LAW, Asset
-from covarisk.market.closes import Splits
+from covarisk.market.closes import MOVED_EX_DATE, Splits
 from covarisk.market.factors import FX, vol_of
 from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
@@ -18,7 +18,6 @@ from covarisk.market.provenance import Provenance
 _Dated = Mapping[str, Mapping[dt.date, float]]
 _NEVER_ESTIMATED = "dividend_yield", "drift", "calendar"
 _LATE_SPLIT = 31  # days after its date, on which the next market may declare it
-_MOVED_EX_DATE = 10  # days: a dividend so near to a new one is that one, as first announced
 
 
 def with_earlier_terms(
@@ -42,7 +41,7 @@ def with_earlier_terms(
         "renames": renames,
         "proxies": {symbol: like for symbol, like in (record.proxies or {}).items() if like in priced},
         "splits": splits,
-        "dividends": _not_in(_joined(past, coming), terms.dividends or {}, _MOVED_EX_DATE),
+        "dividends": _not_in(_joined(past, coming), terms.dividends or {}, MOVED_EX_DATE),
         "events": {symbol: asset.events for symbol, asset in known.items() if asset.events is not None},
         "currencies": {
             symbol: earlier.currency_of(symbol)

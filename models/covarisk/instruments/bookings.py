@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 
 from covarisk.instruments.base import Position
-from covarisk.market.closes import Splits
+from covarisk.market.closes import Splits, split_ratio
 
 _STRIKE_ROUNDING = 2e-3  # a restated strike is rounded to the cent
 
@@ -68,8 +68,7 @@ def _series(position: Position) -> object:
 
 
 def split_ratio_since(booked: dt.date, position: Position, splits: Splits) -> float:
-    by_name = (splits.get(name, {}) for name in position.symbols)
-    return math.prod(ratio for by_day in by_name for day, ratio in by_day.items() if day > booked)
+    return math.prod(split_ratio(splits, name, booked) for name in position.symbols)
 
 
 def _in_shares(position: Position) -> tuple[float, float | None]:

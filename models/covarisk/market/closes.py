@@ -14,9 +14,16 @@ from covarisk.market.market import Market
 
 Splits = dict[Symbol, dict[Day, Positive]]  # new shares for each old one, by symbol and date
 
+MOVED_EX_DATE = 10  # days: two dividends that are listed so near are one, whose date has changed
+
 _LARGE_MOVE = 0.09  # of a log price: in a day, or by the square root of time in weeks
 _DAYS_A_WEEK = 7
 _LATEST_DECLARED = 31  # days after a split, by a desk that stores a market each month
+
+
+def split_ratio(splits: Splits, symbol: str, since: dt.date, until: dt.date = dt.date.max) -> float:
+    """The shares at the close of `until`, for each one at the close of `since`."""
+    return math.prod(ratio for day, ratio in splits.get(symbol, {}).items() if since < day <= until)
 
 
 def shows_split(before: float, after: float, ratio: float) -> bool:

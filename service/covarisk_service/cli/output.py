@@ -16,6 +16,17 @@ def print_json(data: Any) -> None:
     print(json.dumps(data, indent=2))
 
 
+def print_data(route: str, reply: dict[str, Any], *, as_json: bool) -> None:
+    """For a program to read: the reply itself, or the route's CSV form of it."""
+    from covarisk.core.csv_text import csv_text
+    from covarisk_service.api.csv_tables import TABLES
+
+    if as_json:
+        print_json(reply)
+    else:
+        print(csv_text(TABLES[route](reply)), end="")
+
+
 def print_error(message: str) -> None:
     print(f"error: {message}", file=sys.stderr)
 

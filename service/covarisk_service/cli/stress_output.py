@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from covarisk_service.cli.flags import common as options
-from covarisk_service.cli.output import amount, print_json, print_table, print_warnings
+from covarisk_service.cli.output import amount, print_data, print_table, print_warnings
 
 
 @dataclass(frozen=True)
@@ -14,14 +14,9 @@ class Output:
     as_csv: options.AsCsv = False
 
     def show(self, kind: str, answer: dict[str, Any]) -> None:
-        from covarisk.core.csv_text import csv_text
-        from covarisk_service.api.csv_tables import TABLES
-
         print_warnings(answer["warnings"])
-        if self.as_json:
-            print_json(answer)
-        elif self.as_csv:
-            print(csv_text(TABLES[f"/{kind}"](answer)), end="")
+        if self.as_json or self.as_csv:
+            print_data(f"/{kind}", answer, as_json=self.as_json)
         elif kind == "stress":
             _print_stress(answer)
         else:

@@ -1,7 +1,5 @@
 """Two closes in the same terms: the later one's names and shares, and every factor that either book feels."""
 
-import datetime as dt
-import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +8,7 @@ import numpy as np
 from covarisk.analytics.explain.parts import Both
 from covarisk.core.arrays import Array
 from covarisk.market.assets import Underlying
-from covarisk.market.closes import Closes
+from covarisk.market.closes import Closes, split_ratio
 from covarisk.market.correlation import Correlation
 from covarisk.market.curves import Curve
 from covarisk.market.factors import Factor
@@ -28,11 +26,6 @@ def renames_between(markets: Both[Market]) -> dict[str, str]:
     }
 
 
-def split_ratio(closes: Closes, symbol: str, since: dt.date, until: dt.date) -> float:
-    """New shares for each old one, over (since, until]."""
-    return math.prod(ratio for day, ratio in closes.splits.get(symbol, {}).items() if since < day <= until)
-
-
 def in_shares(underlying: Underlying, shares: float) -> Underlying:
     """Quoted for this many of its shares."""
     if shares == 1:
@@ -45,7 +38,7 @@ def restated(markets: Both[Market], renames: Mapping[str, str], closes: Closes) 
     """The earlier market in the later one's names and shares."""
     earlier, later = markets
     underlyings = {
-        new: in_shares(underlying, 1 / split_ratio(closes, new, earlier.as_of, later.as_of))
+        new: in_shares(underlying, 1 / split_ratio(closes.splits, new, earlier.as_of, later.as_of))
         for old, underlying in earlier.underlyings.items()
         for new in [renames.get(old, old)]
     }

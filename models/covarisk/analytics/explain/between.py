@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from covarisk.analytics.explain.aligned import renames_between, restated, split_ratio
+from covarisk.analytics.explain.aligned import renames_between, restated
 from covarisk.analytics.explain.books import MixedBooks
 from covarisk.analytics.explain.laws import MixedLaws
 from covarisk.analytics.explain.lots import lots_of
@@ -14,6 +14,7 @@ from covarisk.engine.aiming import linear_fits_of
 from covarisk.engine.clock import Clock
 from covarisk.engine.scenario_choice import ScenarioSource, horizon_of
 from covarisk.engine.shared import SharedScenarios
+from covarisk.market.closes import split_ratio
 from covarisk.market.factors import Factor
 from covarisk.market.market import Market
 from covarisk.scenarios.filtered import FilteredModel
@@ -41,7 +42,7 @@ class Between:
         closes = known[1].renamed(renames).over(known[0].renamed(renames))
         lots = [
             Both(
-                lots_of(old, renames, lambda symbol: split_ratio(closes, symbol, since, today)),
+                lots_of(old, renames, lambda symbol: split_ratio(closes.splits, symbol, since, today)),
                 lots_of(new, {}, lambda _: 1.0),
             )
             for old, new in zip(*books, strict=True)

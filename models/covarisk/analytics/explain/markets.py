@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from covarisk.analytics.explain.aligned import completed, in_shares, split_ratio
+from covarisk.analytics.explain.aligned import completed, in_shares
 from covarisk.analytics.explain.parts import (
     CARRY,
     CORRELATION,
@@ -22,7 +22,7 @@ from covarisk.analytics.explain.parts import (
 )
 from covarisk.core.dates import days_in
 from covarisk.market.assets import Asset
-from covarisk.market.closes import Closes
+from covarisk.market.closes import Closes, split_ratio
 from covarisk.market.curves import Curve
 from covarisk.market.factors import Factor
 from covarisk.market.market import Market
@@ -62,7 +62,7 @@ class MixedMarkets:
         self.whole = Both(completed(earlier, later, drivers), completed(later, earlier, drivers))
         self._past = {
             symbol: {
-                day: close / split_ratio(closes, symbol, day, later.as_of)
+                day: close / split_ratio(closes.splits, symbol, day, later.as_of)
                 for day, close in closes.prices.get(symbol, {}).items()
             }
             for symbol in self._symbols

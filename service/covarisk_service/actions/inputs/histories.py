@@ -69,11 +69,9 @@ def stored_history(
     revision = history_revision(connection, kind) if revision is None else revision
 
     def gather() -> tuple[PriceHistory, int]:
-        query = select(uploads).where(uploads.c.kind == kind, uploads.c.revision <= revision)
         layers: list[PriceHistory] = []
-        for row in connection.execute(query.order_by(uploads.c.revision)):
-            new = _unpacked(bytes(row.body), tuple(row.symbols))
-            layers = [_without(layer, new.symbols) if row.replaces else layer for layer in layers]
+        for new, replaces in _uploads(connection, kind, revision):
+            layers = [_without(layer, new.symbols) if replaces else layer for layer in layers]
             layers += [new] if new.dates else []  # a withdrawal has none
         joined = PriceHistory.joined(layers)
         return joined, 2 * joined.plain.nbytes
@@ -85,8 +83,14 @@ def stored_history(
 
 def uploads_of(connection: Connection, kind: HistoryKind) -> Iterator[PriceHistory]:
     """Each as it was stored, oldest first."""
-    for row in connection.execute(select(uploads).filter_by(kind=kind).order_by(uploads.c.revision)):
-        yield _unpacked(bytes(row.body), tuple(row.symbols))
+    return (history for history, _ in _uploads(connection, kind, history_revision(connection, kind)))
+
+
+def _uploads(connection: Connection, kind: HistoryKind, revision: int) -> Iterator[tuple[PriceHistory, bool]]:
+    """Up to that revision, with whether each replaced what was stored of its symbols."""
+    query = select(uploads).where(uploads.c.kind == kind, uploads.c.revision <= revision)
+    for row in connection.execute(query.order_by(uploads.c.revision)):
+        yield _unpacked(bytes(row.body), tuple(row.symbols)), row.replaces
 
 
 def after_upload(stored: PriceHistory, new: PriceHistory, *, replace: bool) -> PriceHistory:

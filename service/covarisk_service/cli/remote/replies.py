@@ -6,7 +6,14 @@ from typing import Any
 from urllib.parse import quote
 
 from covarisk_service.cli.flags.common import AsCsv, AsJson, Server
-from covarisk_service.cli.output import amount, print_json, print_notes, print_table, print_warnings
+from covarisk_service.cli.output import (
+    amount,
+    print_data,
+    print_json,
+    print_notes,
+    print_table,
+    print_warnings,
+)
 
 _CONTEXT = "currency", "as_of", "horizon_days", "scenario_model", "run_id"
 
@@ -27,14 +34,11 @@ class Remote(Server):
 
     def show(self, route: str, reply: dict[str, Any], columns: str) -> None:
         """As text it has these `columns` of the route's CSV form."""
-        from covarisk.core.csv_text import csv_text
         from covarisk_service.api.csv_tables import TABLES
 
         print_warnings(reply.get("warnings", ()))
-        if self.as_json:
-            print_json(reply)
-        elif self.as_csv:
-            print(csv_text(TABLES[route](reply)), end="")
+        if self.as_json or self.as_csv:
+            print_data(route, reply, as_json=self.as_json)
         else:
             _print_rows(TABLES[route](reply), columns.split())
             if context := [f"{name.replace('_', ' ')} {reply[name]}" for name in _CONTEXT if reply.get(name)]:
