@@ -26,7 +26,7 @@ from covarisk.analytics.explain import answer as explaining
 from covarisk.estimators.shapley import every_coalition, outer_coalitions, shapley_values
 from covarisk.training.untrained import untrained
 from tests.analytics.pairs import HORIZON, assert_honest
-from tests.books.test_groups import DESKS, WORLD
+from tests.books.desks import DESKS, WORLD
 from tests.cases import book, option, small_market, stock
 from tests.contracts.examples import EXAMPLES, EXPIRY
 from tests.histories import gaussian_history

@@ -11,7 +11,7 @@ from covarisk import InputError, Query, ScenarioSet, WhatIf, exposure, group, he
 from covarisk.analytics import hedge_sizes
 from covarisk.training.untrained import untrained
 from tests.analytics.pairs import HORIZON, MARKET
-from tests.books.test_groups import DESKS, WORLD
+from tests.books.desks import DESKS, WORLD
 from tests.cases import book, option, small_market, stock
 from tests.contracts.examples import EXPIRY
 from tests.histories import gaussian_history

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.production.parts import ROOT
 from tests.production.proxies import nginx
-from tests.service.test_access import sign_in
+from tests.service.harness import sign_in
 
 
 def test_the_dashboard_and_the_api_page_work_under_a_path(browser, empty_desk, tmp_path):

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from covarisk import InputError, Market
 from covarisk.market.surface import VolSurface
 from tests.chains import ssvi
-from tests.test_docs import blocks
+from tests.manual import blocks
 
 TODAY = dt.date(2027, 1, 4)
 FIVE = [0.8, 0.9, 1.0, 1.1, 1.2]

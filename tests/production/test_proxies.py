@@ -7,8 +7,7 @@ import pytest
 
 from tests.production.fixtures import embedded_only
 from tests.production.proxies import nginx
-from tests.service.harness import ok, refused
-from tests.service.test_access import sign_in
+from tests.service.harness import ok, refused, sign_in
 
 pytestmark = embedded_only
 

@@ -8,18 +8,15 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from covarisk import InputError, Portfolio, read_positions, read_prices
 from covarisk.readers.markets.read import read_market
 from covarisk.readers.tables.source import ReadOptions, Source
+from tests.properties import seeded
 from tests.readers import test_brokers, test_markets, test_own_columns, test_prices
 from tests.readers.files import workbook
-
-seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
-)
 
 DATE_FORMATS = ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y/%m/%d", "%d %b %Y", "%B %d, %Y", "%Y%m%d")
 

@@ -7,7 +7,7 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
-from tests.test_docs import ROOT, blocks
+from tests.manual import ROOT, blocks
 
 
 def test_the_notebook_runs_and_shows_tables_and_plots():

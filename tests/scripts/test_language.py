@@ -16,7 +16,7 @@ from covarisk.scripts.machine import FIRST_VARIABLE, advance
 from covarisk.scripts.program import Program
 from covarisk.scripts.syntax import Script
 from tests.cases import book, scripted, small_market
-from tests.readers.test_properties import seeded
+from tests.properties import seeded
 
 pytestmark = pytest.mark.filterwarnings("error")
 PRICES = np.random.default_rng(0).choice([0.5, 1, 2, 3.25], (3, 2, 150))  # [dates, names, paths], with ties

@@ -6,10 +6,13 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import httpx
 import uvicorn
 
+from covarisk_service.actions.admin.tokens import NewToken, create_token
+from covarisk_service.actions.callers import LOCAL
 from covarisk_service.actions.closes.report import Reporter
 from covarisk_service.actions.training.attempts import claim_job
 from covarisk_service.api.app import create_app
@@ -179,3 +182,14 @@ def real_server(log, *arguments, **options):
         _client(served_url(process, log)) as http,
     ):
         yield process, Desk(http)
+
+
+def sign_in(desk, name, role, books=None):
+    secret = create_token(desk.service, LOCAL, NewToken(name=name, role=role, books=books))
+    desk.http.headers["authorization"] = f"Bearer {secret}"
+    return secret
+
+
+def send(desk, route, *files, **options):
+    parts = [(file.name, file.read_bytes()) if isinstance(file, Path) else ("f.csv", file) for file in files]
+    return desk.http.post(route, params=options, files=[("file", part) for part in parts])

@@ -4,21 +4,15 @@ import pytest
 from sqlalchemy import select
 
 from covarisk import InputError
-from covarisk_service.actions.admin.tokens import NewToken, create_token, revoke_token
+from covarisk_service.actions.admin.tokens import revoke_token
 from covarisk_service.actions.callers import LOCAL
 from covarisk_service.actions.changes import record_change
 from covarisk_service.api.server import require_safe_host
 from covarisk_service.storage.tables import changes, tokens
 from tests.service.books import BOOK_A, PAIR, TODAY, market
-from tests.service.harness import ok, refused
+from tests.service.harness import ok, refused, sign_in
 
 PUBLIC = {"/health"}
-
-
-def sign_in(desk, name, role, books=None):
-    secret = create_token(desk.service, LOCAL, NewToken(name=name, role=role, books=books))
-    desk.http.headers["authorization"] = f"Bearer {secret}"
-    return secret
 
 
 def test_without_a_token_only_this_machine_is_served(empty_desk):

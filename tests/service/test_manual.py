@@ -12,8 +12,8 @@ import pytest
 
 from covarisk_service.actions.training.attempts import claim_job
 from covarisk_service.worker.training import train_in_process
+from tests.manual import ROOT, blocks
 from tests.service.commands import run_command
-from tests.test_docs import ROOT, blocks
 
 pytestmark = pytest.mark.parametrize("stack", ["embedded"], indirect=True)
 

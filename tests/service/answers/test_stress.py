@@ -12,8 +12,7 @@ from covarisk_service.actions.callers import LOCAL
 from covarisk_service.actions.inputs.stress_tests import list_stress_tests
 from tests.service.books import BOOK_A, TODAY, TOMORROW, book, market, stock
 from tests.service.commands import run_command
-from tests.service.harness import ok, refused
-from tests.service.test_access import sign_in
+from tests.service.harness import ok, refused, sign_in
 
 CRASH = {"spot_shocks": {"BBB": -0.2}, "propagate": True}
 INPUTS = Market.parse(market()), Portfolio.parse(BOOK_A)

@@ -5,9 +5,9 @@ import shutil
 
 import pytest
 
+from tests.manual import ROOT
 from tests.service.commands import run_command
 from tests.service.harness import codes, ok
-from tests.test_docs import ROOT
 
 pytestmark = pytest.mark.parametrize("stack", ["embedded"], indirect=True)
 HEADER = "Date,ACME,BOLT,CRUX,RHEIN.DE\n"

@@ -10,8 +10,7 @@ from covarisk import Market, calibrate
 from covarisk_service.actions.inputs.known_closes import known_closes
 from tests.histories import as_csv, quotes
 from tests.service.commands import run_command
-from tests.service.harness import ok, refused
-from tests.service.inputs.test_uploads import send
+from tests.service.harness import ok, refused, send
 
 QUOTES = quotes()
 FILES = {"closes": Path("prices.csv.gz"), "curves": Path("curves.csv.gz"), "fx": Path("fx.csv.gz")}

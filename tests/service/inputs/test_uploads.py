@@ -12,16 +12,11 @@ from covarisk_service.actions.callers import LOCAL
 from covarisk_service.actions.inputs.histories import stored_history
 from tests.service import books
 from tests.service.commands import run_command
-from tests.service.harness import finish_next_job, ok, refused
+from tests.service.harness import finish_next_job, ok, refused, send
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 PRICES = sorted((EXAMPLES / "prices").iterdir())
 WITH_A_BOND = "Symbol,Quantity\nAAA,10\n912828YK0,5000\nTotal,5010"
-
-
-def send(desk, route, *files, **options):
-    parts = [(file.name, file.read_bytes()) if isinstance(file, Path) else ("f.csv", file) for file in files]
-    return desk.http.post(route, params=options, files=[("file", part) for part in parts])
 
 
 def closes(desk, **pinned):
