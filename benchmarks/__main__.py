@@ -5,7 +5,7 @@ Long runs resume from build/benchmarks, as long as the code is unchanged.
 
 import sys
 
-from benchmarks.accuracy import intervals, own_simulator, paper_books, random_books
+from benchmarks.accuracy import intervals, own_simulator, paper_books, pricing, random_books
 from benchmarks.reliability import deadline
 from benchmarks.speed import (
     autocallable,
@@ -25,6 +25,7 @@ BENCHMARKS = {
     "accuracy": paper_books.main,
     "coverage": intervals.main,
     "random-books": random_books.main,
+    "pricing": pricing.main,
     "main-job": firm.main_job,
     "firm": firm.main,
     "sampled-firm": firm.sampled,

@@ -14,10 +14,13 @@ from scipy.stats import norm
 
 import covarisk
 from benchmarks.common import timed
+from covarisk.market.factors import vol_of
+from covarisk.market.shifts import shifted
 from covarisk.market.view import MarketView
 
 DAYS = 7, 730
 HALF_A_POINT = 0.005
+VOL_SHOCKS = 0.3, 0.6
 LOCAL_DAYS = 7, 30, 90, 180, 365, 730
 LOCAL_STRIKES = -2.0, -1.0, 0.0, 1.0, 1.5  # in at-the-money total vols from the forward
 
@@ -115,7 +118,7 @@ def main():
     arguments = parser.parse_args()
     print(
         "| Chain | Quotes | Inside the spread | Or within half a point | Arbitrages | Local vol's worst miss "
-        "| Heston's error | Fit |\n|---|---|---|---|---|---|---|---|"
+        "| With vols 30% and 60% higher | Heston's error | Fit |\n|---|---|---|---|---|---|---|---|---|"
     )
     for path in sorted(arguments.data.glob("*-chain-*.csv")):
         (market, [report], _), seconds = timed(covarisk.fit_chains, covarisk.read_chains(path))
@@ -125,9 +128,12 @@ def main():
         inside, near = repriced(quotes, view, symbol, report.exercise)
         misses, errors = local_vol_misses(view, symbol, arguments.paths)
         worst = np.abs(misses).argmax()
+        views = (MarketView(shifted(market, {vol_of(symbol): move}), market.as_of) for move in VOL_SHOCKS)
+        shocked = [np.abs(local_vol_misses(one, symbol, arguments.paths)[0]).max() for one in views]
         print(
             f"| {symbol}, {market.as_of} | {len(quotes):,} | {inside:.1%} | {near:.1%} "
             f"| {arbitrages(view, symbol)} | {misses[worst]:+.2f} ± {errors[worst]:.2f} "
+            f"| {shocked[0]:.1f} and {shocked[1]:.1f} "
             f"| {100 * covarisk.fit_heston(market, symbol).rms_error:.2f} | {seconds:.1f} s |"
         )
         if arguments.each:

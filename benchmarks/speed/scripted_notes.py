@@ -210,4 +210,4 @@ def against_nesting():
         total = outer * inner * sum(seconds)
         ratios = ", ".join(f"{total / own:,.0f} times {name}" for name, own in ours.items())
         measured = f"{outer:,} scenarios of {inner:,} paths, {total:,.0f} s: {ratios}"
-        row(f"Plain nesting with {label}", measured, "100 times", total >= 100 * min(list(ours.values())[:2]))
+        row(f"Plain nesting with {label}", measured, "100 times", total >= 100 * ours["defaults"])
