@@ -152,22 +152,22 @@ class PriceHistory:
         adjusted, plain = np.full((2, len(dates), len(symbols)), np.nan)
         splits: Splits = {}
         unsure_until: dict[str, dt.date] = {}
-        for history in histories:
-            all_rows = np.array([row_of[day] for day in history.dates], int)
-            for source, symbol in enumerate(history.symbols):
-                has = ~np.isnan(history.adjusted[:, source])
-                rows, column, new = all_rows[has], column_of[symbol], history.adjusted[has, source]
-                shared = np.flatnonzero(~np.isnan(adjusted[rows, column]))
-                if kind_of(symbol) == "closes":
-                    _meet(adjusted[:, column], rows[shared], new[shared])
-                adjusted[rows, column], plain[rows, column] = new, history.plain[has, source]
-                if symbol in history.splits:
-                    splits[symbol] = splits.get(symbol, {}) | history.splits[symbol]
-                unsure = unsure_until.get(symbol, dt.date.min)
-                if symbol in history.unsure_until:
-                    unsure_until[symbol] = max(unsure, history.unsure_until[symbol])
-                elif len(rows) and dates[rows[0]] <= unsure <= dates[rows[-1]]:
-                    unsure_until[symbol] = after(dates[rows[0]], -1)
+        for history in histories:  # a store has one for each day, so work for each symbol must stay light
+            rows = np.array([row_of[day] for day in history.dates], int)
+            columns = np.array([column_of[symbol] for symbol in history.symbols], int)
+            cells, has = np.ix_(rows, columns), ~np.isnan(history.adjusted)
+            shared = has & ~np.isnan(adjusted[cells])
+            for source in np.flatnonzero(
+                shared.sum(0) > 1
+            ):  # one close alone is a correction, not a new basis
+                if kind_of(history.symbols[source]) == "closes":
+                    both = shared[:, source]
+                    _meet(adjusted[:, columns[source]], rows[both], history.adjusted[both, source])
+            for old, new in (adjusted, history.adjusted), (plain, history.plain):
+                old[cells] = np.where(has, new, old[cells])
+            for symbol in filter(history.splits.__contains__, history.symbols):
+                splits[symbol] = splits.get(symbol, {}) | history.splits[symbol]
+            unsure_until |= _unsure_after(history, unsure_until)
         warnings = tuple(warning for history in histories for warning in history.warnings)
         currencies = {symbol: code for history in histories for symbol, code in history.currencies.items()}
         return PriceHistory(
@@ -175,10 +175,22 @@ class PriceHistory:
         )
 
 
+def _unsure_after(history: PriceHistory, so_far: Mapping[str, dt.date]) -> dict[str, dt.date]:
+    """The changes to `unsure_until` when `history` is laid over closes that were unsure `so_far`."""
+    changes = {}
+    for symbol, column in zip(history.symbols, history.adjusted.T, strict=True):
+        unsure = so_far.get(symbol, dt.date.min)
+        if symbol in history.unsure_until:
+            changes[symbol] = max(unsure, history.unsure_until[symbol])
+        elif history.dates and history.dates[0] <= unsure:
+            rows = np.flatnonzero(~np.isnan(column))
+            if len(rows) and (first := history.dates[rows[0]]) <= unsure <= history.dates[rows[-1]]:
+                changes[symbol] = after(first, -1)
+    return changes
+
+
 def _meet(adjusted: Array, rows: Array, new: Array) -> None:
     """Rescale the old `adjusted` closes on either side of the shared `rows`, in place."""
-    if len(rows) < 2:  # one close that differs is a correction, not a new basis
-        return
     ratios = new / adjusted[rows]
     for side, (edge, inner) in (slice(rows[0]), ratios[:2]), (slice(rows[-1] + 1, None), ratios[:-3:-1]):
         if abs(edge / inner - 1) < 1e-3:
