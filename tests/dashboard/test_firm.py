@@ -65,6 +65,11 @@ def test_stress_tests_the_grid_and_the_greeks_are_the_services(tab, desk):
     )
     shows(tab.panel("Stress test").locator(".total strong"), expected)
 
+    tab.fill(moved=firm.INDEX, spot="", skew=40, rates="", spreads="", fx="")
+    tab.button("Run").click()
+    expect(tab.panel("Stress test")).to_contain_text("INDEX skew +40%")
+    shows(tab.panel("Stress test").locator(".total strong"), loss(skew_shocks={firm.INDEX: 0.4}))
+
     first = desk.get("/markets")["markets"][-1]["as_of"]
     tab.fill(portfolio=firm.OPTIONS)
     tab.link("Greeks").click()

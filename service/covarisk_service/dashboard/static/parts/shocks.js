@@ -11,19 +11,22 @@ export const shockFields = (form, market) => [
   form.choice("moved", underlyingOptions(market), { label: "Move" }),
   form.number("spot", { label: "Price, %" }),
   form.number("vol", { label: "Vol, % of itself" }),
+  Object.values(market.underlyings).some((one) => one.surface) &&
+    form.number("skew", { label: "Skew, % of itself" }),
   form.number("rates", { label: "All rates, bp" }),
   Object.keys(market.spreads ?? {}).length > 0 && form.number("spreads", { label: "Credit spreads, bp" }),
   Object.keys(market.fx ?? {}).length > 0 && form.number("fx", { label: "Currencies, %" }),
   form.check("propagate", { label: "The rest follows" }),
 ];
 
-export function shocksOf({ moved = EVERY, spot, vol, rates, spreads, fx, propagate = false }, market) {
+export function shocksOf({ moved = EVERY, spot, vol, skew, rates, spreads, fx, propagate = false }, market) {
   const each = (names, size) => Object.fromEntries(size ? names.map((name) => [name, size]) : []);
   const foreign = Object.keys(market.fx ?? {}).map((currency) => `fx:${currency}`);
   const currencies = [market.currency ?? ANY_CURRENCY, ...Object.keys(market.curves ?? {})];
   return {
     spot_shocks: { ...each([moved], spot / 100), ...each(foreign, fx / 100) },
     vol_shocks: each([moved], vol / 100),
+    skew_shocks: each([moved], skew / 100),
     rate_shocks: each(currencies, rates / BASIS_POINTS),
     spread_shocks: each(Object.keys(market.spreads ?? {}), spreads / BASIS_POINTS),
     propagate,
