@@ -20,7 +20,7 @@ from covarisk.estimators.window import HALF_WIDTHS, Ranked, windows_of
 
 _HALF_WIDTH = 0.9 * HALF_WIDTHS[0]  # in normal scores, for both books
 _THINNEST_BAND = 0.025  # of B's scores: where B is a function of A, a thinner one would select by noise
-_MOST_RUNGS = 11  # from the most scenarios that are valued down to the fewest
+_MOST_WINDOWS = 11  # from the most scenarios that are valued down to the fewest
 _FEWEST_NEAR, _FEWEST_FOR_CURVATURE = 48, 200  # sixteen for each term of a plane, and more for a quadratic
 _LEAST_ATOM = 0.005  # of B's probability given A; rounding ties less than that
 _RIDGE = 1e-6  # leaves out a direction in which the scenarios do not vary
@@ -173,7 +173,7 @@ def _windows(offsets: Array, weights: Array, identities: Array) -> list[_Window]
     """Fits to the nearest scenarios, half as many each time. Copies of a scenario count once."""
     windows: list[_Window] = []
     firsts = np.unique(identities, return_index=True)[1]
-    for count in (len(weights) >> halvings for halvings in range(_MOST_RUNGS)):
+    for count in (len(weights) >> halvings for halvings in range(_MOST_WINDOWS)):
         distinct = np.count_nonzero(firsts < count)
         if windows and distinct < _FEWEST_NEAR:
             break

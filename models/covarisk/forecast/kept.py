@@ -1,7 +1,6 @@
 """What a new calibration keeps of the market before it: all that users set, and histories do not say."""
 
 import datetime as dt
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ from covarisk.core.errors import listed
 from covarisk.forecast.calibration import DEFAULT_RATE, CalibrationTerms
 from covarisk.forecast.corrections import renamed
 from covarisk.market.assets import VOL_LAW, Asset
-from covarisk.market.closes import MOVED_EX_DATE, Splits
+from covarisk.market.closes import MOVED_EX_DATE, Splits, split_ratio
 from covarisk.market.factors import FX, vol_of
 from covarisk.market.history import PriceHistory
 from covarisk.market.market import Market
@@ -84,10 +83,12 @@ def with_earlier_fields(market: Market, earlier: Market, last_close: dt.date) ->
             parts[part][key] = _edited(market.asset(symbol), fields)
             for field in fields:
                 kept.setdefault(field, []).append(symbol)
+    splits = record.splits or {}
     missed = {
         symbol: ratio
-        for symbol, by_day in (record.splits or {}).items()
-        if symbol in market.underlyings and (ratio := _ratio(by_day, last_close, market.as_of)) != 1
+        for symbol in splits
+        if symbol in market.underlyings
+        and (ratio := split_ratio(splits, symbol, last_close, market.as_of)) != 1
     }
     notes = [f"Kept as it was set: {field} of {listed(symbols)}." for field, symbols in kept.items()]
     changes = {name: part for name, part in (parts | {"splits": missed}).items() if part}
@@ -149,11 +150,7 @@ def _in_new_shares(dividends: _Dated, splits: _Dated, start: dt.date, end: dt.da
     """Those still to come are paid on more shares after a split in (start, end]."""
     return {
         symbol: {
-            day: cash / _ratio(splits.get(symbol, {}), start, min(day, end)) for day, cash in by_day.items()
+            day: cash / split_ratio(splits, symbol, start, min(day, end)) for day, cash in by_day.items()
         }
         for symbol, by_day in dividends.items()
     }
-
-
-def _ratio(splits: Mapping[dt.date, float], start: dt.date, end: dt.date) -> float:
-    return math.prod(ratio for day, ratio in splits.items() if start < day <= end)

@@ -21,7 +21,9 @@ _DAYS_A_WEEK = 7
 _LATEST_DECLARED = 31  # days after a split, by a desk that stores a market each month
 
 
-def split_ratio(splits: Splits, symbol: str, since: dt.date, until: dt.date = dt.date.max) -> float:
+def split_ratio(
+    splits: Mapping[str, Mapping[dt.date, float]], symbol: str, since: dt.date, until: dt.date = dt.date.max
+) -> float:
     """The shares at the close of `until`, for each one at the close of `since`."""
     return math.prod(ratio for day, ratio in splits.get(symbol, {}).items() if since < day <= until)
 

@@ -157,9 +157,8 @@ class PriceHistory:
             columns = np.array([column_of[symbol] for symbol in history.symbols], int)
             cells, has = np.ix_(rows, columns), ~np.isnan(history.adjusted)
             shared = has & ~np.isnan(adjusted[cells])
-            for source in np.flatnonzero(
-                shared.sum(0) > 1
-            ):  # one close alone is a correction, not a new basis
+            # One close that differs is a correction, not a new basis.
+            for source in np.flatnonzero(shared.sum(0) > 1):
                 if kind_of(history.symbols[source]) == "closes":
                     both = shared[:, source]
                     _meet(adjusted[:, columns[source]], rows[both], history.adjusted[both, source])
@@ -190,7 +189,7 @@ def _unsure_after(history: PriceHistory, so_far: Mapping[str, dt.date]) -> dict[
 
 
 def _meet(adjusted: Array, rows: Array, new: Array) -> None:
-    """Rescale the old `adjusted` closes on either side of the shared `rows`, in place."""
+    """Rescale the old `adjusted` closes on either side of two or more shared `rows`, in place."""
     ratios = new / adjusted[rows]
     for side, (edge, inner) in (slice(rows[0]), ratios[:2]), (slice(rows[-1] + 1, None), ratios[:-3:-1]):
         if abs(edge / inner - 1) < 1e-3:

@@ -1,14 +1,13 @@
 """A contract's past, read from stored closes."""
 
 import datetime as dt
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from covarisk.core.dates import after, days_in
 from covarisk.core.errors import MissingCloseError
 from covarisk.market.calendars import Calendar
-from covarisk.market.closes import Closes
+from covarisk.market.closes import Closes, split_ratio
 
 
 @dataclass(frozen=True)
@@ -31,11 +30,10 @@ class StoredPast:
 
     def split_ratio(self, day: dt.date, name: int = 0) -> float:
         """Shares on `day` for each share at booking."""
-        splits = self.closes.splits.get(self.symbols[name])
-        if not splits:
+        splits, symbol = self.closes.splits, self.symbols[name]
+        if not splits.get(symbol):
             return 1.0
-        later = math.prod(ratio for date, ratio in splits.items() if self.booked < date <= day)
-        return later / math.prod(ratio for date, ratio in splits.items() if day < date <= self.booked)
+        return split_ratio(splits, symbol, self.booked, day) / split_ratio(splits, symbol, day, self.booked)
 
     def close(self, day: dt.date, name: int = 0) -> float:
         stored, last = self.closes.prices.get(self.symbols[name], {}), day

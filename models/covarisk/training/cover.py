@@ -1,7 +1,6 @@
 """Whether a later close is one that a model was trained and validated for."""
 
-import math
-
+from covarisk.market.closes import split_ratio
 from covarisk.market.factors import Factor
 from covarisk.market.view import MarketView
 from covarisk.positions.holding import Holding
@@ -37,8 +36,7 @@ class CoverCheck:
         else:
             return False
         if factor.kind == "price":
-            splits = self._splits.get(factor.name, {}).items()
-            new *= math.prod(ratio for day, ratio in splits if then.as_of < day <= self._now.as_of)
+            new *= split_ratio(self._splits, factor.name, then.as_of, self._now.as_of)
             return bool(abs(new / old - 1) <= cover.spot_move + SLACK)
         if factor.kind == "vol":
             return bool(old / cover.vol_factor - SLACK <= new <= old * cover.vol_factor + SLACK)

@@ -5,7 +5,7 @@ import { desk, mayTrain } from "../lib/desk.js";
 import { h } from "../lib/dom.js";
 import { changing } from "../lib/redraw.js";
 import { firstSteps } from "../parts/first-steps.js";
-import { act, actionButton } from "../ui/actions.js";
+import { act, deleteButton } from "../ui/actions.js";
 import { button, heading, panel, quiet } from "../ui/controls.js";
 import { Form, memberBox, submitAction } from "../ui/form.js";
 import { buttons, table, text } from "../ui/table.js";
@@ -60,17 +60,10 @@ export function groupsPage() {
 }
 
 function groupTable(groups, edit) {
-  const tools = (group) => {
-    const remove = async () => {
-      await call("DELETE", path`groups/${group.id}`);
-      return `The group ${group.id} is deleted.`;
-    };
-    const ask = `Delete the group ${group.id}? Its members stay.`;
-    return [
-      button("Edit", () => edit(group), { "aria-label": `Edit ${group.id}` }),
-      actionButton("Delete", remove, { ask, "aria-label": `Delete ${group.id}` }),
-    ];
-  };
+  const tools = (group) => [
+    button("Edit", () => edit(group), { "aria-label": `Edit ${group.id}` }),
+    deleteButton("group", "groups", group.id, "Its members stay."),
+  ];
   const columns = [
     text("Group", (group) => group.id),
     text("Members", (group) => group.members.join(", ")),

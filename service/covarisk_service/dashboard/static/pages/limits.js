@@ -16,7 +16,7 @@ import {
   scenarioOptions,
   withScenarioSet,
 } from "../parts/question-fields.js";
-import { act, actionButton } from "../ui/actions.js";
+import { act, deleteButton } from "../ui/actions.js";
 import { button, heading, panel, quiet, small, working } from "../ui/controls.js";
 import { Form, submitAction } from "../ui/form.js";
 import { loadFailure, loaded } from "../ui/notices.js";
@@ -49,19 +49,10 @@ export function limitsPage() {
   };
 }
 
-function tools(limit, edit) {
-  const remove = async () => {
-    await call("DELETE", path`limits/${limit.id}`);
-    return `The limit ${limit.id} is deleted.`;
-  };
-  return [
-    button("Edit", () => edit(limit), { "aria-label": `Edit ${limit.id}` }),
-    actionButton("Delete", remove, {
-      ask: `Delete the limit ${limit.id}?`,
-      "aria-label": `Delete ${limit.id}`,
-    }),
-  ];
-}
+const tools = (limit, edit) => [
+  button("Edit", () => edit(limit), { "aria-label": `Edit ${limit.id}` }),
+  deleteButton("limit", "limits", limit.id),
+];
 
 function editor(form, limits) {
   const save = async ({ id = "", scenario_model, ...terms }) => {

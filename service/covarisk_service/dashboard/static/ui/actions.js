@@ -1,5 +1,6 @@
 // Changes to what is stored. One runs at a time, and each ends with a word on how it went.
 
+import { call, path } from "../lib/api.js";
 import { refresh } from "../lib/desk.js";
 import { h } from "../lib/dom.js";
 import { changing, redraw } from "../lib/redraw.js";
@@ -25,6 +26,16 @@ export async function act(work, { ask, waiting = "Working…" } = {}) {
 /** Takes the options of `act`, and any attributes. It keeps the focus while it waits. */
 export const actionButton = (text, work, { ask, waiting, ...attributes } = {}) =>
   button(text, () => act(work, { ask, waiting }), { "aria-disabled": isActing() && "true", ...attributes });
+
+/** Deletes `id`, which is a `kind` of thing, from the API's `collection`. `effect` ends the question. */
+export function deleteButton(kind, collection, id, effect = "") {
+  const remove = async () => {
+    await call("DELETE", path`${collection}/${id}`);
+    return `The ${kind} ${id} is deleted.`;
+  };
+  const ask = `Delete the ${kind} ${id}? ${effect}`.trim();
+  return actionButton("Delete", remove, { ask, "aria-label": `Delete ${id}` });
+}
 
 export const complain = changing((error) => (outcome = { error }));
 

@@ -3,7 +3,7 @@
 import { call, path } from "../../lib/api.js";
 import { mayStoreMarkets } from "../../lib/desk.js";
 import { Loader } from "../../lib/loader.js";
-import { act, actionButton } from "../../ui/actions.js";
+import { act, deleteButton } from "../../ui/actions.js";
 import { button, panel, quiet, small } from "../../ui/controls.js";
 import { Form, submitAction } from "../../ui/form.js";
 import { loaded } from "../../ui/notices.js";
@@ -17,20 +17,10 @@ const NONE_STORED =
 /** `run(test)` shows a stored test's loss. The drawing takes the test that is shown, which can be stored. */
 export function storedTestsPart(run) {
   const [tests, form] = [new Loader(), new Form({ id: "" })];
-  const tools = ({ id, test }) => {
-    const remove = async () => {
-      await call("DELETE", path`stress-tests/${id}`);
-      return `The stress test ${id} is deleted.`;
-    };
-    return [
-      button("Run", () => run(test), { "aria-label": `Run ${id}` }),
-      mayStoreMarkets() &&
-        actionButton("Delete", remove, {
-          ask: `Delete the stress test ${id}?`,
-          "aria-label": `Delete ${id}`,
-        }),
-    ];
-  };
+  const tools = ({ id, test }) => [
+    button("Run", () => run(test), { "aria-label": `Run ${id}` }),
+    mayStoreMarkets() && deleteButton("stress test", "stress-tests", id),
+  ];
   const columns = [
     text("Test", ({ id, test }) => [id, small(test.description ?? shocksInWords(test))]),
     buttons(tools),
